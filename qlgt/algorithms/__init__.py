@@ -1,0 +1,1 @@
+"""VQE and quenches."""

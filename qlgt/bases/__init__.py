@@ -1,0 +1,1 @@
+"""One register's matrices: electric, magnetic, adapted, and matter sites."""

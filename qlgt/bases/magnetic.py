@@ -1,0 +1,128 @@
+"""The magnetic basis: a window on the angles of Z_N, the right choice at weak coupling."""
+
+import math
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+
+from qlgt.bases.electric import checked_cutoff
+from qlgt.bases.register import Basis, Register
+from qlgt.model.harmonic import balanced_group_order
+from qlgt.model.theory import QED
+from qlgt.support import checks
+from qlgt.support.errors import InputError
+from qlgt.support.types import Array
+
+
+@dataclass(frozen=True)
+class MagneticRegister(Register):
+    """Level k is r = k − l, with P = exp(−2πi r/N) and N = 2·resolution + 1.
+
+    With F[r,n] = exp(2πi rn/N)/√N and n = −L…L, R = F n F† and R² = F n² F†. Both depend on
+    d = r − r' only, and their closed forms cost the same at any L.
+    """
+
+    levels: int
+    resolution: int
+
+    @property
+    def order(self) -> float:
+        return 2.0 * self.resolution + 1
+
+    @property
+    def angles(self) -> Array:
+        return 2 * np.pi * (np.arange(self.levels) - self.reference) / self.order
+
+    def value(self, power: int) -> Array:
+        distances = np.arange(1, self.levels)
+        diagonal = 0.0 if power == 1 else self.resolution * (self.resolution + 1) / 3
+        bands = np.r_[diagonal, self._bands(power, distances)]
+        offset = np.subtract.outer(np.arange(self.levels), np.arange(self.levels))
+        return np.where(offset >= 0, bands[abs(offset)], bands[abs(offset)].conj())
+
+    def _bands(self, power: int, distances: Array) -> Array:
+        """The matrix elements at r − r' = d > 0."""
+        sign, angle = (-1.0) ** distances, np.pi * distances / self.order
+        if power == 1:
+            return np.asarray(-0.5j * sign / np.sin(angle))
+        return np.asarray(0.5 * sign * np.cos(angle) / np.sin(angle) ** 2)
+
+    def lowering(self, power: int) -> Array:
+        return np.diag(np.exp(-1j * power * self.angles))
+
+    def value_state(self, value: int) -> Array:
+        inside = abs(value) <= self.resolution
+        return np.asarray(inside * np.exp(1j * value * self.angles) / np.sqrt(self.order))
+
+
+@dataclass(frozen=True)
+class SeriesRegister(MagneticRegister):
+    """The paper's series (its Sec. 3): R = Σ f^s_ν sin(2πνR/N), R² = Σ f^c_ν cos(2πνR/N) + const.
+
+    exp(2πiR/N) becomes the shift r → r − 1 that doesn't wrap.
+    """
+
+    def _bands(self, power: int, distances: Array) -> Array:
+        from scipy.special import polygamma
+
+        sign, near = (-1.0) ** distances, distances / (2 * self.order)
+        if power == 1:
+            sine = -sign / (2 * np.pi) * (polygamma(0, near + 0.5) - polygamma(0, near))
+            return np.asarray(0.5j * sine)
+        cosine = sign / (4 * np.pi**2) * (polygamma(1, near) - polygamma(1, near + 0.5))
+        return np.asarray(0.5 * cosine)
+
+
+@dataclass(frozen=True)
+class Magnetic(Basis):
+    """Keep the 2·cutoff + 1 angles of Z_N nearest to zero, with N = 2·resolution + 1.
+
+    `resolution` is an integer, "auto" (from the harmonic theory) or "sequence" (the paper's
+    search). `scheme` is "projected" or "series" (what the paper computed).
+    """
+
+    name: ClassVar[str] = "magnetic"
+    cutoff: int = 1
+    resolution: int | str = "auto"
+    scheme: str = "projected"
+
+    def __post_init__(self) -> None:
+        checks.settle(
+            self,
+            cutoff=checked_cutoff(self.cutoff),
+            scheme=checks.choice("--scheme", self.scheme, ("projected", "series")),
+        )
+        option = "-L/--resolution"
+        if isinstance(self.resolution, str):
+            name = checks.choice(option, self.resolution, ("auto", "sequence"))
+            checks.settle(self, resolution=name)
+            return
+        resolution = checks.integer(option, self.resolution)
+        checks.settle(self, resolution=resolution)
+        checks.finite(option, resolution)
+        if resolution < self.lowest_resolution:
+            raise InputError(
+                f"{option} {resolution}: too small for -l {self.cutoff} in the {self.scheme} "
+                f"scheme; use at least {self.lowest_resolution}, or auto"
+            )
+
+    @property
+    def lowest_resolution(self) -> int:
+        return self.cutoff + (self.scheme == "series")
+
+    def harmonic_resolution(self, model: QED) -> int:
+        order = balanced_group_order(model, 2 * self.cutoff + 1)
+        return max(self.lowest_resolution, math.floor(order / 2))
+
+    def register(self, model: QED, stiffness: float, is_string: bool) -> Register:
+        kind = SeriesRegister if self.scheme == "series" else MagneticRegister
+        return kind(2 * self.cutoff + 1, int(self.resolution))
+
+    def describe(self) -> dict[str, Any]:
+        return {
+            "basis": self.name,
+            "cutoff": self.cutoff,
+            "resolution": self.resolution,
+            "scheme": self.scheme,
+        }

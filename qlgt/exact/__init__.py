@@ -1,0 +1,1 @@
+"""Matrix-free products, eigenstates and time evolution."""

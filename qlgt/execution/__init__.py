@@ -1,0 +1,1 @@
+"""Backends, transpiling, sampling, mitigation and jobs."""

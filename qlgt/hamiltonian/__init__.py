@@ -1,0 +1,1 @@
+"""The Hamiltonian and the observables as sums of products."""

@@ -1,0 +1,1 @@
+"""The lattice, the theory, and Gauss's law solved."""

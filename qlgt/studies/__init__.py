@@ -1,0 +1,1 @@
+"""Convergence, scans, resource tables and plots."""

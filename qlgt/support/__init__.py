@@ -1,0 +1,1 @@
+"""Errors, limits, input checks and file writing, shared by every layer."""

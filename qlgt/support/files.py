@@ -1,0 +1,104 @@
+"""Reading and writing the user's files without losing any."""
+
+import codecs
+import json
+import os
+import uuid
+from collections.abc import Collection
+from pathlib import Path
+from typing import Any
+
+from qlgt.support.errors import InputError
+
+PathLike = str | os.PathLike[str]
+
+_BYTE_ORDER_MARKS = (  # UTF-32 first: its mark begins with UTF-16's
+    (codecs.BOM_UTF32_LE, "utf-32-le"),
+    (codecs.BOM_UTF32_BE, "utf-32-be"),
+    (codecs.BOM_UTF16_LE, "utf-16-le"),
+    (codecs.BOM_UTF16_BE, "utf-16-be"),
+    (codecs.BOM_UTF8, "utf-8"),
+)
+
+
+def check_output(
+    option: str, path: PathLike, suffixes: Collection[str] = (), *, overwrite: bool = False
+) -> Path:
+    """The path, if a file can be written there. Call it before the work, not after."""
+    target = Path(path).expanduser()
+    if suffixes and target.suffix.lower() not in suffixes:
+        raise InputError(f"{option} {path}: unknown format; end the name in {', '.join(suffixes)}")
+    if target.is_dir():
+        raise InputError(f"{option} {path}: is a folder; name a file")
+    if not target.parent.is_dir():
+        raise InputError(f"{option} {path}: the folder {target.parent} doesn't exist; create it")
+    if not os.access(target.parent, os.W_OK):
+        raise InputError(f"{option} {path}: the folder is not writable; choose another")
+    if target.exists() and not overwrite:
+        raise InputError(f"{option} {path}: the file exists; choose another name, or use --force")
+    return target
+
+
+def write_whole(path: Path, content: bytes) -> None:
+    """Replace the file in one step, so that a crash leaves the old content or the new."""
+    path = path.resolve()
+    draft = path.with_name(f".qlgt-{uuid.uuid4().hex[:12]}.tmp")
+    try:
+        with draft.open("wb") as stream:
+            stream.write(content)
+            stream.flush()
+            os.fsync(stream.fileno())
+        draft.replace(path)
+    except OSError as error:
+        raise OSError(error.errno, f"can't write {path}: {error.strerror}") from error
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def read_bytes(path: PathLike) -> bytes:
+    try:
+        return Path(path).expanduser().read_bytes()
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}; check the name of the file") from error
+
+
+def detect_encoding(content: bytes) -> tuple[str, int]:
+    """The encoding of JSON text that an editor may have saved, and the length of its mark."""
+    for mark, encoding in _BYTE_ORDER_MARKS:
+        if content.startswith(mark):
+            return encoding, len(mark)
+    return json.detect_encoding(content), 0
+
+
+def check_format(record: object, kind: str, newest: int, where: str) -> dict[str, Any]:
+    """The record, if it is of this kind and of a version that this release reads."""
+    if not isinstance(record, dict) or record.get("format") != kind:
+        raise InputError(f"{where}: not in the {kind} format; name a file that qlgt wrote")
+    version = record.get("format_version")
+    if isinstance(version, bool) or not isinstance(version, int) or version < 1:
+        raise InputError(f"{where}: damaged, format_version is {version!r}; restore it")
+    if version > newest:
+        raise InputError(
+            f"{where}: format version {version} is newer than this qlgt reads ({newest}); "
+            "upgrade qlgt"
+        )
+    return record
+
+
+def read_document(path: PathLike, kind: str, newest: int, keys: Collection[str]) -> dict[str, Any]:
+    """A file that holds one versioned JSON object, with at least these keys."""
+    content = read_bytes(path)
+    encoding, mark = detect_encoding(content)
+    try:
+        record = json.loads(content[mark:].decode(encoding))
+    except ValueError as error:
+        raise InputError(f"{path}: damaged or not JSON ({error}); restore it") from error
+    document = check_format(record, kind, newest, str(path))
+    if missing := [key for key in keys if key not in document]:
+        raise InputError(f"{path}: damaged, it lacks {', '.join(missing)}; restore it")
+    return document
+
+
+def write_document(path: Path, kind: str, version: int, content: dict[str, Any]) -> None:
+    document = {"format": kind, "format_version": version, **content}
+    write_whole(path, json.dumps(document, allow_nan=False).encode() + b"\n")

@@ -1,0 +1,1 @@
+"""Trotter steps, ansätze and measurement plans."""

@@ -1,0 +1,164 @@
+"""Diagonal unitaries as short CX networks.
+
+A polynomial maps a mask of qubits to a weight, and stands for Σ weight·Z_mask.
+"""
+
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from functools import lru_cache
+
+import numpy as np
+from qiskit import QuantumCircuit
+from qiskit.circuit import ParameterExpression
+
+from qlgt.qubits.pauli_sums import walsh_transform
+from qlgt.support.types import Array
+
+Polynomial = dict[int, float]
+Angle = float | ParameterExpression
+
+_LARGEST_IMPROVED_TOUR = 300
+
+
+def bits(mask: int) -> list[int]:
+    positions = []
+    while mask:
+        positions.append((mask & -mask).bit_length() - 1)
+        mask &= mask - 1
+    return positions
+
+
+def fit(values: Array, qubits: Sequence[int]) -> Polynomial:
+    """A polynomial with these values on the bit strings, where NaN means any value will do.
+
+    It has at most as many terms as there are values to meet.
+    """
+    weights = _free_walsh(np.asarray(values, float))
+    floor = 1e-14 * np.nanmax(abs(values), initial=0)
+    return {
+        sum(1 << qubits[bit] for bit in bits(int(mask))): float(weights[mask])
+        for mask in np.flatnonzero(abs(weights) > floor)
+    }
+
+
+def _free_walsh(values: Array) -> Array:
+    free = np.isnan(values)
+    if free.all() or not free.any():
+        return walsh_transform(np.nan_to_num(values))
+    # f = a + Z·b on the top bit. Only the strings defined in both halves constrain b.
+    low, high = np.split(values, 2)
+    slope = _free_walsh((low - high) / 2)
+    filled = walsh_transform(slope) * len(slope)
+    return np.r_[_free_walsh(np.where(np.isnan(low), high + filled, low - filled)), slope]
+
+
+def multiply(polynomials: Iterable[Polynomial]) -> Polynomial:
+    """The product of polynomials on different qubits."""
+    product = {0: 1.0}
+    for polynomial in polynomials:
+        product = {a | b: u * v for a, u in product.items() for b, v in polynomial.items()}
+    return product
+
+
+def add_into(total: Polynomial, polynomial: Polynomial, scale: float = 1.0) -> None:
+    for mask, weight in polynomial.items():
+        total[mask] = total.get(mask, 0.0) + scale * weight
+
+
+def append_diagonal(circuit: QuantumCircuit, polynomial: Polynomial, time: Angle) -> None:
+    """exp(−i·time·Σ weight·Z_mask). Each term is gathered on its most used qubit."""
+    usage = Counter(qubit for mask in polynomial for qubit in bits(mask))
+    groups: dict[int, Polynomial] = {}
+    for mask, weight in polynomial.items():
+        if mask == 0:
+            circuit.global_phase -= weight * time
+        else:
+            target = max(bits(mask), key=lambda qubit: (usage[qubit], qubit))
+            groups.setdefault(target, {})[mask ^ (1 << target)] = weight
+    for target in _in_parallel_rounds(groups):
+        append_walk(circuit, target, groups[target], time)
+
+
+def append_walk(
+    circuit: QuantumCircuit,
+    target: int,
+    polynomial: Polynomial,
+    time: Angle,
+    *,
+    closed: bool = True,
+) -> None:
+    """exp(−i·time·Z_target·Σ weight·Z_mask), by CX gates that move the target from parity to parity.
+
+    An open walk stops at its last parity, leaving CX gates on the target undone.
+    """
+    controls = sorted({qubit for mask in polynomial for qubit in bits(mask)})
+    position = {qubit: index for index, qubit in enumerate(controls)}
+    local = {sum(1 << position[q] for q in bits(mask)): w for mask, w in polynomial.items()}
+    tour = _tour(tuple(sorted({0, *local})))
+    if not closed and tour[-1].bit_count() < tour[min(1, len(tour) - 1)].bit_count():
+        tour = (0, *tour[:0:-1])
+    current = 0
+    for index, mask in enumerate([*tour, 0] if closed else tour):
+        for bit in bits(current ^ mask):
+            circuit.cx(controls[bit], target)
+        current = mask
+        if mask in local and index < len(tour):
+            circuit.rz(2 * local[mask] * time, target)
+
+
+def _in_parallel_rounds(groups: dict[int, Polynomial]) -> list[int]:
+    """The targets, ordered so that groups on separate qubits run side by side."""
+    busy: list[int] = []
+    rounds = {}
+    for target, polynomial in sorted(groups.items()):
+        support = 1 << target
+        for mask in polynomial:
+            support |= mask
+        rounds[target] = next((i for i, used in enumerate(busy) if not used & support), len(busy))
+        if rounds[target] == len(busy):
+            busy.append(0)
+        busy[rounds[target]] |= support
+    return sorted(rounds, key=rounds.__getitem__)
+
+
+@lru_cache(maxsize=1024)
+def _tour(masks: tuple[int, ...]) -> tuple[int, ...]:
+    """A short closed route from mask 0 through all the masks, in Hamming distance."""
+    route = _snake(list(masks))
+    start = route.index(0)
+    route = route[start:] + route[:start]
+    if not 3 < len(route) <= _LARGEST_IMPROVED_TOUR:
+        return tuple(route)
+    distance = np.array([[(a ^ b).bit_count() for b in route] for a in route])
+    return tuple(route[index] for index in _shortened(distance))
+
+
+def _snake(masks: list[int]) -> list[int]:
+    """The reflected Gray order, turning round only in the halves that hold masks."""
+    if len(masks) == 1:
+        return masks
+    top = 1 << (max(masks) ^ min(masks)).bit_length() - 1
+    low, high = (_snake([m for m in masks if bool(m & top) == side]) for side in (False, True))
+    joins = [(a, b) for a in (low, low[::-1]) for b in (high[::-1], high)]
+    low, high = min(joins, key=lambda join: (join[0][-1] ^ join[1][0]).bit_count())
+    return low + high
+
+
+def _shortened(distance: Array) -> Array:
+    """2-opt, with moves that change nothing taken too, since these distances have many ties."""
+    size = len(distance)
+    route, rng = np.arange(size), np.random.default_rng(0)
+    apart = np.triu(np.ones((size, size), bool), 2)
+    apart[0, -1] = False
+    for _ in range(min(30 * size, 1500)):
+        following = np.roll(route, -1)
+        edges = distance[route, following]
+        if edges.sum() <= size + size % 2:
+            break
+        change = distance[np.ix_(route, route)] + distance[np.ix_(following, following)]
+        change = np.where(apart, change - edges[:, None] - edges, 1)
+        if change.min() > 0:
+            break
+        i, j = divmod(rng.choice(np.flatnonzero(change == change.min())), size)
+        route[i + 1 : j + 1] = route[j:i:-1]
+    return route

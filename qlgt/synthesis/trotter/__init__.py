@@ -1,0 +1,1 @@
+"""Product formulas compiled from the Hamiltonian's structure."""
