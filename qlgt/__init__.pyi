@@ -1,3 +1,14 @@
+from .algorithms.quench import evolve as evolve
+from .algorithms.quench import prepare_evolve as prepare_evolve
+from .algorithms.results import QuenchResult as QuenchResult
+from .algorithms.results import VQEResult as VQEResult
+from .algorithms.runs import PreparedRun as PreparedRun
+from .algorithms.runs import collect as collect
+from .algorithms.training import ShotTraining as ShotTraining
+from .algorithms.trotter import compile_trotter as compile_trotter
+from .algorithms.trotter import trotter as trotter
+from .algorithms.vqe import prepare_vqe as prepare_vqe
+from .algorithms.vqe import vqe as vqe
 from .bases.adapted import Adapted as Adapted
 from .bases.auto import Auto as Auto
 from .bases.electric import Electric as Electric
@@ -8,11 +19,17 @@ from .exact.potential import static_potential as static_potential
 from .exact.sequence import sequence_fidelity as sequence_fidelity
 from .exact.truncation import optimal_resolution as optimal_resolution
 from .exact.truncation import truncate as truncate
+from .execution.export import save_circuit as save_circuit
+from .execution.routing import map_observable as map_observable
+from .execution.routing import transpile as transpile
 from .hamiltonian.hamiltonian import Hamiltonian as Hamiltonian
 from .model.lattice import Lattice as Lattice
 from .model.theory import QED as QED
 from .model.theory import Bosons as Bosons
 from .model.theory import Fermions as Fermions
+from .qubits.encode import encode as encode
+from .qubits.encode import pauli as pauli
+from .qubits.encoded import Encoded as Encoded
 from .support.errors import ConvergenceError as ConvergenceError
 from .support.errors import InputError as InputError
 from .support.errors import JobError as JobError
@@ -20,8 +37,6 @@ from .support.errors import JobPendingError as JobPendingError
 from .support.errors import QlgtWarning as QlgtWarning
 from .support.errors import TooLargeError as TooLargeError
 from .support.limits import limits as limits
+from .synthesis.ansatz.layered import layered_ansatz as layered_ansatz
 
 __version__: str
-from .qubits.encode import encode as encode
-from .qubits.encode import pauli as pauli
-from .qubits.encoded import Encoded as Encoded

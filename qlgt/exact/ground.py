@@ -7,7 +7,6 @@ from typing import Any
 from qlgt.exact.space import Space
 from qlgt.exact.spectrum import (
     expectation,
-    has_simple_vacuum,
     lowest_states,
     require_solvable,
     tolerance,
@@ -65,7 +64,7 @@ def ground_state(
     states = checks.integer("--states", states, 1)
     if states > ham.dimension:
         raise InputError(f"--states {states}: there are only {ham.dimension} states; ask for fewer")
-    count = max(states, 1 if has_simple_vacuum(ham) else 2)
+    count = max(states, 1 if ham.model.is_vacuum else 2)
     require_solvable(ham, count)
     operators = observables(ham, observe)
     energies, vectors, residual = lowest_states(ham, count)

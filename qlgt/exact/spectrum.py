@@ -26,11 +26,7 @@ def _block(count: int) -> int:
 
 def memory_needed(ham: Hamiltonian, count: int = 1) -> int:
     """Bytes for the lowest `count` states."""
-    complex_matrices = any(np.iscomplexobj(r.value(1)) for r in set(ham.gauge_registers))
-    model = ham.model
-    entry = (
-        16 if complex_matrices and (model.matter or model.static or any(model.winding or ())) else 8
-    )
+    entry = 8 if ham.is_real else 16
     if _is_dense(ham, count):
         return 4 * entry * ham.dimension**2
     block = _block(count)
@@ -95,19 +91,13 @@ def rounding(ham: Hamiltonian) -> float:
 def _guesses(ham: Hamiltonian, operator: MatrixFree, count: int) -> Array:
     """Vectors that favour low diagonal entries, random so that no symmetry sector is missed."""
     envelope = (1 + operator.diagonal / (4 * ham.energy_scale)) ** -8
-    if count == 1 and has_simple_vacuum(ham):
+    if count == 1 and ham.model.is_vacuum:
         return np.asarray(envelope[None])
     envelope += 1e-3 / np.sqrt(len(envelope))
     block = _block(count)
     guesses = np.random.default_rng(0).normal(size=(block, len(envelope))) * envelope
     guesses[np.arange(block), np.argpartition(operator.diagonal, block)[:block]] += 1
     return guesses
-
-
-def has_simple_vacuum(ham: Hamiltonian) -> bool:
-    """Without charges or flux the ground state is unique and has every symmetry."""
-    model = ham.model
-    return not (model.matter or model.static or any(model.winding or ()))
 
 
 def expectation(space: Space, operator: Operator, state: Array) -> float:

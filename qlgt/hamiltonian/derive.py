@@ -7,10 +7,10 @@ from collections.abc import Mapping, Sequence
 
 from scipy import sparse
 
+from qlgt.hamiltonian.terms import Factor, Operator, Term, combine
 from qlgt.model.gauss import Path, fixed_field, gauge_register_count, solve_gauss_law
 from qlgt.model.lattice import Link, Site
 from qlgt.model.theory import QED, Fermions, Matter
-from qlgt.hamiltonian.terms import Factor, Operator, Term, combine
 from qlgt.support.limits import require
 
 

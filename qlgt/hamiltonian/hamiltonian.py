@@ -63,6 +63,12 @@ class Hamiltonian:
         """The number of physical states."""
         return math.prod(r.levels for r in self.gauge_registers) * self.matter_dimension
 
+    @property
+    def is_real(self) -> bool:
+        """Where R is imaginary, H is real only if no charge or flux makes a term odd in R."""
+        imaginary = any(np.iscomplexobj(r.value(1)) for r in set(self.gauge_registers))
+        return not imaginary or self.model.is_vacuum
+
     @cached_property
     def derivation(self) -> Derivation:
         return Derivation(self.model)

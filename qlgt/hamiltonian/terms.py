@@ -109,3 +109,9 @@ def split_local(
         matrix = coefficient * matrix_of(registers, factor)
         local[factor.register] = local.get(factor.register, 0) + matrix
     return local, tuple(term for term in operator if len(term.factors) != 1)
+
+
+def hermitian_parts(matrix: Array) -> list[tuple[complex, Array]]:
+    """The matrix as C + iS: the pairs (1, C) and (i, S), less a part that is zero."""
+    parts = [(1 + 0j, (matrix + matrix.conj().T) / 2), (1j, (matrix - matrix.conj().T) / 2j)]
+    return [(unit, part) for unit, part in parts if abs(part).max() > 1e-15 * abs(matrix).max()]

@@ -110,6 +110,11 @@ class QED:
         return self.lattice.periodic and self.matter is None and self.variables == "rotators"
 
     @property
+    def is_vacuum(self) -> bool:
+        """No matter, charges or flux: the ground state is then unique and has every symmetry."""
+        return not (self.matter or self.static or any(self.winding or ()))
+
+    @property
     def static_total(self) -> int:
         return sum(charge for _, _, charge in self.static)
 

@@ -12,6 +12,9 @@ from qlgt.support.errors import InputError
 
 PathLike = str | os.PathLike[str]
 
+CIRCUIT_SUFFIXES = (".qpy", ".qasm")
+FIGURE_SUFFIXES = (".png", ".pdf", ".svg")
+
 _BYTE_ORDER_MARKS = (  # UTF-32 first: its mark begins with UTF-16's
     (codecs.BOM_UTF32_LE, "utf-32-le"),
     (codecs.BOM_UTF32_BE, "utf-32-be"),

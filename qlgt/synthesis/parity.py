@@ -150,7 +150,7 @@ def _shortened(distance: Array) -> Array:
     route, rng = np.arange(size), np.random.default_rng(0)
     apart = np.triu(np.ones((size, size), bool), 2)
     apart[0, -1] = False
-    for _ in range(min(30 * size, 1500)):
+    for _ in range(min(30 * size, 5_000_000 // size**2)):
         following = np.roll(route, -1)
         edges = distance[route, following]
         if edges.sum() <= size + size % 2:

@@ -1,0 +1,141 @@
+"""The part of a device worth using: healthy qubits and couplers, and the best chain among them."""
+
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import rustworkx
+from qiskit import QuantumCircuit
+from qiskit.circuit import Gate
+from qiskit.transpiler import Target
+
+from qlgt.execution.device import Device
+from qlgt.support.errors import InputError, warn
+
+Pair = tuple[int, int]
+
+_DEAD = 0.25  # an error rate at which a gate or a readout is of no use
+_BAD = 5  # times the median
+_BEAM = 300
+_GATES_A_COUPLER = 3
+
+
+@dataclass(frozen=True, eq=False)
+class Patch:
+    """Qubit k of `target` is the device's `qubits[k]`."""
+
+    qubits: tuple[int, ...]
+    target: Target | None
+
+    @cached_property
+    def pairs(self) -> list[Pair] | None:
+        """The coupled pairs, or None if all are."""
+        return sorted(coupler_errors(self.target)) or None if self.target is not None else None
+
+    def gate_error(self, circuit: QuantumCircuit) -> float:
+        """The sum of the gates' error rates: about the chance that one fails."""
+        return 0.0 if self.target is None else summed_error(circuit, self.target)
+
+
+def _error(target: Target, name: str, qubits: tuple[int, ...]) -> float:
+    properties = target[name].get(qubits) if name in target else None
+    return float(properties.error or 0.0) if properties else 0.0
+
+
+def summed_error(circuit: QuantumCircuit, target: Target) -> float:
+    index = {qubit: position for position, qubit in enumerate(circuit.qubits)}
+    steps = (step for step in circuit.data if step.name not in ("rz", "barrier"))
+    return sum(_error(target, step.name, tuple(index[q] for q in step.qubits)) for step in steps)
+
+
+def coupler_errors(target: Target) -> dict[Pair, float]:
+    """Each coupled pair, lower qubit first, with its best gate's error."""
+    errors: dict[Pair, float] = {}
+    for name in target.operation_names:
+        for qubits in target[name]:
+            if qubits is not None and len(qubits) == 2:
+                pair = min(qubits), max(qubits)
+                errors[pair] = min(errors.get(pair, np.inf), _error(target, name, qubits))
+    return errors
+
+
+def healthy_couplers(device: Device, size: int) -> dict[Pair, float]:
+    """The couplers of the largest connected set that avoids bad parts, or failing that dead ones."""
+    target = device.target
+    assert target is not None
+    if size > target.num_qubits:
+        raise InputError(
+            f"--backend {device.name}: has {target.num_qubits} qubits, and the circuit needs {size}; "
+            "use a larger device, a smaller --lattice or -l, or --encoding compact"
+        )
+    errors = coupler_errors(target)
+    if not errors:
+        return {}
+    dead = {
+        q
+        for q in range(target.num_qubits)
+        if max(_error(target, n, (q,)) for n in ("sx", "measure")) >= _DEAD
+    }
+    largest: set[int] = set()
+    bad = _BAD * float(np.median(list(errors.values())))
+    for ceiling in (min(_DEAD, max(bad, 0.01)), _DEAD):
+        usable = {pair: e for pair, e in errors.items() if e < ceiling and not dead & set(pair)}
+        graph = rustworkx.PyGraph()
+        graph.extend_from_edge_list(list(usable))
+        largest = max(rustworkx.connected_components(graph), key=len, default=set())
+        if len(largest) >= size:
+            if ceiling == _DEAD and bad < _DEAD:
+                warn(f"{size} qubits only fit on {device.name} by using some of its bad couplers")
+            return {pair: error for pair, error in usable.items() if pair[0] in largest}
+    raise InputError(
+        f"--backend {device.name}: only {len(largest)} qubits are joined by working couplers, "
+        f"and the circuit needs {size}; use another device"
+    )
+
+
+def best_chain(target: Target, couplers: dict[Pair, float], size: int) -> tuple[int, ...] | None:
+    """The line of `size` qubits with the least error in gates and readout, by a beam search."""
+    neighbours: dict[int, dict[int, float]] = {}
+    for (a, b), error in sorted(couplers.items()):
+        neighbours.setdefault(a, {})[b] = neighbours.setdefault(b, {})[a] = error
+    own = {q: _error(target, "measure", (q,)) + 10 * _error(target, "sx", (q,)) for q in neighbours}
+    beam: list[tuple[float, tuple[int, ...]]] = [(own[q], (q,)) for q in neighbours]
+    for _ in range(size - 1):
+        beam = sorted(
+            (cost + _GATES_A_COUPLER * error + own[qubit], (*chain, qubit))
+            for cost, chain in beam
+            for qubit, error in neighbours[chain[-1]].items()
+            if qubit not in chain
+        )[:_BEAM]
+    return min(beam)[1] if beam else None
+
+
+def choose_patch(device: Device, size: int, *, chain: bool) -> Patch:
+    """The best chain of `size` qubits if asked for and there is one, else all the healthy qubits."""
+    target = device.target
+    if target is None or not target.num_qubits or not (couplers := healthy_couplers(device, size)):
+        return Patch(tuple(range(size)), target)
+    qubits = best_chain(target, couplers, size) if chain else None
+    qubits = qubits or tuple(sorted({qubit for pair in couplers for qubit in pair}))
+    return Patch(qubits, restricted(target, qubits, couplers))
+
+
+def restricted(target: Target, qubits: Sequence[int], couplers: Collection[Pair]) -> Target:
+    """The target's gates and measurement on these qubits and couplers, renumbered from zero."""
+    index = {qubit: position for position, qubit in enumerate(qubits)}
+    properties = target.qubit_properties and [target.qubit_properties[q] for q in qubits]
+    part = Target(num_qubits=len(qubits), dt=target.dt, qubit_properties=properties or None)
+    for name in sorted(target.operation_names):
+        operation = target.operation_from_name(name)
+        if not isinstance(operation, Gate) and name != "measure":
+            continue
+        everywhere = {(q,): None for q in qubits} if operation.num_qubits == 1 else {}
+        entries = {
+            tuple(index[q] for q in on): entry
+            for on, entry in (everywhere if None in target[name] else target[name]).items()
+            if set(on) <= index.keys() and (len(on) == 1 or (min(on), max(on)) in couplers)
+        }
+        if entries:
+            part.add_instruction(operation, entries, name=name)
+    return part

@@ -1,0 +1,1 @@
+"""Circuits for ground states."""

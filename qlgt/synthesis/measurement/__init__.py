@@ -1,0 +1,1 @@
+"""Measurement plans: few settings, each read from bit strings by small tables."""

@@ -1,0 +1,207 @@
+"""Settings that change the basis of single registers, with ladders for long products of shifts."""
+
+import itertools
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+from qiskit import QuantumCircuit
+
+from qlgt.hamiltonian.terms import (
+    Factor,
+    Term,
+    hermitian_parts,
+    is_diagonal,
+    matrix_of,
+    split_local,
+)
+from qlgt.qubits.by_register import ByRegister
+from qlgt.qubits.encoded import Observable
+from qlgt.support.limits import require
+from qlgt.support.types import Array
+from qlgt.synthesis.frames import Frame, code_frame, eigenframe
+from qlgt.synthesis.ladder import Shift, make_ladder, shift_step
+from qlgt.synthesis.measurement.readout import Readout, TableProduct
+from qlgt.synthesis.measurement.setting import Setting
+
+_MOST_SPLIT = 4  # a product of k shifts takes 2^(k−1) settings split up, and 2 through a ladder
+_GATES_A_SETTING = 1000
+
+
+class _Piece(NamedTuple):
+    """Re(coefficient·⊗matrices) with normal matrices; `lift` is added on a lone register's unused codes."""
+
+    name: str
+    coefficient: complex
+    matrices: dict[int, Array]
+    lift: float = 0.0
+
+
+@dataclass
+class _Group:
+    """Pieces that share an eigenbasis on every register. None stands for the code's own basis."""
+
+    bases: dict[int, Array | None] = field(default_factory=dict)
+    pieces: list[_Piece] = field(default_factory=list)
+
+    def accept(self, piece: _Piece, bases: Mapping[int, Array | None]) -> bool:
+        if not all(_same(self.bases[i], basis) for i, basis in bases.items() if i in self.bases):
+            return False
+        self.bases = dict(bases) | self.bases
+        self.pieces.append(piece)
+        return True
+
+
+def register_settings(
+    encoded: ByRegister, observables: Mapping[str, Observable]
+) -> tuple[list[Setting], dict[str, float]]:
+    registers = encoded.hamiltonian.registers
+    homes = [code_frame(code, r.levels) for code, r in zip(encoded.codes, registers, strict=True)]
+    constants = dict.fromkeys(observables, 0.0)
+    pieces, lone = [], []
+    ladders: dict[tuple[Factor, ...], dict[str, float]] = {}
+    for name, observable in observables.items():
+        local, rest = split_local(registers, encoded.operator(observable))
+        for term in rest:
+            if not term.factors:
+                constants[name] += term.coefficient
+            elif _wants_ladder(encoded, term):
+                ladders.setdefault(term.factors, {})[name] = term.coefficient
+            else:
+                pieces += _normal_pieces(encoded, name, term)
+        lifts = encoded.unused_weights(observable)
+        for i in sorted({*local, *lifts}):
+            matrix = local.get(i, np.zeros((registers[i].levels,) * 2))
+            lone += _lone_pieces(encoded, _Piece(name, 1, {i: matrix}, lifts.get(i, 0.0)))
+    groups: list[_Group] = []
+    for piece in sorted(pieces, key=lambda piece: -len(piece.matrices)) + lone:
+        bases = {i: _basis(matrix) for i, matrix in piece.matrices.items()}
+        if not any(group.accept(piece, bases) for group in groups):
+            groups.append(_Group(bases, [piece]))
+    settings = [_product_setting(encoded, homes, group) for group in groups]
+    for factors, coefficients in ladders.items():
+        settings += _ladder_settings(encoded, homes, factors, coefficients)
+    return settings, constants
+
+
+def _lone_pieces(encoded: ByRegister, piece: _Piece) -> list[_Piece]:
+    """A register's own matrix, whole: its ground state is then close to an eigenstate.
+
+    A matrix with only two bands is split instead. Its parts share the settings of other terms, so
+    none is added, and no plaquette shot is spent twice.
+    """
+    ((index, matrix),) = piece.matrices.items()
+    diagonal = np.diag(matrix.diagonal())
+    if not shift_step(np.triu(matrix, 1)) or not diagonal.any() or len(matrix) < 3:
+        return [piece]
+    return [
+        piece._replace(matrices={index: diagonal}),
+        _Piece(piece.name, 1, {index: matrix - diagonal}),
+    ]
+
+
+def _normal_pieces(encoded: ByRegister, name: str, term: Term) -> Iterator[_Piece]:
+    registers = encoded.hamiltonian.registers
+    matrices = [matrix_of(registers, factor) for factor in term.factors]
+    parts = [[(1 + 0j, m)] if is_diagonal(m) and m.any() else hermitian_parts(m) for m in matrices]
+    gates = _GATES_A_SETTING * math.prod(map(len, parts))
+    require(
+        "max_circuit_gates",
+        gates,
+        "measuring one term",
+        "gates",
+        "use --basis electric or magnetic",
+    )
+    for choice in itertools.product(*parts):
+        coefficient = term.coefficient * (1 + term.has_adjoint) * math.prod(u for u, _ in choice)
+        if coefficient.real or any(is_diagonal(m) and m.imag.any() for _, m in choice):
+            yield _Piece(
+                name, coefficient, {i: m for i, (_, m) in zip(term.registers, choice, strict=True)}
+            )
+
+
+def _basis(matrix: Array) -> Array | None:
+    """A Hermitian matrix scaled and signed so that multiples of it compare equal."""
+    if is_diagonal(matrix):
+        return None
+    off = (matrix - np.diag(matrix.diagonal())).ravel()
+    leading = off[np.argmax(abs(off) > 0.5 * abs(off).max())]
+    return np.asarray(matrix / (abs(leading) * np.sign(leading.real + leading.imag)))
+
+
+def _same(first: Array | None, second: Array | None) -> bool:
+    if first is None or second is None:
+        return first is second
+    return bool(abs(first - second).max() <= 1e-14 * abs(first).max())
+
+
+def _blocks(encoded: ByRegister) -> list[tuple[int, int]]:
+    return [(qubits.start, len(qubits)) for qubits in encoded.qubits]
+
+
+def _product_setting(encoded: ByRegister, homes: list[Frame], group: _Group) -> Setting:
+    ham = encoded.hamiltonian
+    rotation, frames = QuantumCircuit(encoded.num_qubits), list(homes)
+    for index, basis in group.bases.items():
+        if basis is not None:
+            frames[index] = eigenframe(basis, homes[index])
+            rotation.compose(frames[index].entry, encoded.qubits[index], inplace=True)
+
+    def table(index: int, matrix: Array, lift: float = 0.0) -> Array:
+        reference, values = ham.registers[index].reference, frames[index].table(matrix)
+        values = np.where(np.isnan(values), matrix[reference, reference] + lift, values)
+        return values if is_diagonal(matrix) and matrix.imag.any() else values.real
+
+    readout = Readout(_blocks(encoded), particles=ham.model.particles)
+    for name, coefficient, matrices, lift in group.pieces:
+        tables = {index: table(index, matrix, lift) for index, matrix in matrices.items()}
+        readout.products.setdefault(name, []).append(TableProduct(coefficient, tables))
+    for index, frame in enumerate(frames):
+        used = np.linalg.norm(frame.isometry, axis=1) > 0.5
+        if not used.all():
+            readout.valid[index] = used.astype(float)
+    sites = range(len(ham.gauge_registers), len(frames))
+    if all(frames[index] is homes[index] for index in sites):
+        readout.occupations = {i: table(i, ham.registers[i].value(1)) for i in sites}
+    return Setting(rotation, readout)
+
+
+def _wants_ladder(encoded: ByRegister, term: Term) -> bool:
+    matrices = [matrix_of(encoded.hamiltonian.registers, factor) for factor in term.factors]
+    moving = [matrix for matrix in matrices if not is_diagonal(matrix) or matrix.imag.any()]
+    return (
+        len(moving) > _MOST_SPLIT
+        and all(map(shift_step, moving))
+        and all(m.any() for m in matrices)
+    )
+
+
+def _ladder_settings(
+    encoded: ByRegister,
+    homes: list[Frame],
+    factors: tuple[Factor, ...],
+    coefficients: dict[str, float],
+) -> Iterator[Setting]:
+    """After a half's shifts the term is X on the pivot's qubit, times a table on each register."""
+    to_binary, shifts, signs = QuantumCircuit(encoded.num_qubits), [], {}
+    for factor in factors:
+        index, matrix = factor.register, matrix_of(encoded.hamiltonian.registers, factor)
+        from_binary = homes[index].from_binary
+        if step := shift_step(matrix):
+            assert from_binary is not None
+            to_binary.compose(from_binary.inverse(), encoded.qubits[index], inplace=True)
+            shifts.append(Shift(encoded.qubits[index], matrix, step))
+        else:
+            signs[index] = homes[index].table(matrix)
+    ladder, _ = make_ladder(shifts, encoded.num_qubits)
+    block_at = {qubits.start: index for index, qubits in enumerate(encoded.qubits)}
+    for half in range(ladder.halves):
+        rotation = to_binary.compose(ladder.enter(half))
+        rotation.h(ladder.qubit)
+        (_, pivot), *others = ladder.tables(half)
+        tables = signs | {block_at[qubits[0]]: np.nan_to_num(table) for qubits, table in others}
+        tables[block_at[ladder.qubit]] = np.kron(np.nan_to_num(pivot), [1, -1])
+        products = {name: [TableProduct(size, tables)] for name, size in coefficients.items()}
+        yield Setting(rotation, Readout(_blocks(encoded), products))

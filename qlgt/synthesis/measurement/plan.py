@@ -1,0 +1,58 @@
+"""The measurement plan of an encoded Hamiltonian, and the spread of shots over its settings."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from qlgt.hamiltonian.observables import observables
+from qlgt.qubits.by_register import ByRegister
+from qlgt.qubits.encoded import Encoded, Observable
+from qlgt.support.types import Array
+from qlgt.synthesis.measurement.by_flips import flip_settings
+from qlgt.synthesis.measurement.by_register import register_settings
+from qlgt.synthesis.measurement.setting import MeasurementPlan, Setting
+from qlgt.synthesis.recode import recoding
+
+
+def standard_observables(
+    encoded: Encoded, observe: Iterable[str] | str = ()
+) -> dict[str, Observable]:
+    """The energy with its penalty, the plaquette, and the groups named in `observe`."""
+    ham = encoded.hamiltonian
+    extra = {name: Observable(terms) for name, terms in observables(ham, observe).items()}
+    return {"energy": Observable(ham.terms, True), "plaquette": Observable(ham.plaquette)} | extra
+
+
+def measurement_plan(encoded: Encoded, wanted: dict[str, Observable]) -> MeasurementPlan:
+    recoded = recoding(encoded)
+    if isinstance(recoded.dense, ByRegister):
+        settings, constants = register_settings(recoded.dense, wanted)
+    else:
+        settings, constants = flip_settings(encoded, wanted), dict.fromkeys(wanted, 0.0)
+    settings = [
+        Setting(recoded.enter.compose(r, recoded.digits), readout) for r, readout in settings
+    ]
+    return MeasurementPlan(settings, constants, recoded.digits)
+
+
+def setting_weights(spreads: dict[str, Array]) -> Array:
+    """Shares of the shots that minimise the sum of the variances, each relative to its own best.
+
+    For one observable that is shots ∝ standard deviation. The energy and the plaquette count in
+    full, and all further observables together as much as one.
+    """
+    extras = max(1, len(spreads.keys() - {"energy", "plaquette"}))
+    total = sum(
+        (spread / spread.sum()) ** 2 / (1 if name in ("energy", "plaquette") else extras)
+        if spread.any()
+        else spread
+        for name, spread in spreads.items()
+    )
+    weights = np.sqrt(total) + 1e-12
+    return np.asarray(weights / weights.sum())
+
+
+def allocate(total: int, weights: Array, floor: int) -> Array:
+    """Whole numbers that sum to `total`, each at least `floor`, the rest in proportion to the weights."""
+    edges = np.rint(np.cumsum(weights) / weights.sum() * (total - floor * len(weights)))
+    return np.asarray(floor + np.diff(edges, prepend=0), int)

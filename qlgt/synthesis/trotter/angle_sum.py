@@ -1,0 +1,191 @@
+"""cos(Σ ±θ) in the magnetic basis: add up the labels, apply one small diagonal, subtract them."""
+
+import functools
+import itertools
+import random
+from collections.abc import Callable, Mapping
+from typing import NamedTuple
+
+import numpy as np
+from qiskit import QuantumCircuit
+
+from qlgt.support.limits import require
+from qlgt.support.types import Array
+from qlgt.synthesis.frames import Frame, binary_frame
+from qlgt.synthesis.gates import append_and, fourier_transform
+from qlgt.synthesis.parity import fit
+from qlgt.synthesis.trotter.builder import Diagonal, Layout
+
+_LARGEST_DIRECT = 400  # label combinations; beyond this adding always wins
+_LARGEST_TRUTH_TABLE = 3000
+_ADDER_TRIALS = 200
+
+Signs = Mapping[int, int]
+Function = Callable[[Array], Array]
+
+
+def function_of_sum(layout: Layout, signs: Signs, levels: int, function: Function) -> Diagonal:
+    """The cheapest block for function(Σ sign·level) over the registers in `signs`."""
+    frames = dict.fromkeys(signs, binary_frame(levels))
+    adders = (_carry_save, _fourier_sum)
+    candidates = [block for add in adders if (block := add(layout, signs, frames, function))]
+    if not candidates or levels ** len(signs) <= _LARGEST_DIRECT:
+        candidates.insert(0, _direct(layout, signs, function))
+    return min(candidates, key=lambda b: b.cost(layout)) if len(candidates) > 1 else candidates[0]
+
+
+def _direct(layout: Layout, signs: Signs, function: Function) -> Diagonal:
+    """One diagonal on all the qubits, with no ancilla."""
+    qubits = [qubit for register in signs for qubit in layout.qubits[register]]
+    work = "the term on all rotators, without enough ancillas,"
+    require("max_circuit_gates", 2 * 2 ** len(qubits), work, "gates", "allow more ancillas")
+    frames = {register: layout.homes[register] for register in signs}
+    total = np.zeros(1)
+    for register, frame in frames.items():
+        labels = frame.table(np.diag(np.arange(float(len(frame.words)))))
+        total = np.add.outer(signs[register] * labels, total).ravel()
+    return Diagonal(frames, fit(function(total), qubits))
+
+
+def _fourier_sum(
+    layout: Layout, signs: Signs, frames: Mapping[int, Frame], function: Function
+) -> Diagonal | None:
+    """Accumulate the sum as phases on a few ancillas: one CX for each digit and ancilla."""
+    highest = len(next(iter(frames.values())).words) - 1
+    lowest_sum = -highest * sum(sign < 0 for sign in signs.values())
+    span = highest * len(signs) + 1
+    width = (span - 1).bit_length()
+    if width > len(layout.clean):
+        return None
+    total = layout.clean[:width]
+    digits = sorted(
+        (power, qubit, sign)
+        for register, sign in signs.items()
+        for power, qubit in enumerate(layout.qubits[register])
+    )
+    compute = QuantumCircuit(layout.width)
+    # Each digit becomes its difference from the one before, so one CX moves on to the next parity.
+    for (_, before, _), (_, after, _) in reversed(list(itertools.pairwise(digits))):
+        compute.cx(before, after)
+    for index, ancilla in enumerate(total):
+        compute.h(ancilla)  # |+⟩ ignores CX, so the walk may start at its far end for free
+        relevant = [digit for digit in digits if digit[0] <= index]
+        angles = [np.pi * sign * 2.0 ** (power - index) for power, _, sign in relevant]
+        for (_, qubit, _), angle in zip(reversed(relevant), reversed(angles), strict=True):
+            compute.rz(-angle / 2, ancilla)
+            compute.cx(qubit, ancilla)
+        compute.rz((sum(angles) / 2 - np.pi * lowest_sum / 2**index) % (2 * np.pi), ancilla)
+    compute.compose(fourier_transform(width).inverse(), total, inplace=True)
+    values = np.full(2**width, np.nan)
+    values[:span] = function(lowest_sum + np.arange(span))
+    return Diagonal(frames, fit(values, total), compute)
+
+
+class _Wire(NamedTuple):
+    """A qubit of the adder. Bit k of `truth` is its value on the k-th combination of labels."""
+
+    slot: int
+    truth: int
+
+
+class _Adder(NamedTuple):
+    cost: int
+    slots: int
+    steps: list[tuple[int, ...]]  # (a, b) merges, (a, b, carry) and (a, b, c, carry) add
+    digits: list[int | None]
+
+
+def _carry_save(
+    layout: Layout, signs: Signs, frames: Mapping[int, Frame], function: Function
+) -> Diagonal | None:
+    """Half and full adders that leave garbage behind. The best for a few registers."""
+    levels = len(next(iter(frames.values())).words)
+    if levels ** len(signs) > _LARGEST_TRUTH_TABLE:
+        return None
+    inputs = [qubit for register in signs for qubit in layout.qubits[register]]
+    found = _best_adder(levels, tuple(signs.values()), layout.spendable)
+    if found is None:
+        return None
+    qubit = [*inputs, *layout.clean]
+    compute = QuantumCircuit(layout.width)
+    negated = [register for register, sign in signs.items() if sign < 0]
+    for register in negated:
+        compute.x(layout.qubits[register])
+    for step in found.steps:
+        _append_adder(compute, *(qubit[slot] for slot in step))
+    top = 2 ** (len(inputs) // len(signs)) - 1
+    used = [power for power, slot in enumerate(found.digits) if slot is not None]
+    strings = np.arange(2 ** len(used))
+    sums = sum((strings >> i & 1) << power for i, power in enumerate(used)) - top * len(negated)
+    reached = np.isin(sums + (levels - 1) * len(negated), range((levels - 1) * len(signs) + 1))
+    digits = [qubit[slot] for slot in found.digits if slot is not None]
+    return Diagonal(
+        frames, fit(np.where(reached, function(np.asarray(sums)), np.nan), digits), compute
+    )
+
+
+def _append_adder(circuit: QuantumCircuit, total: int, second: int, *rest: int) -> None:
+    """`total` takes the XOR of the inputs, and the last qubit is flipped by their carry."""
+    if len(rest) == 2:
+        third, carry = rest
+        circuit.cx(second, third)
+        circuit.cx(total, second)
+        circuit.x(third)  # the majority is `total`, unless the other two both differ from it
+        append_and(circuit, second, third, carry)
+        circuit.x(third)
+        circuit.cx(total, carry)
+        circuit.cx(third, total)
+        return
+    if rest:
+        append_and(circuit, total, second, rest[0])
+    circuit.cx(second, total)
+
+
+@functools.lru_cache(maxsize=64)
+def _best_adder(levels: int, signs: tuple[int, ...], ancillas: int) -> _Adder | None:
+    width = (levels - 1).bit_length()
+    labels = np.array(list(itertools.product(range(levels), repeat=len(signs))))
+    labels = np.where(np.array(signs) < 0, 2**width - 1 - labels, labels)
+
+    def truth(register: int, power: int) -> int:
+        return int.from_bytes(np.packbits(labels[:, register] >> power & 1).tobytes())
+
+    columns = [
+        [_Wire(register * width + power, truth(register, power)) for register in range(len(signs))]
+        for power in range(width)
+    ]
+    rng, inputs = random.Random(0), width * len(signs)
+    trials = (_random_adder([*map(list, columns)], inputs, rng) for _ in range(_ADDER_TRIALS))
+    return min(
+        (a for a in trials if a.slots <= inputs + ancillas), key=lambda a: a[:2], default=None
+    )
+
+
+def _random_adder(columns: list[list[_Wire]], slots: int, rng: random.Random) -> _Adder:
+    """Reduce each column to one wire. Wires that are never 1 together share a qubit."""
+    steps: list[tuple[int, ...]] = []
+    while crowded := [power for power, column in enumerate(columns) if len(column) > 1]:
+        power = crowded[0]
+        column = columns[power]
+        rng.shuffle(column)
+        apart = [
+            pair for pair in itertools.combinations(column, 2) if not pair[0].truth & pair[1].truth
+        ]
+        chosen = apart[0] if apart else column[: 2 if rng.random() < 0.3 else 3]
+        total = functools.reduce(int.__xor__, (wire.truth for wire in chosen))
+        carry = functools.reduce(
+            int.__or__, (a.truth & b.truth for a, b in itertools.combinations(chosen, 2))
+        )
+        column[:] = [w for w in column if w not in chosen] + [_Wire(chosen[0].slot, total)]
+        step = tuple(wire.slot for wire in chosen)
+        if carry:
+            columns += [[]] * (power + 1 == len(columns))
+            above = columns[power + 1]
+            hosts = [wire for wire in above if not wire.truth & carry]
+            host = rng.choice(hosts) if hosts else _Wire(slots, 0)
+            slots += not hosts
+            above[:] = [w for w in above if w != host] + [_Wire(host.slot, host.truth | carry)]
+            step += (host.slot,)
+        steps.append(step)
+    cost = sum(3 * len(step) - 5 for step in steps)
+    return _Adder(cost, slots, steps, [c[0].slot if c[0].truth else None for c in columns])
