@@ -30,6 +30,16 @@ from .model.theory import Fermions as Fermions
 from .qubits.encode import encode as encode
 from .qubits.encode import pauli as pauli
 from .qubits.encoded import Encoded as Encoded
+from .studies.accuracy import states_needed as states_needed
+from .studies.accuracy import truncation_error as truncation_error
+from .studies.convergence import converge as converge
+from .studies.fidelities import crossover as crossover
+from .studies.fidelities import fourier_fidelity as fourier_fidelity
+from .studies.paper import reproduce_paper as reproduce_paper
+from .studies.plots.plot import plot as plot
+from .studies.resources import resources as resources
+from .studies.scans.scan import read_scan as read_scan
+from .studies.scans.scan import scan as scan
 from .support.errors import ConvergenceError as ConvergenceError
 from .support.errors import InputError as InputError
 from .support.errors import JobError as JobError

@@ -1,6 +1,7 @@
 """A circuit for the ground state, adaptive or layered, with its parameters as simulation left them."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from qiskit import QuantumCircuit
@@ -10,7 +11,8 @@ from qlgt.algorithms.training import train_by_simulation
 from qlgt.execution.mitigation import Mitigation
 from qlgt.execution.patch import Patch, coupler_errors
 from qlgt.qubits.by_register import ByRegister
-from qlgt.qubits.encoded import Encoded, Observable
+from qlgt.qubits.encoded import Encoded, Observable, require_encoded
+from qlgt.support import checks
 from qlgt.support.errors import InputError
 from qlgt.support.types import Array, Progress
 from qlgt.synthesis.ansatz.chain import Chain
@@ -35,8 +37,52 @@ class Candidate:
     on_patch: bool = False
 
 
-def require_growable(encoded: Encoded) -> None:
-    require_trainable(recoding(encoded).dense.num_qubits, "use --ansatz layered --train backend")
+@dataclass(frozen=True)
+class Recipe:
+    """The choice of ansatz: adaptive if `layers` is None."""
+
+    max_gates: int | None = None
+    tolerance: float | None = 1e-3
+    layers: int | None = None
+
+    @classmethod
+    def checked(
+        cls,
+        encoded: Encoded,
+        ansatz: str,
+        max_gates: int | None,
+        tolerance: float | None,
+        layers: int | None,
+        *,
+        simulated: bool = True,
+    ) -> "Recipe":
+        require_encoded(encoded)
+        ansatz = checks.choice("--ansatz", ansatz, ("adaptive", "layered"))
+        unused = (
+            {"--layers": layers}
+            if ansatz == "adaptive"
+            else {"--max-gates": max_gates, "--tolerance": tolerance}
+        )
+        for option, value in unused.items():
+            if value is not None:
+                raise checks.no_effect(option, value, f"with --ansatz {ansatz}")
+        if ansatz == "layered":
+            if simulated:
+                require_trainable(encoded.num_qubits, "use --train backend --start cold")
+            return cls(None, None, checks.integer("--layers", 1 if layers is None else layers, 1))
+        if tolerance is not None and not 1e-8 <= checks.positive("--tolerance", tolerance) < 1:
+            raise InputError(f"--tolerance {tolerance:g}: give an infidelity from 1e-8 to below 1")
+        recoded = recoding(encoded)
+        require_trainable(recoded.dense.num_qubits, "use --ansatz layered --train backend")
+        conversion = two_qubit_gates(recoded.enter)
+        if max_gates is not None and checks.integer("--max-gates", max_gates, 0) < conversion:
+            raise InputError(
+                f"--max-gates {max_gates}: the one-hot code alone takes {conversion}; raise it, or use --encoding gray"
+            )
+        return cls(max_gates, tolerance or cls.tolerance)
+
+    def describe(self) -> dict[str, Any]:
+        return {"ansatz": "layered" if self.layers else "adaptive"} | vars(self)
 
 
 def adaptive_candidate(
@@ -45,17 +91,12 @@ def adaptive_candidate(
     mitigation: Mitigation,
     seed: int,
     progress: Progress,
-    max_gates: int | None = None,
-    tolerance: float = 1e-3,
+    recipe: Recipe,
     warm: Chain | None = None,
 ) -> Candidate:
     """Grown on the patch's own couplers, and only while a gate gains more than its noise costs."""
     recoded = recoding(encoded)
     conversion = two_qubit_gates(recoded.enter)
-    if max_gates is not None and max_gates < conversion:
-        raise InputError(
-            f"--max-gates {max_gates}: the one-hot code alone takes {conversion}; raise it, or use --encoding gray"
-        )
     lift = 0.0
     if isinstance(encoded, ByRegister) and recoded.dense is not encoded:
         lift = max(encoded.unused_weights(Observable(encoded.hamiltonian.terms, True)).values())
@@ -66,8 +107,14 @@ def adaptive_candidate(
         * float(np.mean(errors or [0]))
         * (_LEFT_BY_EXTRAPOLATION if mitigation.zne else 1)
     )
-    budget = None if max_gates is None else max_gates - conversion
-    goal = Goal(tolerance, budget, patch.pairs if on_patch else None, gate_error, lift)
+    budget = None if recipe.max_gates is None else recipe.max_gates - conversion
+    goal = Goal(
+        recipe.tolerance or Goal.tolerance,
+        budget,
+        patch.pairs if on_patch else None,
+        gate_error,
+        lift,
+    )
     growth = grow_ground_state(recoded.dense, goal, seed, warm, progress)
     history = [(gates + conversion, energy) for gates, energy in growth.history]
     ansatz = recoded.prepare(growth.chain.circuit(free=True))

@@ -8,13 +8,12 @@ from qlgt.algorithms.quench_states import QuenchStates
 from qlgt.algorithms.results import QuenchResult
 from qlgt.algorithms.runs import PreparedRun
 from qlgt.execution.device import Backend
-from qlgt.execution.job import new_job_file
 from qlgt.execution.preview import preview_of
 from qlgt.execution.samplers import require_simulable
 from qlgt.qubits.encoded import Encoded
 from qlgt.support import checks
 from qlgt.support.errors import InputError
-from qlgt.support.files import PathLike
+from qlgt.support.files import PathLike, check_new_job_file
 from qlgt.support.seeds import derive_seed
 from qlgt.support.types import Progress, silent
 from qlgt.synthesis.gates import two_qubit_gates
@@ -37,7 +36,7 @@ def evolve(
 ) -> QuenchResult:
     """Run a quench to `time`. `options` are those of `prepare_evolve`."""
     if job_file is not None:
-        new_job_file(job_file)
+        check_new_job_file(job_file)
     return prepare_evolve(encoded, time, steps, **options).run(job_file)
 
 

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from qiskit import QuantumCircuit
 
-from qlgt.algorithms.candidates import adaptive_candidate
+from qlgt.algorithms.candidates import Recipe, adaptive_candidate
 from qlgt.algorithms.growth import require_trainable
 from qlgt.algorithms.measuring import LARGEST_SIMULATED, Measuring, overlap
 from qlgt.algorithms.reference import exact_values, ground_level, is_solvable
@@ -57,7 +57,7 @@ class QuenchStates:
             Mitigation(),
             derive_seed(measuring.seed, 1),
             progress,
-            tolerance=1e-4,
+            Recipe(tolerance=1e-4),
         )
         self.start = found.ansatz.assign_parameters(found.parameters)
         level, vector = ground_level(before.hamiltonian), final_state(self.start)

@@ -12,11 +12,11 @@ from qlgt.algorithms.results import QuenchResult, VQEResult, build_result
 from qlgt.execution.analysis import analyse
 from qlgt.execution.device import Backend, Device, resolve_device
 from qlgt.execution.experiment import Experiment
-from qlgt.execution.job import Job, new_job_file
+from qlgt.execution.job import Job
 from qlgt.execution.preview import Preview
 from qlgt.support import checks
 from qlgt.support.errors import InputError
-from qlgt.support.files import PathLike
+from qlgt.support.files import PathLike, check_new_job_file
 from qlgt.support.types import Progress, silent
 
 if TYPE_CHECKING:
@@ -49,7 +49,7 @@ class PreparedRun(Generic[Result]):
     def submit(self, job_file: PathLike | None = None) -> Path:
         """Send the jobs without waiting, and return the file that `qlgt.collect` finishes from."""
         self._require_shots("--job-file")
-        path = new_job_file(job_file or f"qlgt-job-{datetime.now():%Y%m%d-%H%M%S-%f}.json")
+        path = check_new_job_file(job_file or f"qlgt-job-{datetime.now():%Y%m%d-%H%M%S-%f}.json")
         self._submit(path)
         return path
 

@@ -1,6 +1,7 @@
 """The choice between the electric and the magnetic basis."""
 
 from dataclasses import dataclass
+from typing import Any
 
 from qlgt.bases.electric import Electric, checked_cutoff
 from qlgt.bases.magnetic import Magnetic
@@ -17,6 +18,9 @@ class Auto:
 
     def __post_init__(self) -> None:
         checks.settle(self, cutoff=checked_cutoff(self.cutoff))
+
+    def describe(self) -> dict[str, Any]:
+        return {"basis": "auto", "cutoff": self.cutoff}
 
     def choose(self, model: QED) -> Electric | Magnetic:
         """Magnetic once the field needs a wider window than the electric basis has."""

@@ -22,7 +22,7 @@ from qlgt.support.types import Array
 from qlgt.synthesis.measurement.plan import allocate, setting_weights
 from qlgt.synthesis.measurement.setting import MeasurementPlan
 
-_CALIBRATION_SHARE = 0.1
+_CALIBRATION_SHARE = 0.08
 _FEWEST_SHOTS = 8  # for a setting, so that its variance can be estimated
 _SHOTS_A_TWIRL, _MOST_TWIRLS = 1000, 16
 _UNITS = 400  # equal parts of an estimate, where a job allows only one shot count

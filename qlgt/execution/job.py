@@ -13,7 +13,7 @@ from qlgt.execution.device import Device, resolve_device
 from qlgt.execution.experiment import Counts, Experiment
 from qlgt.execution.samplers import on_device, sample_locally
 from qlgt.support.errors import InputError, JobError
-from qlgt.support.files import PathLike, check_output, read_document, write_document
+from qlgt.support.files import PathLike, read_document, write_document
 from qlgt.support.provenance import package_versions
 from qlgt.support.types import Progress, silent
 
@@ -44,14 +44,6 @@ def split_into_batches(experiment: Experiment, device: Device) -> list[Batch]:
         MOST_EXECUTIONS // unit, getattr(device.backend, "max_circuits", None) or MOST_CIRCUITS
     )
     return [Batch(runs[start : start + size]) for start in range(0, len(runs), size)]
-
-
-def new_job_file(path: PathLike) -> Path:
-    if Path(path).expanduser().is_file():
-        raise InputError(
-            f"--job-file {path}: exists; finish it with `qlgt collect {path}`, or choose another name"
-        )
-    return check_output("--job-file", path)
 
 
 @dataclass

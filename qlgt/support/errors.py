@@ -1,6 +1,9 @@
 """The exceptions and the warning that qlgt raises."""
 
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 
 
 class InputError(ValueError):
@@ -27,5 +30,23 @@ class QlgtWarning(UserWarning):
     """A result stands, but there is something to know before using it."""
 
 
+_COLLECTED: ContextVar[list[str] | None] = ContextVar("qlgt_warnings", default=None)
+
+
 def warn(message: str) -> None:
-    warnings.warn(message, QlgtWarning, stacklevel=3)
+    collected = _COLLECTED.get()
+    if collected is None:
+        warnings.warn(message, QlgtWarning, stacklevel=3)
+    elif message not in collected:
+        collected.append(message)
+
+
+@contextmanager
+def collected_warnings() -> Iterator[list[str]]:
+    """Gather this thread's warnings in a list; `warnings.catch_warnings` isn't safe in threads."""
+    collected: list[str] = []
+    token = _COLLECTED.set(collected)
+    try:
+        yield collected
+    finally:
+        _COLLECTED.reset(token)

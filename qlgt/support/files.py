@@ -42,6 +42,15 @@ def check_output(
     return target
 
 
+def check_new_job_file(path: PathLike) -> Path:
+    """A job file is never overwritten: it may hold the only record of paid work."""
+    if Path(path).expanduser().is_file():
+        raise InputError(
+            f"--job-file {path}: exists; finish it with `qlgt collect {path}`, or choose another name"
+        )
+    return check_output("--job-file", path)
+
+
 def write_whole(path: Path, content: bytes) -> None:
     """Replace the file in one step, so that a crash leaves the old content or the new."""
     path = path.resolve()

@@ -69,14 +69,11 @@ class _Layer:
     def turn_levels(self) -> None:
         registers, circuit = self.ham.gauge_registers, self.builder.circuit
         self.builder.enter({i: code_frame(_GRAY, r.levels) for i, r in enumerate(registers)})
-        earlier: dict[int, list[int]] = {}
+        earlier: dict[int, set[int]] = {}
         for term in self.ham.terms:
-            if (
-                len(term.factors) == 2
-                and not term.has_adjoint
-                and term.registers[1] < len(registers)
-            ):
-                earlier.setdefault(term.registers[1], []).append(term.registers[0])
+            # A shared link makes neighbours; a loop over many registers joins its two ends.
+            if len(term.factors) > 1 and term.registers[-1] < len(registers):
+                earlier.setdefault(term.registers[-1], set()).add(term.registers[0])
         for index, register in enumerate(registers):
             outwards = sorted(
                 range(register.levels - 1), key=lambda k: abs(k + 0.5 - register.reference)
@@ -84,7 +81,7 @@ class _Layer:
             for level in outwards:
                 target, pair = self._level_pair(index, level)
                 angle: Polynomial = {0: next(self.parameters)}
-                for neighbour in earlier.get(index, []):
+                for neighbour in sorted(earlier.get(index, ())):
                     add_into(angle, self._has_moved(neighbour, level), next(self.parameters))
                 circuit.sx(target)
                 append_walk(circuit, target, multiply([pair, angle]), 1.0)

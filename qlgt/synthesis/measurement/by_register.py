@@ -76,7 +76,11 @@ def register_settings(
             matrix = local.get(i, np.zeros((registers[i].levels,) * 2))
             lone += _lone_pieces(encoded, _Piece(name, 1, {i: matrix}, lifts.get(i, 0.0)))
     groups: list[_Group] = []
-    for piece in sorted(pieces, key=lambda piece: -len(piece.matrices)) + lone:
+    # Diagonal pieces come first and share a setting: the charge penalty's parts must cancel there.
+    for piece in sorted(
+        pieces + lone,
+        key=lambda p: (not all(map(is_diagonal, p.matrices.values())), -len(p.matrices)),
+    ):
         bases = {i: _basis(matrix) for i, matrix in piece.matrices.items()}
         if not any(group.accept(piece, bases) for group in groups):
             groups.append(_Group(bases, [piece]))

@@ -38,14 +38,13 @@ def measurement_plan(encoded: Encoded, wanted: dict[str, Observable]) -> Measure
 def setting_weights(spreads: dict[str, Array]) -> Array:
     """Shares of the shots that minimise the sum of the variances, each relative to its own best.
 
-    For one observable that is shots ∝ standard deviation. The energy and the plaquette count in
-    full, and all further observables together as much as one.
+    For one observable that is shots ∝ standard deviation. The plaquette, which runs are made for,
+    counts four times as much as the energy, or as all further observables together.
     """
-    extras = max(1, len(spreads.keys() - {"energy", "plaquette"}))
+    importance = {"energy": 1.0, "plaquette": 4.0}
+    extras = len(spreads.keys() - importance.keys())
     total = sum(
-        (spread / spread.sum()) ** 2 / (1 if name in ("energy", "plaquette") else extras)
-        if spread.any()
-        else spread
+        importance.get(name, 1 / max(1, extras)) * (spread / (spread.sum() or 1)) ** 2
         for name, spread in spreads.items()
     )
     weights = np.sqrt(total) + 1e-12

@@ -1,0 +1,102 @@
+"""The options that say where and how circuits run, and the steps from a prepared run to its output."""
+
+import sys
+from dataclasses import dataclass
+from typing import Annotated, Any
+
+import qlgt
+from qlgt.cli import parsing, views
+from qlgt.cli.declare import BACKEND, FLATTENED, option
+from qlgt.cli.output import Terminal, Text
+from qlgt.cli.problem import refuse_given
+from qlgt.support.errors import InputError
+from qlgt.support.files import check_new_job_file
+
+Seed = Annotated[Text, option("One seed fixes the whole run.", BACKEND, "N")]
+CompileBackend = Annotated[Text, option("Transpile for fake_NAME or ibm_NAME.", BACKEND, "NAME")]
+
+
+@FLATTENED
+@dataclass(frozen=True, kw_only=True)
+class Sampling:
+    backend: Annotated[
+        Text, option("statevector, aer (default), fake_NAME or ibm_NAME.", BACKEND, "NAME")
+    ] = None
+    shots: Annotated[Text, option("Shots in all for one estimate.", BACKEND, "N")] = None
+    seed: Seed = None
+    mitigation: Annotated[
+        Text,
+        option(
+            "Any of readout, postselect, zne, decoupling; or all, or none. By default all on a noisy backend.",
+            BACKEND,
+            "NAMES",
+        ),
+    ] = None
+    yes: Annotated[bool, option("Use a real device without asking.", BACKEND)] = False
+
+    def keywords(self) -> dict[str, Any]:
+        return given(
+            backend=self.backend,
+            shots=parsing.optional(parsing.whole, "--shots", self.shots),
+            seed=parsing.optional(parsing.whole, "--seed", self.seed),
+            mitigation=self.mitigation,
+        )
+
+
+@FLATTENED
+@dataclass(frozen=True, kw_only=True)
+class Running(Sampling):
+    dry_run: Annotated[
+        bool, option("Show circuits, shots and QPU time, and send nothing.", BACKEND)
+    ] = False
+    job_file: Annotated[Text, option("Where to keep job ids and raw counts.", BACKEND, "FILE")] = (
+        None
+    )
+    no_wait: Annotated[bool, option("Submit, and leave the result to `qlgt collect`.", BACKEND)] = (
+        False
+    )
+
+    def check(self, outputs: dict[str, Text]) -> None:
+        if self.dry_run:
+            refuse_given(
+                outputs | {"--job-file": self.job_file, "--no-wait": self.no_wait}, "with --dry-run"
+            )
+        if self.no_wait:
+            refuse_given(outputs, "with --no-wait; give it to `qlgt collect`")
+        if self.job_file is not None:
+            check_new_job_file(self.job_file)
+
+    def carry_out(self, run: "qlgt.PreparedRun[Any]", terminal: Terminal) -> Any:
+        """The result, or None if the run was only previewed or submitted."""
+        if self.dry_run:
+            terminal.show(run.preview.to_dict(), views.preview(run.preview.to_dict()))
+            return None
+        if run.remote:
+            self._confirm(run, terminal)
+        if not self.no_wait:
+            return run.run(self.job_file)
+        path = run.submit(self.job_file)
+        terminal.show({"job_file": str(path)}, [f"submitted; finish with: qlgt collect {path}"])
+        return None
+
+    def _confirm(self, run: "qlgt.PreparedRun[Any]", terminal: Terminal) -> None:
+        cost = run.preview
+        terminal.note(
+            f"{cost.backend}: {cost.jobs} jobs, {cost.circuits} circuits, {cost.shots:,} shots, about {cost.qpu_seconds:.0f} s of QPU time"
+        )
+        if self.yes:
+            return
+        if sys.stdin.isatty():
+            terminal.note("submit? [y/N]")
+            if sys.stdin.readline().strip().lower() in ("y", "yes"):
+                return
+        raise InputError(
+            f"--backend {cost.backend}: not confirmed, so nothing was sent; add --yes to submit"
+        )
+
+
+def given(**keywords: Any) -> dict[str, Any]:
+    return {name: value for name, value in keywords.items() if value is not None}
+
+
+DEFAULT_SAMPLING, DEFAULT_RUNNING = Sampling(), Running()

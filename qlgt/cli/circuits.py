@@ -1,0 +1,214 @@
+"""The commands that make and run circuits: vqe, trotter, evolve, collect."""
+
+from dataclasses import dataclass
+from typing import Annotated, Any
+
+import qlgt
+from qlgt.cli import views
+from qlgt.cli.backends import DEFAULT_RUNNING, CompileBackend, Running, Seed, given
+from qlgt.cli.classical import Observe, observed
+from qlgt.cli.declare import FLATTENED, option
+from qlgt.cli.output import DEFAULT_OUTPUT, CircuitFile, Output, PlotFile, Terminal, Text
+from qlgt.cli.parsing import optional, real, whole
+from qlgt.cli.problem import DEFAULT_PROBLEM, Encoding, Problem, refuse_given
+from qlgt.support import checks
+from qlgt.support.errors import InputError
+from qlgt.support.files import CIRCUIT_SUFFIXES
+
+
+@FLATTENED
+@dataclass(frozen=True, kw_only=True)
+class AnsatzOptions:
+    max_gates: Annotated[Text, option("The most two-qubit gates.", metavar="N")] = None
+    tolerance: Annotated[Text, option("The infidelity aimed at; 1e-3 by default.")] = None
+    ansatz: Annotated[Text, option("adaptive (default) or layered.", metavar="NAME")] = None
+    layers: Annotated[Text, option("Layers of the layered ansatz; 1 by default.", metavar="N")] = (
+        None
+    )
+
+    def keywords(self) -> dict[str, Any]:
+        return given(
+            max_gates=optional(whole, "--max-gates", self.max_gates),
+            tolerance=optional(real, "--tolerance", self.tolerance),
+            ansatz=self.ansatz,
+            layers=optional(whole, "--layers", self.layers),
+        )
+
+
+@FLATTENED
+@dataclass(frozen=True, kw_only=True)
+class TrainingOptions:
+    train: Annotated[
+        str, option("simulator (default), or backend to train from shots.", metavar="WHERE")
+    ] = "simulator"
+    start: Annotated[
+        Text, option("cold (the default for layered) or warm (from simulation).", metavar="NAME")
+    ] = None
+    sweeps: Annotated[Text, option("Passes over the parameters; 3 by default.", metavar="N")] = None
+    train_shots: Annotated[Text, option("Shots for each energy in training.", metavar="N")] = None
+    checkpoint: Annotated[
+        Text, option("Save each iteration here, and resume from it.", metavar="FILE")
+    ] = None
+
+    def training(self, ansatz: Text) -> "qlgt.ShotTraining | None":
+        if checks.choice("--train", self.train, ("simulator", "backend")) == "simulator":
+            unused = {
+                "--start": self.start,
+                "--sweeps": self.sweeps,
+                "--train-shots": self.train_shots,
+                "--checkpoint": self.checkpoint,
+            }
+            refuse_given(unused, "without --train backend")
+            return None
+        start = self.start or ("cold" if checks.squash(ansatz or "") == "layered" else "warm")
+        counts = given(
+            sweeps=optional(whole, "--sweeps", self.sweeps),
+            shots=optional(whole, "--train-shots", self.train_shots),
+        )
+        return qlgt.ShotTraining(start=start, checkpoint=self.checkpoint, **counts)
+
+
+@FLATTENED
+@dataclass(frozen=True, kw_only=True)
+class FormulaOptions:
+    order: Annotated[Text, option("1, 2 or 4; 1 by default, and 2 for a quench.", metavar="N")] = (
+        None
+    )
+    max_ancillas: Annotated[Text, option("The most ancillas; by default a few.", metavar="N")] = (
+        None
+    )
+    no_ancillas: Annotated[bool, option("The same as --max-ancillas 0.")] = False
+
+    def keywords(self) -> dict[str, Any]:
+        if self.no_ancillas:
+            refuse_given({"--max-ancillas": self.max_ancillas}, "with --no-ancillas")
+        ancillas = 0 if self.no_ancillas else optional(whole, "--max-ancillas", self.max_ancillas)
+        return given(order=optional(whole, "--order", self.order), max_ancillas=ancillas)
+
+
+DEFAULT_ANSATZ, DEFAULT_TRAINING, DEFAULT_FORMULA = (
+    AnsatzOptions(),
+    TrainingOptions(),
+    FormulaOptions(),
+)
+
+
+def vqe(
+    *,
+    out: CircuitFile = None,
+    observe: Observe = None,
+    encoding: Encoding = None,
+    plot: PlotFile = None,
+    circuit: AnsatzOptions = DEFAULT_ANSATZ,
+    training: TrainingOptions = DEFAULT_TRAINING,
+    problem: Problem = DEFAULT_PROBLEM,
+    running: Running = DEFAULT_RUNNING,
+    output: Output = DEFAULT_OUTPUT,
+) -> None:
+    """Find the ground state's circuit, and measure it on a backend."""
+    with output.session(plot) as terminal:
+        output.check("-o", out, CIRCUIT_SUFFIXES)
+        running.check({"-o": out, "--plot": plot})
+        keywords = circuit.keywords() | running.keywords() | {"observe": observed(observe)}
+        encoded = problem.encoded(encoding)
+        run = qlgt.prepare_vqe(
+            encoded,
+            training=training.training(circuit.ansatz),
+            progress=terminal.progress,
+            **keywords,
+        )
+        _report(running.carry_out(run, terminal), terminal, out, output)
+
+
+def trotter(
+    *,
+    dt: Annotated[str, option("The time of one step.", metavar="T")],
+    steps: Annotated[str, option("1 by default.", metavar="N")] = "1",
+    out: CircuitFile = None,
+    encoding: Encoding = None,
+    backend: CompileBackend = None,
+    seed: Seed = None,
+    formula: FormulaOptions = DEFAULT_FORMULA,
+    problem: Problem = DEFAULT_PROBLEM,
+    output: Output = DEFAULT_OUTPUT,
+) -> None:
+    """Compile exp(-iH·N·T) to a circuit."""
+    with output.session() as terminal:
+        output.check("-o", out, CIRCUIT_SUFFIXES)
+        keywords = formula.keywords() | given(backend=backend, seed=optional(whole, "--seed", seed))
+        arguments = real("--dt", dt), whole("--steps", steps)
+        encoded = problem.encoded(encoding)
+        result = qlgt.compile_trotter(encoded, *arguments, **keywords)
+        if out is not None:
+            qlgt.save_circuit(result.circuit, out, overwrite=output.force)
+        terminal.show(result.to_dict(), views.trotter(result.to_dict()))
+
+
+def evolve(
+    *,
+    time: Annotated[str, option("The total time.", metavar="T")],
+    steps: Annotated[
+        Text, option("Trotter steps; the state is measured after each.", metavar="N")
+    ] = None,
+    error: Annotated[Text, option("Choose the steps for this error in the state.")] = None,
+    from_beta: Annotated[
+        Text,
+        option(
+            "Start from the ground state at this coupling, not from the vacuum or the string between static charges."
+        ),
+    ] = None,
+    observe: Observe = None,
+    encoding: Encoding = None,
+    plot: PlotFile = None,
+    formula: FormulaOptions = DEFAULT_FORMULA,
+    problem: Problem = DEFAULT_PROBLEM,
+    running: Running = DEFAULT_RUNNING,
+    output: Output = DEFAULT_OUTPUT,
+) -> None:
+    """Run a quench on a backend, beside exact time evolution."""
+    with output.session(plot) as terminal:
+        running.check({"--plot": plot})
+        keywords = formula.keywords() | running.keywords() | {"observe": observed(observe)}
+        keywords |= given(
+            error=optional(real, "--error", error),
+            from_beta=optional(real, "--from-beta", from_beta),
+        )
+        arguments = real("--time", time), optional(whole, "--steps", steps)
+        model, basis = problem.model(), problem.one_basis()
+        if isinstance(basis, qlgt.Auto) and from_beta is None:
+            basis = qlgt.Electric(basis.cutoff)  # the one that holds the initial state
+        encoded = qlgt.encode(qlgt.truncate(model, basis), "gray" if encoding is None else encoding)
+        run = qlgt.prepare_evolve(encoded, *arguments, progress=terminal.progress, **keywords)
+        _report(running.carry_out(run, terminal), terminal, None, output)
+
+
+def collect(
+    job_file: Annotated[str, option("The file that the run saved.", metavar="FILE")],
+    /,
+    *,
+    wait: Annotated[bool, option("Wait for jobs that are queued or running.")] = False,
+    submit: Annotated[bool, option("Send any job that was never sent.")] = False,
+    out: CircuitFile = None,
+    plot: PlotFile = None,
+    output: Output = DEFAULT_OUTPUT,
+) -> None:
+    """Finish a submitted run from its job file."""
+    with output.session(plot) as terminal:
+        output.check("-o", out, CIRCUIT_SUFFIXES)
+        _report(qlgt.collect(job_file, wait=wait, submit=submit), terminal, out, output)
+
+
+def _report(
+    result: "qlgt.VQEResult | qlgt.QuenchResult | None",
+    terminal: Terminal,
+    out: Text,
+    output: Output,
+) -> None:
+    if isinstance(result, qlgt.QuenchResult):
+        if out is not None:
+            raise InputError(f"-o {out}: a quench has no single circuit; leave it out")
+        terminal.show(result.to_dict(), views.evolve(result.to_dict()), result)
+    elif result is not None:
+        terminal.show(result.to_dict(), views.vqe(result.to_dict()), result)
+        if out is not None:
+            qlgt.save_circuit(result.circuit, out, overwrite=output.force)

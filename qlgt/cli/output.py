@@ -1,0 +1,125 @@
+"""The options for output and limits, and a command's dealings with the terminal."""
+
+import json
+import sys
+import time
+import warnings
+from collections.abc import Collection, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Annotated, Any
+
+import qlgt
+from qlgt.cli import parsing
+from qlgt.cli.declare import FLATTENED, OUTPUT, option
+from qlgt.support.errors import QlgtWarning
+from qlgt.support.files import FIGURE_SUFFIXES, check_output
+
+if TYPE_CHECKING:
+    from rich.console import RenderableType
+
+Text = str | None
+PlotFile = Annotated[Text, option("Draw the result: .png, .pdf or .svg.", OUTPUT, "FILE")]
+CsvFile = Annotated[Text, option("Write the rows as CSV.", OUTPUT, "FILE")]
+CircuitFile = Annotated[Text, option("Save the circuit: .qpy or .qasm.", OUTPUT, "FILE", "-o")]
+
+_SECONDS_A_LINE = 2.0
+
+
+@FLATTENED
+@dataclass(frozen=True, kw_only=True)
+class Output:
+    json: Annotated[bool, option("Print one JSON object and nothing else.", OUTPUT)] = False
+    quiet: Annotated[bool, option("Show no progress.", OUTPUT)] = False
+    force: Annotated[bool, option("Overwrite output files.", OUTPUT)] = False
+    max_memory: Annotated[Text, option("8 GB by default.", OUTPUT, "GB")] = None
+    max_terms: Annotated[Text, option("Terms in a sum; 5e6 by default.", OUTPUT, "N")] = None
+    max_circuit_gates: Annotated[Text, option("Gates compiled; 2e6 by default.", OUTPUT, "N")] = (
+        None
+    )
+    max_sites: Annotated[Text, option("Lattice sites; 2500 by default.", OUTPUT, "N")] = None
+    max_train_qubits: Annotated[
+        Text, option("Qubits trained by simulation; 16 by default.", OUTPUT, "N")
+    ] = None
+
+    def check(self, name: str, path: Text, suffixes: Collection[str] = ()) -> None:
+        if path is not None:
+            check_output(name, path, suffixes, overwrite=self.force)
+
+    @contextmanager
+    def session(self, plot: Text = None) -> Iterator["Terminal"]:
+        """Limits in force and warnings on standard error, with the figure's path checked first."""
+        self.check("--plot", plot, FIGURE_SUFFIXES)
+        counts = ("max_terms", "max_circuit_gates", "max_sites", "max_train_qubits")
+        raised = {
+            name: parsing.optional(
+                parsing.whole, f"--{name.replace('_', '-')}", getattr(self, name)
+            )
+            for name in counts
+        }
+        memory = parsing.optional(parsing.real, "--max-memory", self.max_memory)
+        terminal = Terminal(self, plot)
+        with qlgt.limits(max_memory=memory, **raised), warnings.catch_warnings():
+            warnings.simplefilter("always", QlgtWarning)
+            warnings.showwarning = terminal.warning
+            try:
+                yield terminal
+            finally:
+                terminal.clear()
+
+
+class Terminal:
+    def __init__(self, options: Output, plot: Text) -> None:
+        self._options, self._plot = options, plot
+        self._last_line, self._drawn = -_SECONDS_A_LINE, False
+        self._warned: set[str] = set()
+
+    def progress(self, message: str) -> None:
+        """One line redrawn on a terminal; in a log, a line every two seconds."""
+        if self._options.quiet:
+            return
+        if message.startswith(("submitted", "saved", "waiting")):
+            self.note(message)
+        elif sys.stderr.isatty():
+            print(f"\r\x1b[K{message}", end="", file=sys.stderr, flush=True)
+            self._drawn = True
+        elif time.monotonic() - self._last_line >= _SECONDS_A_LINE:
+            self._last_line = time.monotonic()
+            self.note(message)
+
+    def clear(self) -> None:
+        if self._drawn:
+            print("\r\x1b[K", end="", file=sys.stderr, flush=True)
+            self._drawn = False
+
+    def note(self, message: str) -> None:
+        self.clear()
+        print(message, file=sys.stderr, flush=True)
+
+    def warning(self, message: Warning | str, *_details: Any, **_more: Any) -> None:
+        if str(message) not in self._warned:
+            self._warned.add(str(message))
+            self.note(f"warning: {message}")
+
+    def show(
+        self, data: dict[str, Any], parts: "Sequence[RenderableType]", subject: object = None
+    ) -> None:
+        """Print the result, then draw `subject` if a figure was asked for."""
+        self.clear()
+        if self._options.json:
+            print(json.dumps(data, allow_nan=False), flush=True)
+        else:
+            from rich.console import Console
+
+            console = Console(
+                highlight=False, markup=False, width=None if sys.stdout.isatty() else 200
+            )
+            with console.capture() as captured:
+                for part in parts:
+                    console.print(part)
+            print("\n".join(line.rstrip() for line in captured.get().splitlines()), flush=True)
+        if self._plot is not None:
+            qlgt.plot(subject, self._plot, overwrite=self._options.force)
+
+
+DEFAULT_OUTPUT = Output()

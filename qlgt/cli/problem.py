@@ -1,0 +1,169 @@
+"""The options that name a model and its truncation."""
+
+from dataclasses import dataclass
+from typing import Annotated, Any
+
+import qlgt
+from qlgt.cli import parsing
+from qlgt.cli.declare import BASIS, FLATTENED, MODEL, option
+from qlgt.support import checks
+from qlgt.support.errors import InputError
+
+Text = str | None
+Encoding = Annotated[Text, option("gray (default), binary, one-hot or compact.", BASIS, "NAME")]
+
+
+@FLATTENED
+@dataclass(frozen=True, kw_only=True)
+class ModelOptions:
+    lattice: Annotated[str, option("Sites; 2x2 by default.", MODEL, "NXxNY")] = "2x2"
+    boundary: Annotated[str, option("periodic (default) or open.", MODEL, "NAME")] = "periodic"
+    beta: Annotated[Text, option("1/g²; 1 by default.", MODEL)] = None
+    g: Annotated[Text, option("The coupling g, in place of --beta.", MODEL)] = None
+    spacing: Annotated[str, option("The lattice spacing a; 1 by default.", MODEL, "A")] = "1"
+    matter: Annotated[str, option("none (default), fermions or bosons.", MODEL, "NAME")] = "none"
+    mass: Annotated[Text, option("m; 0 by default.", MODEL, "M")] = None
+    kappa: Annotated[Text, option("The hopping strength; 1 by default.", MODEL)] = None
+    matter_charge: Annotated[Text, option("The integer charge; 1 by default.", MODEL, "Q")] = None
+    hopping: Annotated[Text, option("uniform (default) or staggered.", MODEL, "NAME")] = None
+    static: Annotated[
+        list[str] | None, option("A static charge; may be repeated.", MODEL, "X,Y,Q")
+    ] = None
+    winding: Annotated[
+        Text, option("The strings' sector; the lowest by default.", MODEL, "RX,RY")
+    ] = None
+    variables: Annotated[str, option("rotators (default) or links.", MODEL, "NAME")] = "rotators"
+
+    def betas(self) -> list[float]:
+        if self.g is None:
+            return parsing.couplings("--beta", "1" if self.beta is None else self.beta)
+        if self.beta is not None:
+            raise InputError(f"--g {self.g}: --beta {self.beta} is given too; give one of them")
+        return [
+            checks.positive(f"--g {g:g}, as --beta", 1 / g**2)
+            for g in parsing.couplings("--g", self.g)
+        ]
+
+    def models(self, betas: list[float]) -> "list[qlgt.QED]":
+        """A model for each lattice, mass and coupling."""
+        static = [parsing.integers("--static", text, "X,Y,Q") for text in self.static or ()]
+        winding = (
+            None if self.winding is None else parsing.integers("--winding", self.winding, "RX,RY")
+        )
+        shared: dict[str, Any] = {"static": static, "winding": winding, "variables": self.variables}
+        spacing = parsing.real("--spacing", self.spacing)
+        return [
+            qlgt.QED(
+                qlgt.Lattice(*parsing.sides(text), self.boundary),
+                beta,
+                spacing=spacing,
+                matter=matter,
+                **shared,
+            )
+            for text in parsing.items(self.lattice)
+            for matter in self._matters()
+            for beta in betas
+        ]
+
+    def model(self, beta: float | None = None) -> "qlgt.QED":
+        parsing.only("--lattice", parsing.items(self.lattice))
+        parsing.only("--mass", self._matters())
+        return self.models([beta or parsing.only("--beta", self.betas())])[0]
+
+    def _matters(self) -> "list[qlgt.Fermions | qlgt.Bosons | None]":
+        kind = checks.choice(
+            "--matter",
+            self.matter,
+            ("none", "fermions", "bosons"),
+            fermion="fermions",
+            boson="bosons",
+        )
+        given = {
+            "--mass": self.mass,
+            "--kappa": self.kappa,
+            "--matter-charge": self.matter_charge,
+            "--hopping": self.hopping,
+        }
+        if kind == "none":
+            refuse_given(given, "without --matter")
+            return [None]
+        mass, kappa, charge, hopping = (
+            default if text is None else text
+            for text, default in zip(given.values(), ("0", "1", "1", "uniform"), strict=True)
+        )
+        rest = parsing.real("--kappa", kappa), parsing.whole("--matter-charge", charge), hopping
+        build = qlgt.Fermions if kind == "fermions" else qlgt.Bosons
+        return [build(parsing.real("--mass", item), *rest) for item in parsing.items(mass)]
+
+
+@FLATTENED
+@dataclass(frozen=True, kw_only=True)
+class Problem(ModelOptions):
+    basis: Annotated[
+        str, option("auto (default), electric, magnetic or adapted.", BASIS, "NAME")
+    ] = "auto"
+    cutoff: Annotated[Text, option("2l+1 levels a register; 1 by default.", BASIS, "l", "-l")] = (
+        None
+    )
+    resolution: Annotated[
+        Text,
+        option("The group is Z_(2L+1): a number, auto (default) or sequence.", BASIS, "L", "-L"),
+    ] = None
+    scheme: Annotated[Text, option("projected (default) or series.", BASIS, "NAME")] = None
+    levels: Annotated[
+        Text, option("Levels a register in the adapted basis; 4 by default.", BASIS, "D")
+    ] = None
+
+    def bases(self) -> list[Any]:
+        """A basis for each name and size. With `auto`, an explicit -L or --scheme means magnetic."""
+        known = ("auto", "electric", "magnetic", "adapted")
+        names = [checks.choice("--basis", item, known) for item in parsing.items(self.basis)]
+        explicit = {"-L/--resolution": self.resolution, "--scheme": self.scheme}
+        if names == ["auto"] and self._wants_magnetic():
+            names = ["magnetic"]
+        if "magnetic" not in names and ("auto" not in names or self._wants_magnetic()):
+            refuse_given(explicit, f"with --basis {self.basis}, only with magnetic")
+        if "adapted" not in names:
+            refuse_given({"--levels": self.levels}, "without --basis adapted")
+        if names == ["adapted"]:
+            refuse_given({"-l/--cutoff": self.cutoff}, "with --basis adapted, which takes --levels")
+        cutoffs = parsing.wholes("-l/--cutoff", "1" if self.cutoff is None else self.cutoff)
+        levels = parsing.wholes("--levels", "4" if self.levels is None else self.levels)
+        return [
+            self._basis(name, size)
+            for name in dict.fromkeys(names)
+            for size in (levels if name == "adapted" else cutoffs)
+        ]
+
+    def one_basis(self) -> Any:
+        parsing.only("--basis", parsing.items(self.basis))
+        return parsing.only("-l/--cutoff or --levels", self.bases())
+
+    def hamiltonian(self) -> "qlgt.Hamiltonian":
+        model, basis = self.model(), self.one_basis()
+        return qlgt.truncate(model, basis)
+
+    def encoded(self, encoding: Text) -> "qlgt.Encoded":
+        return qlgt.encode(self.hamiltonian(), "gray" if encoding is None else encoding)
+
+    def _wants_magnetic(self) -> bool:
+        stated = (self.resolution, "auto"), (self.scheme, "projected")
+        return any(text is not None and checks.squash(text) != default for text, default in stated)
+
+    def _basis(self, name: str, size: int) -> Any:
+        if name != "magnetic":
+            return {"auto": qlgt.Auto, "electric": qlgt.Electric, "adapted": qlgt.Adapted}[name](
+                size
+            )
+        text = "auto" if self.resolution is None else self.resolution
+        resolution = text if text.isalpha() else parsing.whole("-L/--resolution", text)
+        return qlgt.Magnetic(size, resolution, "projected" if self.scheme is None else self.scheme)
+
+
+def refuse_given(options: dict[str, Any], reason: str) -> None:
+    for name, value in options.items():
+        if value is not None and value is not False:
+            raise checks.no_effect(name, value, reason)
+
+
+DEFAULT_MODEL, DEFAULT_PROBLEM = ModelOptions(), Problem()

@@ -1,0 +1,160 @@
+"""The commands that run many cases: resources, scan, plot, paper."""
+
+from pathlib import Path
+from typing import Annotated
+
+import qlgt
+from qlgt.cli import parsing, views
+from qlgt.cli.backends import DEFAULT_SAMPLING, CompileBackend, Sampling, Seed, given
+from qlgt.cli.circuits import DEFAULT_ANSATZ, DEFAULT_FORMULA, AnsatzOptions, FormulaOptions
+from qlgt.cli.classical import Observe, States, observed
+from qlgt.cli.declare import option
+from qlgt.cli.output import DEFAULT_OUTPUT, CsvFile, Output, PlotFile, Text
+from qlgt.cli.parsing import optional, real, whole
+from qlgt.cli.problem import DEFAULT_PROBLEM, Encoding, Problem
+from qlgt.support import checks
+from qlgt.support.errors import InputError
+from qlgt.support.files import FIGURE_SUFFIXES
+
+
+def resources(
+    *,
+    dt: Annotated[Text, option("The time of the step; 0.05 by default.", metavar="T")] = None,
+    encoding: Encoding = None,
+    backend: CompileBackend = None,
+    seed: Seed = None,
+    csv: CsvFile = None,
+    plot: PlotFile = None,
+    formula: FormulaOptions = DEFAULT_FORMULA,
+    problem: Problem = DEFAULT_PROBLEM,
+    output: Output = DEFAULT_OUTPUT,
+) -> None:
+    """Tabulate qubits, terms, settings, gates and accuracy for each truncation.
+
+    --lattice, --beta, --mass, --basis, -l, --levels and --encoding take lists, such as -l 1:3.
+    """
+    with output.session(plot) as terminal:
+        output.check("--csv", csv)
+        keywords = formula.keywords() | given(
+            dt=optional(real, "--dt", dt), backend=backend, seed=optional(whole, "--seed", seed)
+        )
+        cases = (
+            problem.models(problem.betas()),
+            problem.bases(),
+            parsing.items("gray" if encoding is None else encoding),
+        )
+        table = qlgt.resources(*cases, progress=terminal.progress, **keywords)
+        if csv is not None:
+            table.to_csv(csv, overwrite=output.force)
+        terminal.show(table.to_dict(), views.resources(table.to_dict()), table)
+
+
+def scan(
+    *,
+    out: Annotated[
+        str, option("The JSON Lines file; a rerun adds what it lacks.", metavar="FILE", alias="-o")
+    ],
+    method: Annotated[str, option("exact (default) or vqe.", metavar="NAME")] = "exact",
+    workers: Annotated[str, option("Local processes; 1 by default.", metavar="N")] = "1",
+    scheduler: Annotated[Text, option("Run on this Dask scheduler.", metavar="ADDRESS")] = None,
+    retry_failed: Annotated[bool, option("Do the points that failed again.")] = False,
+    states: States = None,
+    observe: Observe = None,
+    encoding: Encoding = None,
+    csv: CsvFile = None,
+    plot: PlotFile = None,
+    circuit: AnsatzOptions = DEFAULT_ANSATZ,
+    problem: Problem = DEFAULT_PROBLEM,
+    sampling: Sampling = DEFAULT_SAMPLING,
+    output: Output = DEFAULT_OUTPUT,
+) -> int:
+    """Scan couplings and truncations into a file that a rerun completes.
+
+    Give --beta as FROM:TO:N, evenly spaced in the logarithm, or as a list.
+    --lattice, --mass, --basis, -l and --levels take lists too.
+    """
+    with output.session(plot) as terminal:
+        _check_export(output, csv, out)
+        if checks.squash(sampling.backend or "").startswith("ibm") and not sampling.yes:
+            raise InputError(
+                f"--backend {sampling.backend}: every point spends QPU time; see one's cost with `qlgt vqe --dry-run`, then add --yes"
+            )
+        keywords = circuit.keywords() | sampling.keywords() | {"observe": observed(observe)}
+        keywords |= given(
+            encoding=encoding, states=optional(whole, "--states", states), scheduler=scheduler
+        )
+        betas = problem.betas()
+        cases = problem.models(betas[:1]), betas, problem.bases()
+        result = qlgt.scan(
+            *cases,
+            out,
+            method=method,
+            workers=whole("--workers", workers),
+            retry_failed=retry_failed,
+            progress=terminal.progress,
+            **keywords,
+        )
+        if csv is not None:
+            result.to_csv(csv, overwrite=output.force)
+        terminal.show(result.to_dict(), [] if output.json else views.scan(result.to_dict()), result)
+        return 1 if result.failed else 0
+
+
+def plot(
+    file: Annotated[str, option("A scan's file.", metavar="FILE")],
+    /,
+    *,
+    out: Annotated[
+        Text, option("The figure: .png, .pdf or .svg.", metavar="FILE", alias="-o")
+    ] = None,
+    quantity: Annotated[
+        str, option("plaquette (default), energy, or an observable.", metavar="NAME")
+    ] = "plaquette",
+    csv: CsvFile = None,
+    output: Output = DEFAULT_OUTPUT,
+) -> None:
+    """Draw a scan, or export it as CSV."""
+    with output.session() as terminal:
+        if out is None and csv is None:
+            raise InputError(
+                "-o: name the figure to write, such as -o plaquette.pdf, or give --csv"
+            )
+        output.check("-o", out, FIGURE_SUFFIXES)
+        _check_export(output, csv, file)
+        result = qlgt.read_scan(file)
+        if out is not None:
+            qlgt.plot(result, out, quantity=quantity, overwrite=output.force)
+        if csv is not None:
+            result.to_csv(csv, overwrite=output.force)
+        files = [name for name in (out, csv) if name]
+        terminal.show(
+            {"points": len(result.points), "files": files},
+            [f"{len(result.points)} points: wrote {' and '.join(files)}"],
+        )
+
+
+def paper(
+    *,
+    out: Annotated[
+        str, option("An existing folder for the figures and tables.", metavar="FOLDER", alias="-o")
+    ],
+    format: Annotated[str, option("png (default), pdf or svg.", metavar="NAME")] = "png",
+    quick: Annotated[bool, option("A coarse sketch, in seconds.")] = False,
+    output: Output = DEFAULT_OUTPUT,
+) -> None:
+    """Redraw the numerical results of Haase et al., with the adapted basis beside them."""
+    with output.session() as terminal:
+        result = qlgt.reproduce_paper(
+            out,
+            figure_format=format,
+            quick=quick,
+            overwrite=output.force,
+            progress=terminal.progress,
+        )
+        terminal.show(result.to_dict(), [f"wrote {file}" for file in result.files])
+
+
+def _check_export(output: Output, csv: Text, scan_file: str) -> None:
+    if csv is not None and Path(csv).resolve() == Path(scan_file).resolve():
+        raise InputError(f"--csv {csv}: is the scan's own file; choose another name")
+    output.check("--csv", csv)

@@ -1,0 +1,148 @@
+"""Figures of studies: scans, convergence, resources."""
+
+import itertools
+
+import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from qlgt.studies.convergence import Convergence
+from qlgt.studies.plots.style import BETA, PLAQUETTE, distinguishing_labels, panels, series_styles
+from qlgt.studies.resources import ResourceTable
+from qlgt.studies.scans.scan import ScanResult, series_of
+from qlgt.studies.scans.store import Record
+from qlgt.support.errors import InputError, warn
+
+
+def _quantity(values: Record, name: str, errors: bool = False) -> float | None:
+    if name in ("energy", "plaquette"):
+        return values.get(f"{name}_error" if errors else name)
+    return (values.get("observable_errors" if errors else "observables") or {}).get(name)
+
+
+def scan_figure(result: ScanResult, quantity: str) -> Figure:
+    """Exact points as a curve; VQE points with their error bars, over their exact curve."""
+    good = [point for point in result.points if point["status"] == "ok"]
+    if not good:
+        raise InputError("the scan has no finished point to draw; run `qlgt scan` first")
+    if result.failed:
+        warn(f"{len(result.failed)} failed points are left out of the figure")
+    if any(_quantity(point, quantity) is None for point in good):
+        known = ["plaquette", "energy", *good[0].get("observables", {})]
+        raise InputError(
+            f"--quantity {quantity}: not in every point; choose from {', '.join(known)}"
+        )
+    curves = [list(points) for _, points in itertools.groupby(good, series_of)]
+    labels = distinguishing_labels(
+        [c[0]["inputs"] | {"beta": None} for c in curves], ("basis", "cutoff", "levels")
+    )
+    figure, (axes,) = panels()
+    for points, label, style in zip(curves, labels, series_styles(), strict=False):
+        betas, values = [p["beta"] for p in points], [_quantity(p, quantity) for p in points]
+        if points[0]["inputs"]["method"] == "exact":
+            axes.plot(
+                betas,
+                values,
+                label=label,
+                **style | {"marker": style["marker"] * (len(betas) < 20)},
+            )
+            continue
+        exact = [(p["beta"], _quantity(p["exact"], quantity)) for p in points if p.get("exact")]
+        axes.plot(
+            *zip(*exact, strict=True),
+            color=style["color"],
+            alpha=0.6,
+            label="exact" * (len(curves) == 1),
+        )
+        errors = [_quantity(p, quantity, errors=True) for p in points]
+        axes.errorbar(
+            betas,
+            values,
+            errors,
+            linestyle="",
+            mfc="white",
+            label=label if "vqe" in label else f"VQE, {label}",
+            **style,
+        )
+    axes.set(xscale="log", xlabel=BETA, ylabel=PLAQUETTE if quantity == "plaquette" else quantity)
+    axes.legend()
+    return figure
+
+
+def convergence_figure(result: Convergence) -> Figure:
+    """The paper's four panels, against the coupling, or against the cutoff at a single coupling."""
+    figure, all_axes = panels(2, 2)
+    by_beta = len({row.beta for row in result.rows}) > 1
+    curves = [
+        list(rows) for _, rows in itertools.groupby(result.rows, lambda row: by_beta and row.cutoff)
+    ]
+    fidelities = {
+        "fourier_fidelity": "Fourier infidelity",
+        "sequence_fidelity_electric": "sequence infidelity, electric",
+        "sequence_fidelity_magnetic": r"sequence infidelity, magnetic",
+    }
+    last = all_axes[-1]
+    for rows, style in zip(curves, series_styles(), strict=False):
+        x = np.array([row.beta if by_beta else row.cutoff for row in rows])
+        label = f"$l$ = {rows[0].cutoff}" if by_beta else rf"$\beta$ = {rows[0].beta:g}"
+        for axes, name in zip(all_axes, fidelities, strict=False):
+            infidelity = np.array([1 - getattr(row, name) for row in rows])
+            axes.plot(x, np.where(infidelity > 1e-14, infidelity, np.nan), label=label, **style)
+        optimal, frozen = (
+            np.array([row.L_opt for row in rows]),
+            np.array([row.frozen for row in rows]),
+        )
+        last.plot(x, optimal, **style)
+        last.plot(x, [row.L_auto for row in rows], ":", color=style["color"])
+        last.plot(x[frozen], optimal[frozen], "x", color="black", markersize=7)
+    for axes, name in zip(all_axes, [*fidelities.values(), r"$L_\mathrm{opt}$"], strict=True):
+        axes.set(
+            xscale="log" if by_beta else "linear",
+            yscale="log",
+            xlabel=BETA if by_beta else "$l$",
+            ylabel=name,
+        )
+        if not by_beta:
+            axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+    last.plot([], [], "k:", label="automatic $L$")
+    last.plot([], [], "kx", label="frozen")
+    for axes in (all_axes[0], last):
+        axes.legend()
+    return figure
+
+
+def resource_figure(table: ResourceTable) -> Figure:
+    """Gates and qubits against the truncation, and against the accuracy that it buys."""
+    keys = ("lattice", "beta", "basis", "encoding")
+    curves: dict[tuple[object, ...], list[Record]] = {}
+    for row in table.rows:
+        curves.setdefault(tuple(row[key] for key in keys), []).append(row)
+    labels = distinguishing_labels(
+        [dict(zip(keys, key, strict=True)) for key in curves], ("basis",)
+    )
+    figure, all_axes = panels(2, 2)
+    for rows, label, style in zip(curves.values(), labels, series_styles(), strict=False):
+        levels = [row["levels"] or 2 * row["cutoff"] + 1 for row in rows]
+        errors, gates = (
+            np.array([row[key] for row in rows], float)
+            for key in ("plaquette_error", "two_qubit_gates")
+        )
+        qubits = [row["num_qubits"] + (row["ancillas"] or 0) for row in rows]
+        for axes, (y, x) in zip(
+            all_axes, itertools.product((gates, qubits), (levels, errors)), strict=True
+        ):
+            axes.plot(x, y, label=label, **style)
+    for index, axes in enumerate(all_axes):
+        accuracy, is_qubits = index % 2, index // 2
+        axes.set(
+            xscale="log"
+            if accuracy and any(row["plaquette_error"] for row in table.rows)
+            else "linear",
+            yscale="linear" if is_qubits else "log",
+            xlabel=f"relative error in {PLAQUETTE}" if accuracy else "levels a register",
+            ylabel="qubits, with ancillas" if is_qubits else "two-qubit gates a step",
+        )
+        for axis in [axes.xaxis] * (not accuracy) + [axes.yaxis] * is_qubits:
+            axis.set_major_locator(MaxNLocator(integer=True))
+    all_axes[0].legend()
+    return figure

@@ -1,0 +1,70 @@
+"""The look that all figures share."""
+
+import itertools
+from collections.abc import Iterator
+from typing import Any
+
+from matplotlib.figure import Figure
+
+PLAQUETTE = r"$\langle\, □ \,\rangle$"
+BETA = r"$\beta = 1/g^2$"
+
+# Okabe and Ito's colours, which stay apart in print and for colour-blind readers.
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
+_MARKERS = "osD^v<>P"
+
+STYLE: dict[Any, Any] = {
+    "font.family": "STIXGeneral",
+    "mathtext.fontset": "stix",
+    "font.size": 11,
+    "legend.fontsize": 9,
+    "legend.frameon": False,
+    "lines.linewidth": 1.2,
+    "lines.markersize": 4,
+    "errorbar.capsize": 2,
+    "xtick.direction": "in",
+    "ytick.direction": "in",
+    "xtick.top": True,
+    "ytick.right": True,
+    "pdf.fonttype": 42,
+    "savefig.dpi": 200,
+    "svg.hashsalt": "qlgt",
+}
+
+
+def panels(rows: int = 1, columns: int = 1) -> tuple[Figure, list[Any]]:
+    figure = Figure(figsize=(4.2 * columns, 3.2 * rows), layout="constrained")
+    return figure, list(figure.subplots(rows, columns, squeeze=False).ravel())
+
+
+def series_styles() -> Iterator[dict[str, str]]:
+    for colour, marker in zip(itertools.cycle(COLOURS), itertools.cycle(_MARKERS)):
+        yield {"color": colour, "marker": marker}
+
+
+def distinguishing_labels(
+    descriptions: list[dict[str, Any]], fallback: tuple[str, ...]
+) -> list[str]:
+    """For each description, the options in which it differs from the others."""
+    keys = dict.fromkeys(key for description in descriptions for key in description)
+    varied = [
+        key
+        for key in keys
+        if len({str(d[key]) for d in descriptions if d.get(key) is not None}) > 1
+    ]
+    shown = [key for key in keys if key in varied or key in fallback]
+    names = {
+        "cutoff": "$l$ = {}",
+        "levels": "{} levels",
+        "resolution": "$L$ = {}",
+        "mass": "$m$ = {}",
+    }
+    plain = ("basis", "method", "encoding", "backend", "lattice", "scheme", "matter", "boundary")
+    return [
+        ", ".join(
+            names.get(key, "{}" if key in plain else key + " = {}").format(d[key])
+            for key in shown
+            if d.get(key) is not None
+        )
+        for d in descriptions
+    ]

@@ -1,0 +1,1 @@
+"""Scans over couplings and truncations, resumable and in parallel."""

@@ -1,0 +1,140 @@
+"""A scan's file: JSON Lines, appended under a lock, and safe against a crash at any moment."""
+
+import codecs
+import json
+import os
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from io import FileIO
+from pathlib import Path
+from typing import Any
+
+import portalocker
+
+from qlgt.support.errors import InputError, warn
+from qlgt.support.files import check_format, detect_encoding
+from qlgt.support.types import Progress
+
+FORMAT, FORMAT_VERSION = "qlgt-scan", 1
+_OPENING = json.dumps({"format": FORMAT})[:-1]
+_TYPES = {"key": str, "inputs": dict, "beta": int | float}
+_RESULT_TYPES = {"ok": {"energy": int | float, "plaquette": int | float}, "failed": {"error": str}}
+
+Record = dict[str, Any]
+
+
+@dataclass
+class Content:
+    """The records by key, a later line replacing an earlier; and how to append in the file's own style."""
+
+    records: dict[str, Record]
+    encoding: str
+    newline: str
+    intact_bytes: int
+    ends_open: bool
+
+
+def parse(raw: bytes, name: str) -> Content:
+    encoding, mark = detect_encoding(raw)
+    text = codecs.getincrementaldecoder(encoding)("replace").decode(raw[mark:])
+    lines = re.split(r"\r\n|\r|\n", text)
+    records: dict[str, Record] = {}
+    for number, line in enumerate(lines, 1):
+        where = f"{name}, line {number}"
+        if not line.strip():
+            continue
+        try:
+            record = json.loads(line.strip())
+        except ValueError as error:
+            if number < len(lines) or not _is_torn(line, bool(records)):
+                raise InputError(
+                    f"{where}: damaged ({error}); restore it, or delete the line to redo its point"
+                ) from None
+            warn(
+                f"{where}: cut off while it was being written; running the scan again redoes its point"
+            )
+            text = text[: -len(line)]
+            break
+        _check(record, line, where)
+        records[record["key"]] = record
+    ending = re.search(r"\r\n|\r|\n", text)
+    ends_open = bool(text) and text[-1] not in "\r\n"
+    return Content(
+        records,
+        encoding,
+        ending[0] if ending else "\n",
+        mark + len(text.encode(encoding)),
+        ends_open,
+    )
+
+
+def _is_torn(line: str, after_records: bool) -> bool:
+    """Alone in a file, only the start of qlgt's own line counts: anything else may be the user's."""
+    line = line.rstrip("\0")
+    if after_records:
+        return not line or line.startswith("{")
+    return bool(line) and _OPENING.startswith(line[: len(_OPENING)])
+
+
+def _check(record: object, line: str, where: str) -> None:
+    fields = check_format(record, FORMAT, FORMAT_VERSION, where)
+    result_types = _RESULT_TYPES.get(str(fields.get("status")), {"status": ()})
+    wrong = [
+        key
+        for key, kind in (_TYPES | result_types).items()
+        if not isinstance(fields.get(key), kind)
+    ]
+    if wrong or "\ufffd" in line:
+        reason = f"{', '.join(wrong)} missing or wrong" if wrong else "bytes that are not text"
+        raise InputError(
+            f"{where}: damaged ({reason}); restore it, or delete the line to redo its point"
+        )
+
+
+class ScanFile:
+    def __init__(self, stream: FileIO, path: Path) -> None:
+        self._stream, self._path = stream, path
+        stream.seek(0)
+        raw = stream.readall()
+        self.content = parse(raw, str(path))
+        if self.content.intact_bytes < len(raw):
+            stream.truncate(self.content.intact_bytes)
+
+    def append(self, record: Record) -> None:
+        content = self.content
+        line = json.dumps(
+            {"format": FORMAT, "format_version": FORMAT_VERSION} | record, allow_nan=False
+        )
+        data = (content.newline * content.ends_open + line + content.newline).encode(
+            content.encoding
+        )
+        try:
+            written = 0
+            while written < len(data):
+                written += os.write(self._stream.fileno(), data[written:])
+            os.fsync(self._stream.fileno())
+        except OSError as error:
+            self._stream.truncate(content.intact_bytes)
+            raise OSError(
+                error.errno,
+                f"can't write {self._path}: {error.strerror}; its {len(content.records)} earlier "
+                "points are intact, so free some space and run the scan again",
+            ) from error
+        content.records[record["key"]] = json.loads(line)
+        content.intact_bytes, content.ends_open = content.intact_bytes + len(data), False
+
+
+@contextmanager
+def open_scan(path: Path, progress: Progress) -> Iterator[ScanFile]:
+    """The file, for this process alone. The system drops the lock if the process is killed."""
+    if path.exists() and not path.is_file():
+        raise InputError(f"--out {path}: not a regular file; name one, such as scan.jsonl")
+    with FileIO(path, "a+") as stream:
+        try:
+            portalocker.lock(stream, portalocker.LOCK_EX | portalocker.LOCK_NB)
+        except portalocker.AlreadyLocked:
+            progress(f"waiting for another scan that is writing {path}")
+            portalocker.lock(stream, portalocker.LOCK_EX)
+        yield ScanFile(stream, path)
