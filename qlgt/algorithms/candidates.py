@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from qiskit import QuantumCircuit
 
-from qlgt.algorithms.growth import Goal, grow_ground_state, require_trainable
+from qlgt.algorithms.growth import Goal, grow_ground_state
 from qlgt.algorithms.training import train_by_simulation
 from qlgt.execution.mitigation import Mitigation
 from qlgt.execution.patch import Patch, coupler_errors
@@ -19,6 +19,7 @@ from qlgt.synthesis.ansatz.chain import Chain
 from qlgt.synthesis.ansatz.layered import layered_ansatz
 from qlgt.synthesis.gates import two_qubit_gates
 from qlgt.synthesis.recode import recoding
+from qlgt.synthesis.sizes import require_trainable
 
 _ERROR_A_CZ = 1.5  # coupler errors, with the one-qubit gates that come with it
 _LEFT_BY_EXTRAPOLATION = 0.15
@@ -68,12 +69,12 @@ class Recipe:
                 raise checks.no_effect(option, value, f"with --ansatz {ansatz}")
         if ansatz == "layered":
             if simulated:
-                require_trainable(encoded.num_qubits, "use --train backend --start cold")
+                require_trainable(encoded, "use --train backend --start cold")
             return cls(None, None, checks.integer("--layers", 1 if layers is None else layers, 1))
         if tolerance is not None and not 1e-8 <= checks.positive("--tolerance", tolerance) < 1:
             raise InputError(f"--tolerance {tolerance:g}: give an infidelity from 1e-8 to below 1")
         recoded = recoding(encoded)
-        require_trainable(recoded.dense.num_qubits, "use --ansatz layered --train backend")
+        require_trainable(encoded)
         conversion = two_qubit_gates(recoded.enter)
         if max_gates is not None and checks.integer("--max-gates", max_gates, 0) < conversion:
             raise InputError(

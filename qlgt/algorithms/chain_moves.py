@@ -10,7 +10,6 @@ from scipy import sparse
 
 from qlgt.exact.threads import over_slices
 from qlgt.support.types import Array
-from qlgt.synthesis.ansatz import kernel
 from qlgt.synthesis.ansatz.chain import Chain
 
 _SCREEN_ITERATIONS = 30
@@ -58,6 +57,8 @@ class Moves:
     def train(
         self, chain: Chain, inverse: Array | None = None, iterations: int = _POLISH_ITERATIONS
     ) -> Trained:
+        from qlgt.synthesis.ansatz import kernel  # Numba loads only when training starts
+
         angles = chain.angles.copy()
         inverse = np.eye(angles.size) / self._stiffness if inverse is None else inverse.copy()
         energy, calls = kernel.minimise(
@@ -123,6 +124,8 @@ class Moves:
         return abs(float(mean - trained.energy)) or self._stiffness
 
     def _environments(self, current: Trained, cuts: Array, pairs: Array) -> tuple[Array, Array]:
+        from qlgt.synthesis.ansatz import kernel
+
         chain = current.chain
         cuts, pairs = (np.array(array, np.int64, order="C") for array in (cuts, pairs))
         both = kernel.pair_environments(

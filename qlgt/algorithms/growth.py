@@ -15,7 +15,6 @@ from threadpoolctl import threadpool_limits
 from qlgt.algorithms.chain_moves import Moves, Trained
 from qlgt.qubits.encoded import Encoded, Observable
 from qlgt.support.errors import warn
-from qlgt.support.limits import require
 from qlgt.support.types import Progress, silent
 from qlgt.synthesis.ansatz.chain import Chain
 
@@ -43,10 +42,6 @@ class Growth:
 
     chain: Chain
     history: list[tuple[int, float]]
-
-
-def require_trainable(qubits: int, remedy: str) -> None:
-    require("max_train_qubits", qubits, "training on a simulated state", "qubits", remedy)
 
 
 def grow_ground_state(

@@ -9,7 +9,6 @@ from qlgt.algorithms.results import QuenchResult
 from qlgt.algorithms.runs import PreparedRun
 from qlgt.execution.device import Backend
 from qlgt.execution.preview import preview_of
-from qlgt.execution.samplers import require_simulable
 from qlgt.qubits.encoded import Encoded
 from qlgt.support import checks
 from qlgt.support.errors import InputError
@@ -17,6 +16,7 @@ from qlgt.support.files import PathLike, check_new_job_file
 from qlgt.support.seeds import derive_seed
 from qlgt.support.types import Progress, silent
 from qlgt.synthesis.gates import two_qubit_gates
+from qlgt.synthesis.sizes import require_simulable
 from qlgt.synthesis.trotter.compile import TrotterCompiler, check_formula
 
 if TYPE_CHECKING:
@@ -73,7 +73,7 @@ def prepare_evolve(
         encoded, backend, noise_model, shots, DEFAULT_SHOTS, seed, mitigation, observe
     )
     if not measuring.sampled:
-        require_simulable(measuring.device, encoded.num_qubits)
+        require_simulable(measuring.device.name, encoded.num_qubits)
     quench = QuenchStates(
         measuring, TrotterCompiler(encoded, max_ancillas), time, order, from_beta, progress
     )

@@ -11,7 +11,6 @@ import numpy as np
 from qiskit import QuantumCircuit
 
 from qlgt.algorithms.candidates import Recipe, adaptive_candidate
-from qlgt.algorithms.growth import require_trainable
 from qlgt.algorithms.measuring import LARGEST_SIMULATED, Measuring, overlap
 from qlgt.algorithms.reference import exact_values, ground_level, is_solvable
 from qlgt.exact.evolution import evolved_states
@@ -19,12 +18,12 @@ from qlgt.execution.mitigation import Mitigation
 from qlgt.execution.patch import Patch
 from qlgt.support import checks
 from qlgt.support.errors import InputError, warn
-from qlgt.support.limits import require
 from qlgt.support.seeds import derive_seed
 from qlgt.support.types import Array, Progress
 from qlgt.synthesis.initial import BareState
 from qlgt.synthesis.recode import recoding
 from qlgt.synthesis.simulate import final_state
+from qlgt.synthesis.sizes import require_steps, require_trainable
 from qlgt.synthesis.trotter.compile import TrotterCompiler
 
 
@@ -50,7 +49,7 @@ class QuenchStates:
             return
         model = dataclasses.replace(ham.model, beta=checks.positive("--from-beta", from_beta))
         before = self.encoded._at(dataclasses.replace(ham, model=model))
-        require_trainable(recoded.dense.num_qubits, "leave out --from-beta")
+        require_trainable(self.encoded, "leave out --from-beta")
         found = adaptive_candidate(
             before,
             Patch((), None),
@@ -81,14 +80,7 @@ class QuenchStates:
         return len(self.compiler.circuit(self.time, 1, self.order))
 
     def require_steps(self, steps: int, copies: float) -> None:
-        gates = int(self._step_gates * steps * copies)
-        require(
-            "max_circuit_gates",
-            gates,
-            f"--steps {steps}: the quench",
-            "gates",
-            "use fewer steps or a larger --error",
-        )
+        require_steps(steps, int(self._step_gates * steps * copies))
 
     def _trotter_states(self, steps: int, initial: Array) -> Iterator[Array]:
         step = self.compiler.circuit(self.time / steps, 1, self.order)

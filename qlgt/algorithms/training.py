@@ -33,7 +33,7 @@ class ShotTraining:
     """
 
     sweeps: int = 3
-    shots: int = 4000
+    shots: int = 30_000
     start: str = "cold"
     checkpoint: PathLike | None = None
 

@@ -9,6 +9,7 @@ from qlgt.cli import parsing, views
 from qlgt.cli.declare import BACKEND, FLATTENED, option
 from qlgt.cli.output import Terminal, Text
 from qlgt.cli.problem import refuse_given
+from qlgt.support import checks
 from qlgt.support.errors import InputError
 from qlgt.support.files import check_new_job_file
 
@@ -65,6 +66,13 @@ class Running(Sampling):
             refuse_given(outputs, "with --no-wait; give it to `qlgt collect`")
         if self.job_file is not None:
             check_new_job_file(self.job_file)
+
+    def check_size(self, encoded: "qlgt.Encoded") -> None:
+        from qlgt.synthesis.sizes import require_simulable
+
+        backend = self.backend or "aer"
+        if not self.dry_run and not checks.squash(backend).startswith("ibm"):
+            require_simulable(backend, encoded.num_qubits)
 
     def carry_out(self, run: "qlgt.PreparedRun[Any]", terminal: Terminal) -> Any:
         """The result, or None if the run was only previewed or submitted."""

@@ -111,6 +111,11 @@ def vqe(
         running.check({"-o": out, "--plot": plot})
         keywords = circuit.keywords() | running.keywords() | {"observe": observed(observe)}
         encoded = problem.encoded(encoding)
+        from qlgt.synthesis.sizes import require_trainable
+
+        running.check_size(encoded)
+        if checks.squash(circuit.ansatz or "adaptive") == "adaptive":
+            require_trainable(encoded)
         run = qlgt.prepare_vqe(
             encoded,
             training=training.training(circuit.ansatz),
@@ -138,6 +143,7 @@ def trotter(
         keywords = formula.keywords() | given(backend=backend, seed=optional(whole, "--seed", seed))
         arguments = real("--dt", dt), whole("--steps", steps)
         encoded = problem.encoded(encoding)
+        _check_compilable(encoded, arguments[1])
         result = qlgt.compile_trotter(encoded, *arguments, **keywords)
         if out is not None:
             qlgt.save_circuit(result.circuit, out, overwrite=output.force)
@@ -178,6 +184,8 @@ def evolve(
         if isinstance(basis, qlgt.Auto) and from_beta is None:
             basis = qlgt.Electric(basis.cutoff)  # the one that holds the initial state
         encoded = qlgt.encode(qlgt.truncate(model, basis), "gray" if encoding is None else encoding)
+        running.check_size(encoded)
+        _check_compilable(encoded, arguments[1] or 1)
         run = qlgt.prepare_evolve(encoded, *arguments, progress=terminal.progress, **keywords)
         _report(running.carry_out(run, terminal), terminal, None, output)
 
@@ -196,6 +204,13 @@ def collect(
     with output.session(plot) as terminal:
         output.check("-o", out, CIRCUIT_SUFFIXES)
         _report(qlgt.collect(job_file, wait=wait, submit=submit), terminal, out, output)
+
+
+def _check_compilable(encoded: "qlgt.Encoded", steps: int) -> None:
+    """The compiler checks this too, but only after Qiskit has taken its time to load."""
+    from qlgt.synthesis.sizes import require_compilable
+
+    require_compilable(encoded, steps)
 
 
 def _report(

@@ -12,7 +12,12 @@ FLATTENED = Parameter(name="*")
 
 
 def option(
-    help: str, group: Group = COMMAND, metavar: str = "VALUE", alias: str | None = None
+    help: str,
+    group: Group = COMMAND,
+    metavar: str = "VALUE",
+    alias: str | None = None,
+    *,
+    signed: bool = False,
 ) -> Parameter:
     return Parameter(
         help=help,
@@ -22,4 +27,5 @@ def option(
         negative=(),
         show_default=False,
         json_list=False,
+        allow_leading_hyphen=signed,
     )

@@ -1,53 +1,67 @@
-"""The `qlgt` command. Nothing heavy is imported until a command needs it."""
+"""The `qlgt` command. It imports only what the chosen command needs, so that help is instant."""
 
+import importlib
 import os
 import sys
 from collections.abc import Sequence
 
-from cyclopts import App, CycloptsError
-
 import qlgt
-from qlgt.cli import circuits, classical, studies
 from qlgt.support.errors import ConvergenceError, InputError, JobError, JobPendingError
 
-_COMMANDS = (
-    classical.exact,
-    classical.pauli,
-    circuits.vqe,
-    circuits.trotter,
-    circuits.evolve,
-    circuits.collect,
-    classical.converge,
-    studies.resources,
-    studies.scan,
-    studies.plot,
-    studies.paper,
-)
+COMMANDS = {
+    "exact": ("classical", "the lowest states, by exact diagonalisation"),
+    "pauli": ("classical", "the Hamiltonian as a Pauli sum"),
+    "vqe": ("circuits", "find the ground state's circuit, and measure it on a backend"),
+    "trotter": ("circuits", "compile time evolution to a circuit"),
+    "evolve": ("circuits", "run a quench on a backend, beside exact time evolution"),
+    "collect": ("circuits", "finish a submitted run from its job file"),
+    "converge": ("classical", "fidelities, L_opt, g_m and the truncation error"),
+    "resources": ("studies", "qubits, terms, settings, gates and accuracy for each truncation"),
+    "scan": ("studies", "many couplings and truncations, into a file that a rerun completes"),
+    "plot": ("studies", "draw a scan, or export it as CSV"),
+    "paper": ("studies", "redraw the numerical results of Haase et al."),
+}
 FAILED, BAD_INPUT, PENDING, INTERRUPTED = 1, 2, 3, 130
 
 
-def _app() -> App:
+def _overview() -> str:
+    commands = "\n".join(f"  {name:<11}{summary}" for name, (_, summary) in COMMANDS.items())
+    return (
+        "Usage: qlgt COMMAND [OPTIONS]\n\n"
+        f"Compile 2+1-dimensional lattice QED to quantum circuits.\n\n{commands}\n\n"
+        "`qlgt COMMAND --help` lists a command's options; `qlgt --version` gives the version.\n"
+        "Try: qlgt vqe --beta 10 -l 2 --encoding compact"
+    )
+
+
+def _dispatch(name: str = "--help", *arguments: str) -> int:
+    if name in ("--help", "-h", "--version"):
+        print(qlgt.__version__ if name == "--version" else _overview())
+        return 0
+    if name not in COMMANDS:
+        raise InputError(f"{name}: unknown command; choose from {', '.join(COMMANDS)}")
+    from cyclopts import App, CycloptsError
+
     app = App(
         name="qlgt",
-        help="Compile 2+1-dimensional lattice QED to quantum circuits.",
-        version=qlgt.__version__,
         help_format="plaintext",
+        version_flags=(),
         result_action="return_value",
         suppress_keyboard_interrupt=False,
     )
-    for index, command in enumerate(_COMMANDS):
-        app.command(command, sort_key=index)
-    return app
+    app.command(getattr(importlib.import_module(f"qlgt.cli.{COMMANDS[name][0]}"), name))
+    try:
+        return int(
+            app([name, *arguments], exit_on_error=False, print_error=False, verbose=False) or 0
+        )
+    except CycloptsError as error:
+        raise InputError(f"{' '.join(str(error).split())} See `qlgt {name} --help`.") from None
 
 
 def run(arguments: Sequence[str]) -> int:
     """Carry out one command line, and return its exit status."""
     try:
-        return int(
-            _app()(list(arguments), exit_on_error=False, print_error=False, verbose=False) or 0
-        )
-    except CycloptsError as error:
-        return _fail(f"{' '.join(str(error).split())} See --help.", BAD_INPUT)
+        return _dispatch(*arguments)
     except InputError as error:
         return _fail(str(error), BAD_INPUT)
     except JobPendingError as error:
@@ -58,9 +72,8 @@ def run(arguments: Sequence[str]) -> int:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # as when piped to `head`
         return FAILED
     except OSError as error:
-        return _fail(
-            f"{error.strerror or error}{f': {error.filename}' if error.filename else ''}", FAILED
-        )
+        name = f": {error.filename}" if error.filename else ""
+        return _fail(f"{error.strerror or error}{name}", FAILED)
     except MemoryError:
         return _fail("out of memory; use a smaller --lattice or -l", FAILED)
     except KeyboardInterrupt:

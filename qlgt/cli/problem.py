@@ -22,15 +22,15 @@ class ModelOptions:
     g: Annotated[Text, option("The coupling g, in place of --beta.", MODEL)] = None
     spacing: Annotated[str, option("The lattice spacing a; 1 by default.", MODEL, "A")] = "1"
     matter: Annotated[str, option("none (default), fermions or bosons.", MODEL, "NAME")] = "none"
-    mass: Annotated[Text, option("m; 0 by default.", MODEL, "M")] = None
+    mass: Annotated[Text, option("m; 0 by default.", MODEL, "M", signed=True)] = None
     kappa: Annotated[Text, option("The hopping strength; 1 by default.", MODEL)] = None
     matter_charge: Annotated[Text, option("The integer charge; 1 by default.", MODEL, "Q")] = None
     hopping: Annotated[Text, option("uniform (default) or staggered.", MODEL, "NAME")] = None
     static: Annotated[
-        list[str] | None, option("A static charge; may be repeated.", MODEL, "X,Y,Q")
+        list[str] | None, option("A static charge; may be repeated.", MODEL, "X,Y,Q", signed=True)
     ] = None
     winding: Annotated[
-        Text, option("The strings' sector; the lowest by default.", MODEL, "RX,RY")
+        Text, option("The strings' sector; the lowest by default.", MODEL, "RX,RY", signed=True)
     ] = None
     variables: Annotated[str, option("rotators (default) or links.", MODEL, "NAME")] = "rotators"
 

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from functools import lru_cache
+from functools import cache, lru_cache
 from typing import Any
 
 from qiskit import QuantumCircuit
@@ -11,10 +11,11 @@ from qlgt.execution.device import Device
 from qlgt.execution.experiment import Counts, Experiment
 from qlgt.execution.patch import coupler_errors, restricted
 from qlgt.execution.routing import check_target
-from qlgt.support.limits import require_memory
 from qlgt.support.seeds import derive_seed
+from qlgt.synthesis.sizes import require_simulable
 
 _SHOTS_A_CALL = 100_000
+_LARGEST_DENSITY_MATRIX = 10  # qubits
 
 
 def on_device(circuit: QuantumCircuit, device: Device, qubits: Sequence[int]) -> QuantumCircuit:
@@ -29,19 +30,14 @@ def on_device(circuit: QuantumCircuit, device: Device, qubits: Sequence[int]) ->
     return wide
 
 
-def require_simulable(device: Device, qubits: int) -> None:
-    if device.kind in ("statevector", "aer", "fake"):
-        work = f"--backend {device.name}: simulating {qubits} qubits"
-        require_memory(16 << qubits, work, "use a smaller --lattice or -l, or a real device")
-
-
 def sample_locally(device: Device, experiment: Experiment) -> Iterator[Counts]:
     """Each task's counts. Every call gets its own seed: a sampler reuses one across circuits."""
     busy = (
         {qubit for step in c.data if not step.is_directive() for qubit in step.qubits}
         for c in experiment.circuits
     )
-    require_simulable(device, max(map(len, busy)))
+    if device.kind != "backend":
+        require_simulable(device.name, max(map(len, busy)))
     for index, (task, circuit) in enumerate(
         zip(experiment.tasks, experiment.circuits, strict=True)
     ):
@@ -84,5 +80,12 @@ def _simulator(device: Device, qubits: tuple[int, ...]) -> Any:
     for on, error in basic_device_readout_errors(target=target):
         model.add_readout_error(error, on)
     for name, on, error in basic_device_gate_errors(target=target):
-        model.add_quantum_error(error, name, on)
-    return AerSimulator(noise_model=model)
+        if name != "id":
+            model.add_quantum_error(error, name, on)
+    # Aer converts the model anew for every circuit, which would take longer than running it.
+    model.to_dict = cache(model.to_dict)
+    if len(qubits) > _LARGEST_DENSITY_MATRIX:
+        return AerSimulator(noise_model=model)
+    return AerSimulator(
+        noise_model=model, method="density_matrix", fusion_threshold=2, fusion_max_qubit=2
+    )

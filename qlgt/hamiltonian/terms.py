@@ -90,6 +90,20 @@ def is_diagonal(matrix: Array) -> bool:
     return bool(np.count_nonzero(matrix) == np.count_nonzero(matrix.diagonal()))
 
 
+def shift_step(matrix: Array) -> int:
+    """By how much the matrix lowers the level; 0 unless it is one real band off the diagonal."""
+    rows, columns = np.nonzero(matrix)
+    steps = set((columns - rows).tolist())
+    return steps.pop() if len(steps) == 1 and np.isrealobj(matrix) else 0
+
+
+def is_dense(matrix: Array) -> bool:
+    """Neither a shift, nor real and diagonal, nor a diagonal of phases."""
+    if is_diagonal(matrix):
+        return np.iscomplexobj(matrix) and not np.allclose(abs(matrix.diagonal()), 1, 0, 1e-15)
+    return not shift_step(matrix)
+
+
 def norm_bound(matrix: Array) -> float:
     """An upper bound on the spectral norm, exact for shifts and diagonals."""
     return float(np.sqrt(abs(matrix).sum(axis=0).max() * abs(matrix).sum(axis=1).max()))

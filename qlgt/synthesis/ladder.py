@@ -28,13 +28,6 @@ class Shift(NamedTuple):
         return Shift(self.qubits, self.matrix.T, -self.step)
 
 
-def shift_step(matrix: Array) -> int:
-    """By how much the matrix lowers the level; 0 unless it is one real band off the diagonal."""
-    rows, columns = np.nonzero(matrix)
-    steps = set((columns - rows).tolist())
-    return steps.pop() if len(steps) == 1 and np.isrealobj(matrix) else 0
-
-
 @dataclass(frozen=True)
 class Ladder:
     """`pivot` has step +1. Circuits are `width` qubits wide, and may borrow the `clean` ones."""

@@ -13,11 +13,6 @@ from qlgt.synthesis.parity import append_walk, fit
 _TOLERANCE = 1e-11
 
 
-def unitary_gate_bound(width: int) -> int:
-    """CX gates in the plain decomposition."""
-    return 3 * (4**width - 2 * 2**width) // 4
-
-
 def unitary_circuit(matrix: Array) -> QuantumCircuit:
     """Qiskit's decomposition is shorter, but rounds near-special blocks; the plain one doesn't."""
     probe = random_statevector(len(matrix), seed=0)

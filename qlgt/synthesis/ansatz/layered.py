@@ -9,7 +9,7 @@ from qiskit import QuantumCircuit
 from qiskit.circuit import Parameter
 
 from qlgt.hamiltonian.hamiltonian import Hamiltonian
-from qlgt.hamiltonian.terms import matrix_of
+from qlgt.hamiltonian.terms import matrix_of, shift_step
 from qlgt.qubits.by_register import ByRegister
 from qlgt.qubits.codes import CODES
 from qlgt.qubits.encoded import Encoded, require_encoded
@@ -17,7 +17,7 @@ from qlgt.support import checks
 from qlgt.support.errors import InputError
 from qlgt.synthesis.frames import binary_frame, code_frame
 from qlgt.synthesis.initial import starting_levels
-from qlgt.synthesis.ladder import Shift, shift_step
+from qlgt.synthesis.ladder import Shift
 from qlgt.synthesis.parity import Polynomial, add_into, append_walk, fit, multiply
 from qlgt.synthesis.peephole import tidy
 from qlgt.synthesis.recode import recoding

@@ -15,6 +15,7 @@ from qlgt.hamiltonian.terms import (
     hermitian_parts,
     is_diagonal,
     matrix_of,
+    shift_step,
     split_local,
 )
 from qlgt.qubits.by_register import ByRegister
@@ -22,7 +23,7 @@ from qlgt.qubits.encoded import Observable
 from qlgt.support.limits import require
 from qlgt.support.types import Array
 from qlgt.synthesis.frames import Frame, code_frame, eigenframe
-from qlgt.synthesis.ladder import Shift, make_ladder, shift_step
+from qlgt.synthesis.ladder import Shift, make_ladder
 from qlgt.synthesis.measurement.readout import Readout, TableProduct
 from qlgt.synthesis.measurement.setting import Setting
 

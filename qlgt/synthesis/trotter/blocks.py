@@ -13,14 +13,14 @@ from qlgt.hamiltonian.terms import (
     Factor,
     Term,
     hermitian_parts,
-    is_diagonal,
+    is_dense,
     matrix_of,
+    shift_step,
     split_local,
 )
-from qlgt.support.limits import require
 from qlgt.support.types import Array
 from qlgt.synthesis.frames import binary_frame, diagonal_form
-from qlgt.synthesis.ladder import Shift, shift_step
+from qlgt.synthesis.ladder import Shift
 from qlgt.synthesis.parity import Polynomial, add_into, multiply
 from qlgt.synthesis.trotter.angle_sum import function_of_sum
 from qlgt.synthesis.trotter.builder import Block, Builder, Diagonal, Layout, Schedule
@@ -51,7 +51,6 @@ def blocks_of(ham: Hamiltonian, layout: Layout) -> list[Block]:
     constant = sum(term.coefficient for term in rest if not term.factors)
     pairs = [term for term in rest if term.factors and not term.has_adjoint]
     moving = [term for term in rest if term.has_adjoint]
-    _require_affordable(ham.registers, moving)
     blocks: list[Block] = [_coupling(ham.registers, pairs, layout)] if pairs else []
     blocks.append(Local(local, constant))
     for term in moving:
@@ -77,26 +76,12 @@ def _coupling(registers: Sequence[Register], pairs: Sequence[Term], layout: Layo
     return Local({i: linear[i] * matrices[i] for i in touched if linear[i]}, constant, diagonal)
 
 
-def _is_dense(matrix: Array) -> bool:
-    """Neither a shift, nor real and diagonal, nor a diagonal of phases."""
-    if is_diagonal(matrix):
-        return np.iscomplexobj(matrix) and not np.allclose(abs(matrix.diagonal()), 1, 0, 1e-15)
-    return not shift_step(matrix)
-
-
-def _require_affordable(registers: Sequence[Register], terms: Sequence[Term]) -> None:
-    dense = ([matrix_of(registers, factor) for factor in term.factors] for term in terms)
-    gates = sum(math.prod(2 * len(m) for m in matrices if _is_dense(m)) for matrices in dense)
-    work = "a Trotter step with products of dense matrices"
-    require("max_circuit_gates", gates, work, "gates", "use --basis electric or magnetic")
-
-
 def _term_blocks(registers: Sequence[Register], term: Term, layout: Layout) -> Iterator[Block]:
     """Blocks for the term + h.c. A dense matrix is split as C + iS, which gives several."""
     matrices = {factor.register: matrix_of(registers, factor) for factor in term.factors}
     if not all(matrix.any() for matrix in matrices.values()):
         return
-    dense = {i: hermitian_parts(m) for i, m in matrices.items() if _is_dense(m)}
+    dense = {i: hermitian_parts(m) for i, m in matrices.items() if is_dense(m)}
     frames = {i: binary_frame(len(m)) for i, m in matrices.items() if i not in dense}
     shifts, weights, angles = [], [], {}
     for i, frame in frames.items():

@@ -8,21 +8,20 @@ from qiskit import QuantumCircuit
 from qiskit.converters import circuit_to_dag, dag_to_circuit
 
 from qlgt.qubits.by_register import ByRegister
-from qlgt.qubits.encoded import Encoded, Observable, require_encoded
+from qlgt.qubits.encoded import Encoded, Observable
 from qlgt.support import checks
 from qlgt.support.errors import InputError
-from qlgt.support.limits import require
 from qlgt.synthesis.frames import code_frame
-from qlgt.synthesis.large_unitary import unitary_circuit, unitary_gate_bound
+from qlgt.synthesis.large_unitary import unitary_circuit
 from qlgt.synthesis.peephole import tidy
 from qlgt.synthesis.recode import Recoding, recoding
+from qlgt.synthesis.sizes import require_compilable, require_steps
 from qlgt.synthesis.trotter.blocks import blocks_of
 from qlgt.synthesis.trotter.builder import Block, Builder, Layout
 from qlgt.synthesis.trotter.formula import product_formula
 
 _SPENDABLE_ANCILLAS = 6
 _ENOUGH_ANCILLAS = 32  # every construction needs about log₂ of the number of registers
-_GATES_A_CX = 10  # in a dense unitary, counting the time it takes to check
 
 
 def check_formula(steps: object, order: object) -> tuple[int, int]:
@@ -50,20 +49,11 @@ class TrotterCompiler:
     """The blocks of one encoded Hamiltonian, ready for any step size, count and order."""
 
     def __init__(self, encoded: Encoded, max_ancillas: int | None = None) -> None:
-        require_encoded(encoded)
+        require_compilable(encoded)
         if max_ancillas is not None:
             checks.integer("--max-ancillas", max_ancillas, 0)
         self.encoded, self._max_ancillas = encoded, max_ancillas
         self._recoded = recoding(encoded)
-        widths = [len(qubits) for qubits in self._recoded.dense.qubits]
-        compact = not isinstance(encoded, ByRegister)
-        require(
-            "max_circuit_gates",
-            _GATES_A_CX * sum(map(unitary_gate_bound, widths)),
-            f"--encoding {encoded.encoding}: a dense unitary on {max(widths)} qubits",
-            "gates",
-            "use --encoding gray" if compact else "use a smaller -l",
-        )
 
     @cached_property
     def _layout(self) -> Layout:
@@ -78,12 +68,10 @@ class TrotterCompiler:
         steps, order = check_formula(steps, order)
         if not isinstance(self.encoded, ByRegister):
             return self._one_unitary(dt * steps)
+        require_compilable(self.encoded, steps)
         if steps > 2:
             one, two = (len(self._product(dt, count, order)) for count in (1, 2))
-            work = f"--steps {steps}: the circuit"
-            require("max_circuit_gates", (two - one) * steps, work, "gates", "use fewer steps")
-            if two == one:  # a single piece, which is exact for any time
-                dt, steps = dt * steps, 1
+            require_steps(steps, (two - one) * steps)
         enter = self._recoded.enter
         circuit = QuantumCircuit(self._layout.width).compose(enter, range(enter.num_qubits))
         circuit.compose(self._product(dt, steps, order), inplace=True)
