@@ -1,4 +1,4 @@
-"""A circuit for the ground state, adaptive or layered, with its parameters as simulation left them."""
+"""A circuit for the ground state, adaptive or layered, before any training from shots."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -78,7 +78,8 @@ class Recipe:
         conversion = two_qubit_gates(recoded.enter)
         if max_gates is not None and checks.integer("--max-gates", max_gates, 0) < conversion:
             raise InputError(
-                f"--max-gates {max_gates}: the one-hot code alone takes {conversion}; raise it, or use --encoding gray"
+                f"--max-gates {max_gates}: the one-hot code alone takes {conversion}; "
+                "raise it, or use --encoding gray"
             )
         return cls(max_gates, tolerance or cls.tolerance)
 

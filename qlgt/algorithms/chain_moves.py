@@ -1,4 +1,4 @@
-"""The two moves of the adaptive search: add the CZ that gains most, drop the one that matters least."""
+"""The adaptive search's two moves: add the CZ that gains most, drop the one that matters least."""
 
 import itertools
 from collections.abc import Sequence
@@ -105,7 +105,7 @@ class Moves:
         density, _ = self._environments(current, cuts, np.array(chain.pairs)[cuts, None])
         scored = []
         for index, weights in enumerate(np.einsum("cii->ci", density[::-1, 0]).real):
-            # CZ is the identity, or a Z on one or both qubits, but for one of the four bit patterns.
+            # CZ is the identity, or a Z on one or both qubits, but for one bit pattern.
             rarest = int(np.argmin(weights))
             flips = (not rarest & 2, not rarest & 1)
             scored.append((weights[rarest], index, flips))
@@ -174,8 +174,11 @@ class Moves:
         return self.polish(field[0])
 
     def _race(self, starts: list[tuple[Chain, Array]], laps: int) -> list[Trained]:
-        iterations = laps * _SCREEN_ITERATIONS
-        return over_slices(lambda one: self.train(*starts[one.start], iterations), len(starts), 1)
+        def run(one: slice) -> Trained:
+            chain, inverse = starts[one.start]
+            return self.train(chain, inverse, laps * _SCREEN_ITERATIONS)
+
+        return over_slices(run, len(starts), 1)
 
     def _tamed(self, inverse: Array) -> Array:
         """Flat directions of the old chain may be steep in the new one, so they are cut back."""
@@ -184,7 +187,7 @@ class Moves:
 
 
 def _best_products(forms: Array, rng: np.random.Generator) -> tuple[Array, Array]:
-    """For each Hermitian 4 × 4 form, the product vector u ⊗ v that makes it least, and that value."""
+    """For each Hermitian 4 × 4 form, its least value on a product u ⊗ v, and u and v."""
     forms = forms.reshape(*forms.shape[:2], 2, 2, 2, 2)  # second, first, second', first'
     second = rng.normal(size=(*forms.shape[:2], 2)).astype(forms.dtype)
     for _ in range(3):

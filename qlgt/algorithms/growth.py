@@ -81,7 +81,8 @@ class _Search:
         chosen = min((t for t in allowed if t.gates <= enough.gates), key=self._with_noise)
         if not settled and limit is None:
             warn(
-                f"the search stopped at {reference.gates} gates before it had converged; --max-gates lets it go on"
+                f"the search stopped at {reference.gates} gates before it had converged; "
+                "--max-gates lets it go on"
             )
         history = [(gates, t.energy + self.shift) for gates, t in sorted(self.best.items())]
         return Growth(chosen.chain, history)
@@ -101,7 +102,7 @@ class _Search:
                 map(tuple, moves.pairs.tolist())
             ):
                 return self._note(trained, "starting")
-        # A string and its broken form are separate minima, and the order can change with entangling.
+        # A string and its broken form are separate minima, which entangling can reorder.
         window = rivals[0].energy + self.encoded.hamiltonian.energy_scale
         rivals = [rival for rival in rivals[:3] if rival.energy < window]
         for _ in range(moves.width if len(rivals) > 1 and moves.width > 1 else 0):

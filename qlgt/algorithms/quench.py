@@ -8,7 +8,7 @@ from qlgt.algorithms.quench_states import QuenchStates
 from qlgt.algorithms.results import QuenchResult
 from qlgt.algorithms.runs import PreparedRun
 from qlgt.execution.device import Backend
-from qlgt.execution.preview import preview_of
+from qlgt.execution.preview import Preview, preview_of
 from qlgt.qubits.encoded import Encoded
 from qlgt.support import checks
 from qlgt.support.errors import InputError
@@ -105,7 +105,9 @@ def prepare_evolve(
         experiment = designer.experiment(
             states, vectors, measuring.shots, derive_seed(measuring.seed, 3)
         )
-    device = measuring.device
-    return PreparedRun(
-        device, lambda: preview_of(experiment, device), lambda: (context, experiment), progress
-    )  # type: ignore[arg-type]
+
+    def preview() -> Preview:
+        assert experiment is not None
+        return preview_of(experiment, measuring.device)
+
+    return PreparedRun(measuring.device, preview, lambda: (context, experiment), progress)

@@ -62,7 +62,8 @@ class QuenchStates:
         level, vector = ground_level(before.hamiltonian), final_state(self.start)
         if (fidelity := overlap(before, level, vector)) < 0.99:
             warn(
-                f"the initial circuit disagrees with the exact ground state: fidelity {fidelity:.4f}"
+                "the initial circuit disagrees with the exact ground state: "
+                f"fidelity {fidelity:.4f}"
             )
         # The exact state of that level nearest to the circuit's, so that their phases agree.
         nearest = level.T @ (level.conj() @ vector[before.code_words()])
@@ -111,7 +112,7 @@ class QuenchStates:
             )
 
     def simulated(self, steps: int, marks: list[int]) -> tuple[dict[str, Any], list[Array | None]]:
-        """The run's context with its exact curve, and the circuit's states that can guide the shots."""
+        """The run's context with its exact curve, and the states that guide the shots."""
         measuring, ham = self.measuring, self.encoded.hamiltonian
         context = measuring.context("evolve") | {
             "times": [self.time * mark / steps for mark in marks],

@@ -30,7 +30,8 @@ def ground_level(ham: Hamiltonian) -> Array:
         count *= 2
     if len(level) > 1 or ham.tied_windings:
         warn(
-            "the ground state is degenerate; exact values other than the energy belong to one of its states"
+            "the ground state is degenerate; "
+            "exact values other than the energy belong to one of its states"
         )
     return level
 

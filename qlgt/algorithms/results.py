@@ -93,7 +93,7 @@ class Curve:
 
 @dataclass(frozen=True)
 class QuenchResult:
-    """`curves` holds the energy, the plaquette and any further observable, mitigated; `raw` unmitigated.
+    """`curves` holds the energy, the plaquette and further observables; `raw`, unmitigated.
 
     `exact` has the same names under exact evolution, and `trotter_error` is ‖ψ_circuit − ψ_exact‖
     at the last time. Both are None where they are too large to compute.

@@ -56,7 +56,7 @@ class PreparedRun(Generic[Result]):
     def run(self, job_file: PathLike | None = None) -> Result:
         """Submit, wait and analyse. A real device always gets a job file."""
         if self._device.kind == "statevector" and job_file is None:
-            context, _ = self._ready()
+            context: dict[str, Any] = self._ready()[0]
             return cast(Result, build_result(context, [*map(without_shots, context["values"])]))
         job = (
             Job.load(self.submit(job_file), self._device)

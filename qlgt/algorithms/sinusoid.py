@@ -1,4 +1,4 @@
-"""An optimiser for noisy energies: fit the exact sinusoid along one parameter, and go to its minimum.
+"""An optimiser for noisy energies: fit the sinusoid along one parameter, and go to its minimum.
 
 The method is that of Nakanishi, Fujii and Todo (2020) and of Ostaszewski et al. (2021).
 """

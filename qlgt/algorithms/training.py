@@ -1,4 +1,4 @@
-"""Training a circuit's parameters from shots on the backend, with a checkpoint after every iteration."""
+"""Training from shots on the backend, with a checkpoint after every iteration."""
 
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -117,7 +117,7 @@ class Trainer:
             progress(f"training: energy {energy:.4f}, {self.iterations_left} iterations left")
 
     def _job(self) -> Job:
-        """On a real device each iteration has a job file, so a job in flight at a crash is not resent."""
+        """On a real device each iteration has a job file, so that a crash resends nothing."""
         device, path = self.designer.device, None
         if device.kind == "ibm":
             folder = Path(f"{self.training.checkpoint}.jobs")

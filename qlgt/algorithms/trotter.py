@@ -19,15 +19,15 @@ def trotter(
 ) -> QuantumCircuit:
     """exp(−iH·steps·dt) on the code words, global phase included, to order 1, 2 or 4.
 
-    The encoded qubits come first. Ancillas follow, and start and end in |0⟩. By default there are as
-    few as the constructions need, or up to six where that saves gates; `max_ancillas=0` forbids them.
+    The encoded qubits come first. Ancillas follow, and start and end in |0⟩. There are as
+    few as the constructions need, or up to six to save gates; `max_ancillas=0` forbids them.
     """
     return TrotterCompiler(encoded, max_ancillas).circuit(dt, steps, order)
 
 
 @dataclass(frozen=True)
 class TrotterResult:
-    """`num_qubits` includes the ancillas. On a device, logical qubit k ends on `final_layout[k]`."""
+    """`num_qubits` includes the ancillas. On a device, qubit k ends on `final_layout[k]`."""
 
     circuit: QuantumCircuit = field(repr=False)
     num_qubits: int

@@ -1,4 +1,4 @@
-"""VQE: find a circuit for the ground state, measure it on a backend, and set it beside the exact one."""
+"""VQE: find a circuit for the ground state, and measure it on a backend."""
 
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
@@ -59,7 +59,7 @@ def prepare_vqe(
     `shots` (100,000) are all the shots of the final estimate, calibration included. The "adaptive"
     ansatz grows until its infidelity is about `tolerance` (1e-3), within `max_gates` two-qubit
     gates, from the circuit of `warm_start` (a result or a scan's point) if there is one. The
-    "layered" ansatz has `layers` (1) layers. Either is trained by simulation unless `training` is given.
+    "layered" ansatz has `layers` (1) layers. Without `training`, simulation trains either.
     """
     if not isinstance(training, ShotTraining | None):
         raise InputError(f"training {training!r}: give a qlgt.ShotTraining")
@@ -69,7 +69,8 @@ def prepare_vqe(
         raise checks.no_effect("warm_start", True, "with --ansatz layered")
     if not recipe.layers and not simulated:
         raise InputError(
-            "--start cold: the adaptive ansatz comes from simulation; use --ansatz layered, or --start warm"
+            "--start cold: the adaptive ansatz comes from simulation; use --ansatz layered, "
+            "or --start warm"
         )
     if seed is None and training is not None and (saved := training.saved()):
         seed = saved["inputs"].get("seed")

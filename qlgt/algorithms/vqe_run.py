@@ -43,7 +43,7 @@ class VQERun:
         self._measured: dict[bytes, tuple[Array | None, Experiment | None]] = {}
 
     def _trainer(self, designer: Designer, training: ShotTraining) -> Trainer:
-        """Training measures the energy alone, and doesn't extrapolate: a bias hardly moves the minimum."""
+        """Training measures the energy alone, uncorrected: a bias hardly moves the minimum."""
         encoded, candidate = self.measuring.encoded, self.candidate
         plan = measurement_plan(encoded, {"energy": Observable(encoded.hamiltonian.terms, True)})
         cheap = Designer(

@@ -1,4 +1,4 @@
-"""The options that say where and how circuits run, and the steps from a prepared run to its output."""
+"""The options that say where and how circuits run, and carrying out a prepared run."""
 
 import sys
 from dataclasses import dataclass
@@ -28,7 +28,8 @@ class Sampling:
     mitigation: Annotated[
         Text,
         option(
-            "Any of readout, postselect, zne, decoupling; or all, or none. By default all on a noisy backend.",
+            "Any of readout, postselect, zne, decoupling; or all, or none. "
+            "By default all on a noisy backend.",
             BACKEND,
             "NAMES",
         ),
@@ -90,7 +91,8 @@ class Running(Sampling):
     def _confirm(self, run: "qlgt.PreparedRun[Any]", terminal: Terminal) -> None:
         cost = run.preview
         terminal.note(
-            f"{cost.backend}: {cost.jobs} jobs, {cost.circuits} circuits, {cost.shots:,} shots, about {cost.qpu_seconds:.0f} s of QPU time"
+            f"{cost.backend}: {cost.jobs} jobs, {cost.circuits} circuits, "
+            f"{cost.shots:,} shots, about {cost.qpu_seconds:.0f} s of QPU time"
         )
         if self.yes:
             return

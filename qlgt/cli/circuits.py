@@ -160,7 +160,8 @@ def evolve(
     from_beta: Annotated[
         Text,
         option(
-            "Start from the ground state at this coupling, not from the vacuum or the string between static charges."
+            "Start from the ground state at this coupling, "
+            "not from the vacuum or the string between static charges."
         ),
     ] = None,
     observe: Observe = None,

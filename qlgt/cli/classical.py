@@ -18,7 +18,8 @@ from qlgt.cli.problem import (
 Observe = Annotated[
     list[str] | None,
     option(
-        "Further observables: energy-parts, plaquettes, field, field-squared, charge, condensate, wilson, or all.",
+        "Further observables: energy-parts, plaquettes, field, field-squared, charge, "
+        "condensate, wilson, or all.",
         metavar="NAMES",
     ),
 ]

@@ -90,6 +90,7 @@ def sides(text: str) -> tuple[int, int]:
 def only(option: str, values: list[Value]) -> Value:
     if len(values) != 1:
         raise InputError(
-            f"{option}: this command takes one value, not {len(values)}; `qlgt scan` and `qlgt resources` take lists"
+            f"{option}: this command takes one value, not {len(values)}; "
+            "`qlgt scan` and `qlgt resources` take lists"
         )
     return values[0]

@@ -115,7 +115,7 @@ class Problem(ModelOptions):
     ] = None
 
     def bases(self) -> list[Any]:
-        """A basis for each name and size. With `auto`, an explicit -L or --scheme means magnetic."""
+        """A basis for each name and size. An explicit -L or --scheme turns auto into magnetic."""
         known = ("auto", "electric", "magnetic", "adapted")
         names = [checks.choice("--basis", item, known) for item in parsing.items(self.basis)]
         explicit = {"-L/--resolution": self.resolution, "--scheme": self.scheme}

@@ -77,7 +77,8 @@ def scan(
         _check_export(output, csv, out)
         if checks.squash(sampling.backend or "").startswith("ibm") and not sampling.yes:
             raise InputError(
-                f"--backend {sampling.backend}: every point spends QPU time; see one's cost with `qlgt vqe --dry-run`, then add --yes"
+                f"--backend {sampling.backend}: every point spends QPU time; "
+                "see one's cost with `qlgt vqe --dry-run`, then add --yes"
             )
         keywords = circuit.keywords() | sampling.keywords() | {"observe": observed(observe)}
         keywords |= given(

@@ -47,7 +47,10 @@ def truncation(data: Data) -> str:
     if data["basis"] == "adapted":
         return f"adapted basis, {data['levels']} levels"
     window = f", L = {data['resolution']}" if data.get("resolution") else ""
-    return f"{data['basis']} basis, l = {data['cutoff']}{window}{', series' * (data.get('scheme') == 'series')}"
+    return (
+        f"{data['basis']} basis, "
+        f"l = {data['cutoff']}{window}{', series' * (data.get('scheme') == 'series')}"
+    )
 
 
 def heading(data: Data) -> str:
@@ -112,9 +115,15 @@ def _measured(values: Data) -> dict[str, str]:
 
 def _run_summary(data: Data) -> str:
     shots = f"{data['shots']:,} shots on " * bool(data["shots"])
-    text = f"{data['num_qubits']} qubits, {data['two_qubit_gates']} two-qubit gates, {shots}{data['backend']}, seed {data['seed']}"
+    text = (
+        f"{data['num_qubits']} qubits, {data['two_qubit_gates']} two-qubit gates, "
+        f"{shots}{data['backend']}, seed {data['seed']}"
+    )
     if data["mitigation"]:
-        text += f"\nmitigation: {', '.join(data['mitigation'])}; {data['discarded_shots']:,} shots discarded"
+        text += (
+            f"\nmitigation: {', '.join(data['mitigation'])}; "
+            f"{data['discarded_shots']:,} shots discarded"
+        )
     if data.get("training_shots"):
         text += f"\ntraining took {data['training_shots']:,} shots"
     return text
@@ -131,7 +140,10 @@ def vqe(data: Data) -> View:
 
 
 def evolve(data: Data) -> View:
-    formula = f"{data['steps']} steps of order {data['order']}, Trotter error {_cell(data['trotter_error'], 2)}"
+    formula = (
+        f"{data['steps']} steps of order {data['order']}, "
+        f"Trotter error {_cell(data['trotter_error'], 2)}"
+    )
     parts: View = [heading(data), _run_summary(data), formula]
     for name, values in _flat(data).items():
         columns = {"time": data["times"], name: [*map(with_error, values, _flat(data, True)[name])]}
@@ -158,7 +170,10 @@ def preview(data: Data) -> View:
 def trotter(data: Data) -> View:
     names = ("num_qubits", "ancillas", "two_qubit_gates", "two_qubit_depth")
     titles = ("qubits", "ancillas among them", "two-qubit gates", "two-qubit depth")
-    formula = f"{data['steps']} × dt = {data['dt']:g}, order {data['order']}, {data['backend'] or 'all-to-all'}"
+    formula = (
+        f"{data['steps']} × dt = {data['dt']:g}, order {data['order']}, "
+        f"{data['backend'] or 'all-to-all'}"
+    )
     return [heading(data), formula, table(("", ""), zip(titles, map(data.get, names), strict=True))]
 
 

@@ -34,7 +34,7 @@ class ExactResult:
 
     @property
     def state(self) -> Array:
-        return self.states[0]  # type: ignore[no-any-return]
+        return self.states[0]
 
     @property
     def dimension(self) -> int:

@@ -14,7 +14,7 @@ from qlgt.hamiltonian.hamiltonian import Hamiltonian, assemble
 from qlgt.model.theory import QED
 from qlgt.support.errors import InputError
 
-_SCAN_POINTS = 40
+_SCAN_POINTS = 16
 
 
 @dataclass(frozen=True)

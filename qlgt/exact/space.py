@@ -103,7 +103,7 @@ def real_if_possible(matrix: sparse.csr_array) -> sparse.csr_array:
 def sparse_kron(
     sizes: Sequence[int], matrices: Mapping[int, Array | sparse.csr_array], axes: range
 ) -> sparse.csr_array:
-    """The Kronecker product over `axes`, the first varying fastest, with identities where unnamed."""
+    """The Kronecker product over `axes`, the first fastest, with identities where unnamed."""
     rows = columns = np.zeros(1, np.int64)
     values, size = np.ones(1), 1
     for axis in axes:

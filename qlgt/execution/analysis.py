@@ -147,7 +147,7 @@ def _point(
 
 
 def _calibration(experiment: Experiment, counts: Sequence[Counts]) -> tuple[Array, list[Array]]:
-    """flips[v, q], the chance that qubit q misreads v; and shifts whose effects add up to its error."""
+    """flips[v, q], the chance that qubit q misreads v; and shifts that sample its error."""
     runs = [
         (task, own) for task, own in zip(experiment.tasks, counts, strict=True) if task.point < 0
     ]

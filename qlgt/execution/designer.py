@@ -1,4 +1,4 @@
-"""From state circuits and a measurement plan to an experiment: routed, folded, with shots spread."""
+"""From state circuits and a measurement plan to an experiment: routed, folded, shots spread."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
@@ -69,7 +69,7 @@ class Designer:
     def experiment(
         self, states: Sequence[RoutedState], vectors: Sequence[Array | None], shots: int, seed: int
     ) -> Experiment:
-        """`shots` for each state. `vectors`, the states without noise if known, guide their spread."""
+        """`shots` for each state. `vectors`, the noiseless states if known, guide them."""
         self.check_shots(shots)
         unit = 1
         if self.device.kind == "ibm":

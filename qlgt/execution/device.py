@@ -3,7 +3,7 @@
 import sys
 from dataclasses import dataclass
 from functools import cache
-from typing import TYPE_CHECKING, Literal
+from typing import TYPE_CHECKING, Literal, TypeAlias
 
 from qiskit.providers import BackendV2
 from qiskit.transpiler import Target
@@ -15,7 +15,7 @@ from qlgt.support.errors import InputError, warn
 if TYPE_CHECKING:
     from qiskit_aer.noise import NoiseModel
 
-Backend = str | BackendV2
+Backend: TypeAlias = str | BackendV2
 _TWO_QUBIT_GATES = ("cx", "cz", "ecr")
 _UNIVERSAL_GATES = ("u", "u3")
 
@@ -92,7 +92,7 @@ def _fake(name: str) -> Device:
 
 
 def _noisy_gates(noise_model: "NoiseModel") -> Target:
-    """The gates to compile to. Aer runs a gate that the model doesn't name without noise, silently."""
+    """The gates to compile to. Aer silently runs any that the model doesn't name without noise."""
     from qiskit_aer.noise import NoiseModel
 
     if not isinstance(noise_model, NoiseModel):

@@ -12,7 +12,7 @@ from qlgt.support.files import CIRCUIT_SUFFIXES, PathLike, check_output, write_w
 
 
 def save_circuit(circuit: QuantumCircuit, path: PathLike, *, overwrite: bool = False) -> None:
-    """Write `.qpy`, or `.qasm` (OpenQASM 3, with the global phase and every digit of the angles)."""
+    """Write `.qpy`, or `.qasm` (OpenQASM 3, with the global phase and exact angles)."""
     target = check_output("-o", path, CIRCUIT_SUFFIXES, overwrite=overwrite)
     is_qpy = target.suffix.lower() == ".qpy"
     write_whole(target, _qpy_bytes([circuit]) if is_qpy else _qasm(circuit).encode())

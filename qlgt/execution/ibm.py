@@ -35,7 +35,8 @@ def open_service() -> Any:
         except AccountNotFoundError:
             raise InputError(
                 "--backend ibm_NAME: no IBM account found; save one with "
-                "QiskitRuntimeService.save_account(), or set QISKIT_IBM_TOKEN and QISKIT_IBM_INSTANCE"
+                "QiskitRuntimeService.save_account(), "
+                "or set QISKIT_IBM_TOKEN and QISKIT_IBM_INSTANCE"
             ) from None
 
 
@@ -53,7 +54,7 @@ def find_backend(name: str) -> BackendV2:
 def submit(
     backend: BackendV2, circuits: Sequence[QuantumCircuit], shots: int, tag: str, decouple: bool
 ) -> str:
-    """Send one job, and return its id. The runtime's sampler takes one shot count for all circuits."""
+    """Send one job, and return its id. The sampler takes one shot count for all circuits."""
     import qiskit_ibm_runtime
 
     with _service_errors("take the job"):

@@ -1,4 +1,4 @@
-"""An experiment on its way through a backend, saved at every step so that nothing is lost or sent twice."""
+"""An experiment on its way through a backend, saved so that nothing is lost or sent twice."""
 
 import uuid
 import zlib
@@ -24,7 +24,7 @@ MOST_CIRCUITS = 2000
 
 @dataclass
 class Batch:
-    """One job. `tasks` has a task's number for each circuit sent; `counts` are keyed in hexadecimal.
+    """One job. `tasks` has a task's number for each circuit sent; `counts` have hex keys.
 
     `tag` is saved before the job is sent, so a job whose id was never saved can still be found.
     """

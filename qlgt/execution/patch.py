@@ -61,12 +61,13 @@ def coupler_errors(target: Target) -> dict[Pair, float]:
 
 
 def healthy_couplers(device: Device, size: int) -> dict[Pair, float]:
-    """The couplers of the largest connected set that avoids bad parts, or failing that dead ones."""
+    """The couplers of the largest connected set that avoids bad parts, or at least dead ones."""
     target = device.target
     assert target is not None
     if size > target.num_qubits:
         raise InputError(
-            f"--backend {device.name}: has {target.num_qubits} qubits, and the circuit needs {size}; "
+            f"--backend {device.name}: has {target.num_qubits} qubits, "
+            f"and the circuit needs {size}; "
             "use a larger device, a smaller --lattice or -l, or --encoding compact"
         )
     errors = coupler_errors(target)
@@ -112,7 +113,7 @@ def best_chain(target: Target, couplers: dict[Pair, float], size: int) -> tuple[
 
 
 def choose_patch(device: Device, size: int, *, chain: bool) -> Patch:
-    """The best chain of `size` qubits if asked for and there is one, else all the healthy qubits."""
+    """The best chain of `size` qubits if asked for and possible, else all healthy qubits."""
     target = device.target
     if target is None or not target.num_qubits or not (couplers := healthy_couplers(device, size)):
         return Patch(tuple(range(size)), target)

@@ -18,7 +18,7 @@ _JOB_OVERHEAD = 2.0  # seconds
 
 @dataclass(frozen=True)
 class Preview:
-    """`qpu_seconds` counts gates, readout, the delay between shots and a fixed cost for each job."""
+    """`qpu_seconds` counts gates, readout, the delay between shots and a cost for each job."""
 
     backend: str
     jobs: int

@@ -57,7 +57,7 @@ def final_positions(routed: QuantumCircuit) -> list[int]:
 
 
 def check_target(circuit: QuantumCircuit, target: Target) -> None:
-    """Local simulators run gates that a device lacks without a word, so every circuit is checked."""
+    """Local simulators run gates that a device lacks without a word, so each is checked."""
     index = {qubit: position for position, qubit in enumerate(circuit.qubits)}
     used = {(step.name, tuple(index[qubit] for qubit in step.qubits)) for step in circuit.data}
     for name, qubits in sorted(used):

@@ -68,7 +68,7 @@ def _sampler(device: Device, qubits: tuple[int, ...], seed: int) -> Any:
 
 @lru_cache(maxsize=4)
 def _simulator(device: Device, qubits: tuple[int, ...]) -> Any:
-    """Aer with a fake device's noise on the patch alone: the whole device's model is slow to load."""
+    """Aer with a fake device's noise on the patch alone: the whole device's is slow to load."""
     from qiskit_aer import AerSimulator
     from qiskit_aer.noise import NoiseModel
     from qiskit_aer.noise.device import basic_device_gate_errors, basic_device_readout_errors

@@ -1,4 +1,4 @@
-"""Classical field configurations: the shortest flux strings, and the winding sectors worth solving."""
+"""Classical fields: the shortest flux strings, and the winding sectors worth solving."""
 
 import dataclasses
 import itertools
@@ -13,7 +13,7 @@ from qlgt.support.types import Array
 
 
 def bare_occupations(model: QED) -> Array:
-    """The Dirac vacuum, with any extra particles or holes as near as possible to what they screen."""
+    """The Dirac vacuum, with any extra particles or holes next to the charges they screen."""
     lattice, matter = model.lattice, model.matter
     if matter is None:
         return np.zeros(0, int)

@@ -92,7 +92,8 @@ class ByRegister(Encoded):
         }
 
     def count_terms(self, penalty: bool = True) -> TermCount:
-        small, large = [], []
+        small: list[Product] = []
+        large: list[Product] = []
         products = sorted(self._products(Observable(self.hamiltonian.terms, penalty)), key=_size)
         for product, so_far in zip(
             products, itertools.accumulate(map(_size, products)), strict=True
@@ -192,7 +193,7 @@ def _traceless(paulis: PauliSum) -> bool:
 
 
 def _count_real_strings(factors: list[PauliSum]) -> tuple[int, bool]:
-    """A product's strings, less those whose weight is plainly imaginary; and whether that is exact."""
+    """A product's strings, less the plainly imaginary ones; and whether that is exact."""
     everything = plain = signed = 1
     for paulis in factors:
         real, imaginary = (

@@ -1,4 +1,4 @@
-"""Codes: how one register's levels become bit strings. Bit j of a word is the register's qubit j."""
+"""Codes: a register's levels as bit strings. Bit j of a word is the register's qubit j."""
 
 from abc import ABC, abstractmethod
 from typing import ClassVar
@@ -84,10 +84,8 @@ class OneHot(Code):
             strings[((i, "Z"),)] = -rest[i, i] / 2
         for i, j in zip(*np.nonzero(np.triu(abs(rest) + abs(rest.T), 1)), strict=True):
             even, odd = (rest[i, j] + rest[j, i]) / 4, 1j * (rest[i, j] - rest[j, i]) / 4
-            for (a, b), weight in zip(
-                ("XX", "YY", "XY", "YX"), (even, even, odd, -odd), strict=True
-            ):
-                strings[(i, a), (j, b)] = weight
+            for pair, weight in {"XX": even, "YY": even, "XY": odd, "YX": -odd}.items():
+                strings[(i, pair[0]), (j, pair[1])] = weight
         return PauliSum.from_strings(levels, strings)
 
     def unused(self, levels: int) -> PauliSum:

@@ -1,4 +1,4 @@
-"""Pauli sums as plain arrays: decomposing, multiplying out and collecting, without rounding away terms."""
+"""Pauli sums as plain arrays: decomposed, multiplied out and collected, keeping small terms."""
 
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, NamedTuple

@@ -79,7 +79,8 @@ def converged_plaquette(model: QED) -> Converged:
     """Raise the cutoff, with the automatic basis, until ⟨□⟩ settles or the space gets large."""
     if (needed := _dimension(model, 5)) > _LARGEST_REFERENCE:
         raise ConvergenceError(
-            f"a reference value needs at least {readable(needed)} states, too many to solve in passing"
+            f"a reference value needs at least {readable(needed)} states, "
+            "too many to solve in passing"
         )
     value = plaquette_of(truncate(model, Auto(1)))
     for cutoff in range(2, _HIGHEST_CUTOFF):
@@ -107,7 +108,8 @@ def states_needed(model: QED, accuracy: float = 0.01, *, of_one_minus: bool = Fa
     allowed = accuracy * abs(1 - reference.plaquette if of_one_minus else reference.plaquette)
     if reference.uncertainty > allowed / 2:
         raise ConvergenceError(
-            f"the reference ⟨□⟩ is only known to {reference.uncertainty:.1e}, too little to count states at --accuracy {accuracy:g}"
+            f"the reference ⟨□⟩ is only known to {reference.uncertainty:.1e}, "
+            f"too little to count states at --accuracy {accuracy:g}"
         )
 
     def fewest(basis_of: Callable[[int], Basis], sizes: range) -> int | None:

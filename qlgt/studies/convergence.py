@@ -21,7 +21,7 @@ from qlgt.support.types import Progress, silent
 
 @dataclass(frozen=True)
 class ConvergenceRow:
-    """The magnetic values are at `L_opt`. `plaquette` and its error are for the automatic choices."""
+    """The magnetic values are at `L_opt`. `plaquette` and its error are for `Auto`."""
 
     beta: float
     cutoff: int

@@ -1,4 +1,4 @@
-"""How well the two bases agree: the Fourier fidelity and the crossover g_m (the paper's Sec. 4.2)."""
+"""How well the two bases agree: the Fourier fidelity and g_m (the paper's Sec. 4.2)."""
 
 import dataclasses
 from functools import cache

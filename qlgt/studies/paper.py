@@ -1,4 +1,4 @@
-"""The numerical results of Haase et al. (Quantum 5, 393), redrawn with the adapted basis beside them."""
+"""The numerical results of Haase et al. (Quantum 5, 393), with the adapted basis added."""
 
 import json
 from dataclasses import dataclass
@@ -46,7 +46,7 @@ def reproduce_paper(
     overwrite: bool = False,
     progress: Progress = silent,
 ) -> PaperResult:
-    """Write four figures, the table of state counts and `values.json`. `quick` draws a coarse sketch."""
+    """Write four figures, the table of state counts and `values.json`. `quick` only sketches."""
     kind = checks.choice("--format", figure_format, [suffix[1:] for suffix in FIGURE_SUFFIXES])
     names = [*(f"{name}.{kind}" for name in _FIGURES), "state-counts.csv", "values.json"]
     files = [check_output("--out", Path(folder) / name, overwrite=overwrite) for name in names]

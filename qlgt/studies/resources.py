@@ -44,7 +44,7 @@ _COLUMNS = (
 
 @dataclass(frozen=True)
 class ResourceTable:
-    """A row for each model, basis and encoding. A count that can't be made is None, and `notes` says why.
+    """A row for each model, basis and encoding. Where a count is None, `notes` says why.
 
     `plaquette_error` is relative to ⟨□⟩ in the untruncated theory.
     """

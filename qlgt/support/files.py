@@ -46,7 +46,8 @@ def check_new_job_file(path: PathLike) -> Path:
     """A job file is never overwritten: it may hold the only record of paid work."""
     if Path(path).expanduser().is_file():
         raise InputError(
-            f"--job-file {path}: exists; finish it with `qlgt collect {path}`, or choose another name"
+            f"--job-file {path}: exists; finish it with `qlgt collect {path}`, "
+            "or choose another name"
         )
     return check_output("--job-file", path)
 

@@ -30,7 +30,7 @@ class Frame:
     entry: QuantumCircuit | None = None
 
     def table(self, matrix: Array) -> Array:
-        """The values of a matrix that is diagonal in this frame; NaN on strings that never occur."""
+        """The values of a matrix that is diagonal in this frame; NaN on unused strings."""
         values = np.einsum("wi,ij,wj->w", self.isometry, matrix, self.isometry.conj())
         return np.where(np.linalg.norm(self.isometry, axis=1) > 0.5, values, np.nan)
 

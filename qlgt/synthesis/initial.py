@@ -34,7 +34,8 @@ class BareState:
             values, cut_field = shortest_strings(ham.model, ham.basis.cutoff)
             if cut_field @ cut_field > field @ field:
                 warn(
-                    f"-l {ham.basis.cutoff} can't hold the shortest flux strings, so longer ones are used"
+                    f"-l {ham.basis.cutoff} can't hold the shortest flux strings, "
+                    "so longer ones are used"
                 )
         pairs = zip(ham.registers, [*values, *self.occupations], strict=True)
         parts = [register.value_state(int(value)) for register, value in pairs]
@@ -44,7 +45,8 @@ class BareState:
             raise InputError(f"--basis {ham.basis.name}: doesn't hold the initial state; {advice}")
         if norms.min() ** 2 < 0.99:
             warn(
-                f"the {ham.basis.name} basis holds only {norms.prod() ** 2:.1%} of the initial state, "
+                f"the {ham.basis.name} basis holds only {norms.prod() ** 2:.1%} of the "
+                "initial state, "
                 f"and the quench starts from that part; {advice}"
             )
         self.parts = [part / norm for part, norm in zip(parts, norms, strict=True)]

@@ -6,6 +6,7 @@ A polynomial maps a mask of qubits to a weight, and stands for Σ weight·Z_mask
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from functools import lru_cache
+from typing import TypeAlias
 
 import numpy as np
 from qiskit import QuantumCircuit
@@ -15,7 +16,7 @@ from qlgt.qubits.pauli_sums import walsh_transform
 from qlgt.support.types import Array
 
 Polynomial = dict[int, float]
-Angle = float | ParameterExpression
+Angle: TypeAlias = float | ParameterExpression
 
 _LARGEST_IMPROVED_TOUR = 300
 
@@ -87,7 +88,7 @@ def append_walk(
     *,
     closed: bool = True,
 ) -> None:
-    """exp(−i·time·Z_target·Σ weight·Z_mask), by CX gates that move the target from parity to parity.
+    """exp(−i·time·Z_target·Σ weight·Z_mask), by CX gates that take the target through the parities.
 
     An open walk stops at its last parity, leaving CX gates on the target undone.
     """

@@ -12,7 +12,7 @@ from qlgt.synthesis.gates import append_one_hot_to_binary
 
 @dataclass(frozen=True)
 class Recoding:
-    """`enter` turns the code words of the user's code into those of `dense`, on the qubits `digits`.
+    """`enter` turns the user's code words into those of `dense`, on the qubits `digits`.
 
     It leaves every other qubit, the `spare` ones, in |0⟩.
     """

@@ -83,7 +83,7 @@ class _Template:
         return prefixes
 
     def fit(self, source: Array, target: Array, free_phases: bool) -> QuantumCircuit | None:
-        """Levenberg–Marquardt on the group: each gate moves by a rotation, so no angle is singular."""
+        """Levenberg–Marquardt on the group: each gate moves by a rotation, so none is singular."""
         levels = source.shape[1]
         groups = np.eye(levels) if free_phases else np.ones((1, levels))
 
@@ -100,7 +100,7 @@ class _Template:
         prefixes, residual, phases = evaluate(self.gates)
         damping, checkpoint = 1.0, np.inf
         for iteration in range(400):
-            error = np.linalg.norm(residual)
+            error = float(np.linalg.norm(residual))
             if error < _TOLERANCE:
                 return self._circuit(0.0 if free_phases else float(phases[0]))
             if iteration % 20 == 0:

@@ -111,7 +111,7 @@ def scan(
     )
     length = _WARM_RUN if method == "vqe" else 1
     runs = [
-        [Point(*pair, *shared) for pair in curve[i : i + length]]
+        [Point(model, basis, *shared) for model, basis in curve[i : i + length]]
         for curve in curves
         for i in range(0, len(curve), length)
     ]

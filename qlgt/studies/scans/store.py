@@ -19,15 +19,18 @@ from qlgt.support.types import Progress
 
 FORMAT, FORMAT_VERSION = "qlgt-scan", 1
 _OPENING = json.dumps({"format": FORMAT})[:-1]
-_TYPES = {"key": str, "inputs": dict, "beta": int | float}
-_RESULT_TYPES = {"ok": {"energy": int | float, "plaquette": int | float}, "failed": {"error": str}}
+_TYPES: dict[str, Any] = {"key": str, "inputs": dict, "beta": int | float}
+_RESULT_TYPES: dict[str, dict[str, Any]] = {
+    "ok": {"energy": int | float, "plaquette": int | float},
+    "failed": {"error": str},
+}
 
 Record = dict[str, Any]
 
 
 @dataclass
 class Content:
-    """The records by key, a later line replacing an earlier; and how to append in the file's own style."""
+    """The last record of each key, and how to append in the file's own style."""
 
     records: dict[str, Record]
     encoding: str
@@ -53,7 +56,8 @@ def parse(raw: bytes, name: str) -> Content:
                     f"{where}: damaged ({error}); restore it, or delete the line to redo its point"
                 ) from None
             warn(
-                f"{where}: cut off while it was being written; running the scan again redoes its point"
+                f"{where}: cut off while it was being written; "
+                "running the scan again redoes its point"
             )
             text = text[: -len(line)]
             break
@@ -71,7 +75,7 @@ def parse(raw: bytes, name: str) -> Content:
 
 
 def _is_torn(line: str, after_records: bool) -> bool:
-    """Alone in a file, only the start of qlgt's own line counts: anything else may be the user's."""
+    """Alone in a file, only the start of qlgt's own line counts: the rest may be the user's."""
     line = line.rstrip("\0")
     if after_records:
         return not line or line.startswith("{")

@@ -71,7 +71,7 @@ class Chain:
         return Chain(self.width, pairs, np.insert(angles, start, new, axis=0))
 
     def without(self, index: int, flips: tuple[bool, bool]) -> "Chain":
-        """The chain with CZ number `index` replaced by Z on those of its qubits that `flips` marks."""
+        """The chain with CZ number `index` replaced by Z on the qubits that `flips` marks."""
         angles, start = self.angles.copy(), self.width + 2 * index
         for offset, (qubit, flip) in enumerate(zip(self.pairs[index], flips, strict=True)):
             if flip:  # Z commutes back to the start, reversing each RY on its way

@@ -84,7 +84,7 @@ def _forward(width: int, qubits: Array, gates: Array) -> Array:
 def _step_back(
     state: Array, image: Array, qubits: Array, gates: Array, s: int, cross: Array
 ) -> None:
-    """Undo the CZ and slots s, s + 1 on both vectors, noting each slot's ⟨image|i⟩⟨j|state⟩ first."""
+    """Undo the CZ and slots s, s + 1 on both vectors, noting each slot's `cross` first."""
     u = _inverse((gates[s, -1, 0], gates[s, -1, 1]))
     v = _inverse((gates[s + 1, -1, 0], gates[s + 1, -1, 1]))
     first, second = np.uint64(1 << qubits[s]), np.uint64(1 << qubits[s + 1])

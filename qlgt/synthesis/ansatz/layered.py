@@ -1,4 +1,4 @@
-"""An ansatz that follows the lattice, keeps the code space and the charge, and needs no simulation."""
+"""An ansatz that follows the lattice and keeps the code space and the charge."""
 
 import itertools
 from collections.abc import Iterator
@@ -104,7 +104,7 @@ class _Layer:
             block.emit(self.builder, [(half, next(self.parameters)) for half in range(block.parts)])
 
     def _level_pair(self, index: int, level: int) -> tuple[int, Polynomial]:
-        """The qubit in which levels `level` and `level` + 1 differ, and the projector on the two."""
+        """The qubit in which levels `level` and `level` + 1 differ, and their projector."""
         qubits = list(self.builder.layout.qubits[index])
         bit, table = _flipped_bit(level), np.full(2 ** (len(qubits) - 1), np.nan)
         for other in range(self.ham.registers[index].levels):

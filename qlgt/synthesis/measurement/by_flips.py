@@ -45,7 +45,7 @@ def _setting(encoded: Encoded, flips: int, imaginary: bool, bands: dict[str, Arr
         if imaginary:
             rotation.sdg(flipped[-1])
         else:  # a real element is the same in both rows of a pair; an imaginary one has its sign
-            signs = 1.0 - 2 * (strings >> flipped[-1] & 1)
+            signs -= 2 * (strings >> flipped[-1] & 1)
         rotation.h(flipped[-1])
     origin = np.argsort(outcomes)
     products = {

@@ -32,7 +32,7 @@ _GATES_A_SETTING = 1000
 
 
 class _Piece(NamedTuple):
-    """Re(coefficient·⊗matrices) with normal matrices; `lift` is added on a lone register's unused codes."""
+    """Re(coefficient·⊗matrices) for normal matrices; `lift` is added on unused codes."""
 
     name: str
     coefficient: complex
@@ -61,7 +61,7 @@ def register_settings(
     registers = encoded.hamiltonian.registers
     homes = [code_frame(code, r.levels) for code, r in zip(encoded.codes, registers, strict=True)]
     constants = dict.fromkeys(observables, 0.0)
-    pieces, lone = [], []
+    pieces: list[_Piece] = []
     ladders: dict[tuple[Factor, ...], dict[str, float]] = {}
     for name, observable in observables.items():
         local, rest = split_local(registers, encoded.operator(observable))
@@ -75,11 +75,11 @@ def register_settings(
         lifts = encoded.unused_weights(observable)
         for i in sorted({*local, *lifts}):
             matrix = local.get(i, np.zeros((registers[i].levels,) * 2))
-            lone += _lone_pieces(encoded, _Piece(name, 1, {i: matrix}, lifts.get(i, 0.0)))
+            pieces += _lone_pieces(encoded, _Piece(name, 1, {i: matrix}, lifts.get(i, 0.0)))
     groups: list[_Group] = []
     # Diagonal pieces come first and share a setting: the charge penalty's parts must cancel there.
     for piece in sorted(
-        pieces + lone,
+        pieces,
         key=lambda p: (not all(map(is_diagonal, p.matrices.values())), -len(p.matrices)),
     ):
         bases = {i: _basis(matrix) for i, matrix in piece.matrices.items()}

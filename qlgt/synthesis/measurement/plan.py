@@ -52,6 +52,6 @@ def setting_weights(spreads: dict[str, Array]) -> Array:
 
 
 def allocate(total: int, weights: Array, floor: int) -> Array:
-    """Whole numbers that sum to `total`, each at least `floor`, the rest in proportion to the weights."""
+    """Whole numbers that sum to `total`, each at least `floor`, the rest by weight."""
     edges = np.rint(np.cumsum(weights) / weights.sum() * (total - floor * len(weights)))
     return np.asarray(floor + np.diff(edges, prepend=0), int)

@@ -46,7 +46,7 @@ class Local:
 
 
 def blocks_of(ham: Hamiltonian, layout: Layout) -> list[Block]:
-    """R·R terms, one-register terms, then the rest: the middle block absorbs the change of frame."""
+    """R·R terms, one-register terms, then the rest: the middle absorbs the change of frame."""
     local, rest = split_local(ham.registers, ham.terms)
     constant = sum(term.coefficient for term in rest if not term.factors)
     pairs = [term for term in rest if term.factors and not term.has_adjoint]

@@ -56,7 +56,7 @@ def simplify(condition: Condition) -> list[Condition]:
 def conjoin(
     conditions: Sequence[Condition], flags: int, clean: Sequence[int], width: int
 ) -> tuple[QuantumCircuit, list[int]] | None:
-    """A circuit after which `flags` qubits are all 1 just where all conditions hold, and those qubits.
+    """A circuit after which `flags` qubits are all 1 just where all conditions hold; and those.
 
     It takes the fewest clean qubits that will do; None if they don't. It leaves garbage and signs,
     so only its inverse may follow whatever the flags control.
@@ -73,7 +73,7 @@ def conjoin(
 def _absorb(
     circuit: QuantumCircuit, queue: deque[Condition], free: list[int], keep: int
 ) -> int | None:
-    """One qubit that holds the AND of as many conditions as `free` allows, leaving at least `keep`."""
+    """A qubit with the AND of as many conditions as `free` allows, leaving at least `keep`."""
     if len(queue) <= keep:
         return None
     if len(queue) - keep == 1 or len(free) < 1 + sum(len(queue[i].qubits) > 1 for i in (0, 1)):

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 def product_formula(pieces: int, order: int, dt: float, steps: int) -> list[tuple[int, float]]:
     """(piece, time) in circuit order, with neighbours on the same piece merged.
 
-    Order 1 is Lie–Trotter, order 2 its symmetric form, and order 4 Suzuki's five second-order steps.
+    Order 1 is Lie–Trotter, 2 its symmetric form, and 4 Suzuki's five second-order steps.
     """
     merged: list[tuple[int, float]] = []
     for _ in range(steps):
