@@ -1,0 +1,54 @@
+"""The public names. Released ones may never leave this list."""
+
+import subprocess
+import sys
+import zipfile
+from shutil import copy, copytree, ignore_patterns
+
+from helpers import ROOT
+
+import qlgt
+
+RELEASED = """
+    Adapted Auto Bosons ConvergenceError Electric Encoded ExactResult Fermions Hamiltonian
+    InputError JobError JobPendingError Lattice Magnetic PreparedRun QED QlgtWarning QuenchResult
+    ShotTraining TooLargeError VQEResult collect compile_trotter converge crossover encode evolve
+    fourier_fidelity ground_state layered_ansatz limits map_observable optimal_resolution pauli plot
+    prepare_evolve prepare_vqe read_scan reproduce_paper resources save_circuit scan
+    sequence_fidelity states_needed static_potential transpile trotter truncate truncation_error vqe
+"""
+
+
+def test_public_names_are_deliberate_and_documented():
+    manual = (ROOT / "docs" / "python.md").read_text()
+    assert sorted(qlgt.__all__) == sorted(RELEASED.split())
+    for name in qlgt.__all__:
+        assert getattr(qlgt, name).__doc__
+        assert f"`{name}" in manual
+
+
+def test_the_wheel_runs_outside_the_checkout(tmp_path):
+    source, installed = tmp_path / "source", tmp_path / "installed"
+    copytree(ROOT / "qlgt", source / "qlgt", ignore=ignore_patterns("__pycache__"))
+    for name in ("pyproject.toml", "README.md", "LICENSE"):
+        copy(ROOT / name, source)
+    build = [
+        sys.executable,
+        "-m",
+        "build",
+        "--wheel",
+        "--no-isolation",
+        "--outdir",
+        tmp_path,
+        source,
+    ]
+    subprocess.run(build, check=True, capture_output=True)
+    zipfile.ZipFile(next(tmp_path.glob("*.whl"))).extractall(installed)
+    script = (
+        "import qlgt; print(qlgt.__file__, qlgt.ground_state(qlgt.truncate(qlgt.QED())).energy)"
+    )
+    done = subprocess.run(
+        [sys.executable, "-c", script], cwd=installed, capture_output=True, text=True
+    )
+    assert done.stdout.startswith(f"{installed / 'qlgt' / '__init__.py'} -1.003525")
+    assert (installed / "qlgt" / "py.typed").exists()

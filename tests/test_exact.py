@@ -1,0 +1,124 @@
+"""Gauss's law, the bases' matrices, and the fast solvers against plain ones."""
+
+import numpy as np
+import pytest
+from helpers import STRIP, dense, each_model, hamiltonian, ignore_warnings, random_state
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy.linalg import expm
+
+import qlgt
+from qlgt import QED, Adapted, Electric, Fermions, Lattice, Magnetic, ground_state, truncate
+from qlgt.bases.magnetic import MagneticRegister
+from qlgt.exact.evolution import evolved_states
+from qlgt.exact.matrix_free import MatrixFree
+from qlgt.exact.space import Space
+from qlgt.model.classical import shortest_strings
+from qlgt.model.gauss import solve_gauss_law
+
+
+@given(
+    st.integers(2, 6),
+    st.integers(2, 6),
+    st.sampled_from(["periodic", "open"]),
+    st.sampled_from(["rotators", "links"]),
+)
+def test_gauss_law_holds_on_any_lattice(nx, ny, boundary, variables):
+    lattice = Lattice(nx, ny, boundary)
+    gauss = solve_gauss_law(QED(lattice, variables=variables))
+    divergence = np.zeros((nx * ny, len(lattice.links)))
+    for index, link in enumerate(lattice.links):
+        divergence[lattice.site_index[link.start], index] += 1
+        divergence[lattice.site_index[lattice.end(link)], index] -= 1
+    charges = np.arange(nx * ny) - (nx * ny - 1) / 2
+    assert not (divergence @ gauss.loops).any()
+    np.testing.assert_allclose(divergence @ (gauss.feeds @ charges), charges)
+    assert np.linalg.matrix_rank(gauss.loops.toarray()) == len(lattice.links) - nx * ny + 1
+
+
+@given(st.integers(1, 4), st.integers(0, 9))
+def test_magnetic_closed_forms_are_the_fourier_transform(cutoff, extra):
+    resolution = cutoff + extra
+    values, order = np.arange(-resolution, resolution + 1), 2 * resolution + 1
+    fourier = (
+        np.exp(2j * np.pi * np.outer(np.arange(-cutoff, cutoff + 1), values) / order) / order**0.5
+    )
+    register = MagneticRegister(2 * cutoff + 1, resolution)
+    for found, electric in [
+        (register.value(1), np.diag(values)),
+        (register.value(2), np.diag(values**2)),
+        (register.lowering(1), np.roll(np.eye(order), -1, axis=0)),
+    ]:
+        np.testing.assert_allclose(found, fourier @ electric @ fourier.conj().T, atol=1e-11)
+
+
+def test_adapted_basis_is_variational_and_tuned():
+    model = QED(beta=100)
+    tuned = truncate(model, Adapted(4))
+    others = [ground_state(truncate(model, Adapted(4, strength=c))).energy for c in (1, 3)]
+    assert (
+        ground_state(truncate(model, Magnetic(7))).energy < ground_state(tuned).energy < min(others)
+    )
+    assert qlgt.encode(tuned).num_qubits == 6
+
+
+@each_model
+@pytest.mark.parametrize("inner", [1, 10, 2500])
+def test_matrix_free_product_matches_the_matrix(name, inner, monkeypatch):
+    monkeypatch.setattr("qlgt.exact.matrix_free._INNER_SIZE", inner)
+    ham = hamiltonian(name)
+    state = random_state(ham.dimension)
+    found = MatrixFree(Space(ham), ham.terms).apply(state)
+    np.testing.assert_allclose(found, dense(ham) @ state, atol=1e-11)
+
+
+@ignore_warnings
+@pytest.mark.parametrize(
+    ("model", "basis", "count"),
+    [
+        (QED(beta=0.4), Electric(5), 12),
+        (QED(beta=1e8), Magnetic(5), 4),
+        (QED(beta=2, matter=Fermions(0, 1, 1, "staggered")), Magnetic(1), 6),
+        (QED(beta=0.05, matter=Fermions(0, 1)), Electric(1), 3),
+        (QED(Lattice(3, 2), 3), Adapted(4), 5),
+        (QED(Lattice(3, 3, "open"), 0.02, static=[(0, 0, 1), (2, 2, -1)]), Electric(3), 2),
+    ],
+)
+def test_iterative_solver_finds_every_low_level(model, basis, count):
+    ham = truncate(model, basis)
+    assert ham.dimension > 800
+    expected = np.linalg.eigvalsh(dense(ham))[:count]
+    assert ground_state(ham, count).energies == pytest.approx(expected, abs=1e-9, rel=1e-14)
+
+
+def test_an_unconverged_solver_gives_no_number(monkeypatch):
+    monkeypatch.setattr("qlgt.exact.davidson._MAX_ITERATIONS", 3)
+    with pytest.raises(qlgt.ConvergenceError, match="residual"):
+        ground_state(truncate(QED(beta=3), Electric(5)))
+
+
+def test_degeneracy_is_announced():
+    with pytest.warns(qlgt.QlgtWarning, match="degenerate"):
+        assert ground_state(
+            truncate(
+                QED(STRIP, matter=qlgt.Bosons(kappa=0), static=[(0, 0, -1), (2, 1, -1), (1, 0, 1)])
+            )
+        ).degenerate
+    across = truncate(QED(beta=0.5, static=[(0, 0, 1), (1, 0, -1)]), Electric(2))
+    with pytest.warns(qlgt.QlgtWarning, match="winding -1,0 has the same energy"):
+        assert ground_state(across).degenerate
+
+
+@pytest.mark.parametrize("cutoff", [2, 5])
+def test_time_evolution_is_the_matrix_exponential(cutoff):
+    ham = truncate(QED(beta=2, winding=(1, 0)), Magnetic(cutoff))
+    state = random_state(ham.dimension)
+    *_, final = evolved_states(ham, state, 0.35, 2)
+    np.testing.assert_allclose(final, expm(-0.7j * dense(ham)) @ state, atol=1e-11)
+
+
+def test_the_shortest_string_crosses_the_edge_of_a_large_torus():
+    with pytest.warns(qlgt.QlgtWarning, match="too large to compare"):
+        truncate(QED(Lattice(8, 8), static=[(0, 0, 1), (4, 0, -1)]))
+    ham = truncate(QED(Lattice(8, 8), static=[(0, 3, 1), (7, 3, -1)]))
+    assert abs(shortest_strings(ham.model)[1]).sum() == 1
