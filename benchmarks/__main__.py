@@ -1,0 +1,25 @@
+"""python -m benchmarks [NAME ...]"""
+
+import importlib
+import sys
+import warnings
+
+NAMES = (
+    "commands",
+    "exact_speed",
+    "vqe_gates",
+    "vqe_speed",
+    "trotter_gates",
+    "trotter_scaling",
+    "shots",
+    "fake_devices",
+    "peer_codes",
+)
+
+if __name__ == "__main__":
+    if unknown := set(sys.argv[1:]) - set(NAMES):
+        sys.exit(f"unknown benchmark {', '.join(unknown)}; choose from {', '.join(NAMES)}")
+    warnings.simplefilter("ignore")
+    for name in sys.argv[1:] or NAMES:
+        print(f"\n## {name}", flush=True)
+        importlib.import_module(f"benchmarks.{name}").main()
