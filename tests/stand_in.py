@@ -18,17 +18,15 @@ from qiskit_ibm_runtime.fake_provider import FakeManilaV2
 
 from qlgt.cli.main import main
 from qlgt.execution import ibm
+from qlgt.support.seeds import derive_seed
 
 REAL_SAMPLER = qiskit_ibm_runtime.SamplerV2
 
 
 class Service:
     def __init__(self, folder, die_after_submitting=None):
-        self.folder, self.die_after_submitting, self.status = (
-            Path(folder),
-            die_after_submitting,
-            "DONE",
-        )
+        self.folder, self.die_after_submitting = Path(folder), die_after_submitting
+        self.status, self.independent = "DONE", False
         self.folder.mkdir(exist_ok=True)
 
     def install(self, set_attribute):
@@ -64,9 +62,14 @@ class Sampler:
 
     def run(self, circuits, *, shots):
         number = len(self.service.jobs())
-        self.options.simulator.seed_simulator = 1_000_000 * (number + 1)
+        # The circuits of one local call share their random numbers, but separate calls are slow.
+        calls = [[circuit] for circuit in circuits] if self.service.independent else [circuits]
+        results = []
+        for index, call in enumerate(calls):
+            self.options.simulator.seed_simulator = derive_seed(number, index)
+            results += self.real.run(call, shots=shots).result()
         saved = {
-            "results": list(self.real.run(circuits, shots=shots).result()),
+            "results": results,
             "tags": self.options.environment.job_tags,
             "decoupled": self.options.dynamical_decoupling.enable,
             "executions": len(circuits) * shots,

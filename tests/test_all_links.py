@@ -30,7 +30,7 @@ def energy(model, basis):
 @pytest.mark.parametrize("staggered", [False, True])
 def test_fermions_on_the_torus(staggered, variables):
     plain = AllLinks(
-        2, 2, True, 0.3, 16, matter="fermions", mass=0.4, kappa=0.8, staggered=staggered
+        2, 2, True, 0.3, 24, matter="fermions", mass=0.4, kappa=0.8, staggered=staggered
     )
     matter = Fermions(0.4, 0.8, 1, "staggered" if staggered else "uniform")
     model = QED(beta=0.3, matter=matter, variables=variables)
@@ -83,7 +83,7 @@ def test_observables():
 @ignore_warnings
 def test_moving_or_reflecting_charges_on_a_torus_changes_nothing():
     windings = itertools.product((-1, 0), repeat=2)
-    lowest = min(AllLinks(3, 2, True, 0.4, 20, PAIR, winding=w).energy for w in windings)
+    lowest = min(AllLinks(3, 2, True, 0.4, 29, PAIR, winding=w).energy for w in windings)
     for dx, dy, flip in [(0, 0, 1), (1, 0, 1), (2, 1, 1), (0, 1, -1), (1, 1, -1)]:
         static = [((flip * x + dx) % 3, (y + dy) % 2, q) for x, y, q in PAIR]
         assert energy(QED(Lattice(3, 2), 0.4, static=static), Electric(4)) == pytest.approx(

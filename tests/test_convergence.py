@@ -23,7 +23,7 @@ from qlgt import (
 
 def test_both_bases_give_0_9572_at_cutoff_10():
     """The paper's 0.9572 ± 0.0001, at the four decimals that it prints."""
-    for basis in (Electric(10), Magnetic(10, "sequence", "series")):
+    for basis in (Electric(10), Magnetic(10, scheme="series")):
         assert 0.9571 <= round(ground_state(truncate(QED(beta=10), basis)).plaquette, 4) <= 0.9573
 
 

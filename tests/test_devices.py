@@ -132,7 +132,8 @@ def test_layered_ansatz_and_its_measurements_fit_boston_on_the_open_5x5():
         mitigation="none",
         seed=1,
     )
-    _, experiment = run._ready()
+    with qlgt.limits(max_memory=1):  # leaves out the exact solution
+        _, experiment = run._ready()
     target = resolve_device("fake_boston").target
     free = qlgt.transpile(qlgt.layered_ansatz(qubits), "fake_boston")
     assert (qubits.num_qubits, free.num_parameters, len(experiment.circuits)) == (32, 80, 2)

@@ -1,5 +1,8 @@
 """Gauss's law, the bases' matrices, and the fast solvers against plain ones."""
 
+import dataclasses
+import itertools
+
 import numpy as np
 import pytest
 from helpers import STRIP, dense, each_model, hamiltonian, ignore_warnings, random_state
@@ -98,15 +101,23 @@ def test_an_unconverged_solver_gives_no_number(monkeypatch):
 
 
 def test_degeneracy_is_announced():
-    with pytest.warns(qlgt.QlgtWarning, match="degenerate"):
-        assert ground_state(
-            truncate(
-                QED(STRIP, matter=qlgt.Bosons(kappa=0), static=[(0, 0, -1), (2, 1, -1), (1, 0, 1)])
-            )
-        ).degenerate
-    across = truncate(QED(beta=0.5, static=[(0, 0, 1), (1, 0, -1)]), Electric(2))
-    with pytest.warns(qlgt.QlgtWarning, match="winding -1,0 has the same energy"):
-        assert ground_state(across).degenerate
+    mirrored = QED(STRIP, matter=qlgt.Bosons(kappa=0), static=[(0, 0, -1), (1, 0, 1), (2, 0, -1)])
+    with pytest.warns(qlgt.QlgtWarning, match="degenerate"):  # the boson screens either end
+        assert ground_state(truncate(mirrored, Electric(6))).degenerate
+
+
+@ignore_warnings
+@pytest.mark.parametrize("side", [2, 3])
+@pytest.mark.parametrize("far", [(1, 0), (0, 1), (1, 1)])
+def test_sectors_that_only_the_truncation_splits_count_as_degenerate(side, far):
+    model = QED(qlgt.Lattice(side, 2), 0.3, static=[(0, 0, 1), (*far, -1)])
+    converged = sorted(
+        ground_state(truncate(dataclasses.replace(model, winding=winding), Electric(4))).energy
+        for winding in itertools.product((-1, 0), repeat=2)
+    )
+    tied = sum(energy - converged[0] < 1e-7 for energy in converged[1:])
+    ham = truncate(model, Electric(1))
+    assert (len(ham.tied_windings), ground_state(ham).degenerate) == (tied, tied > 0)
 
 
 @pytest.mark.parametrize("cutoff", [2, 5])

@@ -127,10 +127,10 @@ class _Search:
         ):
             return True
         # On a plateau the state doesn't move either, but one step of perturbation theory would.
-        residual = np.linalg.norm(self.moves.residual(current)) / self.moves.excitation(current)
-        return bool(residual**2 < _SETTLED * self.goal.tolerance) and self._close(
-            before, current, _SETTLED
-        )
+        floor = self.encoded.hamiltonian.energy_scale / 4
+        costs = np.maximum(self.moves.matrix.diagonal().real - current.energy, floor)
+        step = float(np.linalg.norm(self.moves.residual(current) / costs))
+        return step**2 < _SETTLED * self.goal.tolerance and self._close(before, current, _SETTLED)
 
     def _worth_pruning(self, current: Trained, reference: Trained, settled: bool) -> bool:
         limit = self.goal.max_gates

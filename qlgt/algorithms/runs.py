@@ -16,7 +16,7 @@ from qlgt.execution.job import Job
 from qlgt.execution.preview import Preview
 from qlgt.support import checks
 from qlgt.support.errors import InputError
-from qlgt.support.files import PathLike, check_new_job_file
+from qlgt.support.files import PathLike, check_new_job_file, naming_damage
 from qlgt.support.types import Progress, silent
 
 if TYPE_CHECKING:
@@ -94,13 +94,14 @@ def collect(
     """
     given = backend is not None or noise_model is not None
     job = Job.load(job_file, resolve_device(backend or "aer", noise_model) if given else None)
-    if job.context.get("kind") not in ("vqe", "evolve"):
-        raise InputError(
-            f"{job_file}: is one iteration of a training; repeat that run's command to resume it"
-        )
-    if submit:
-        job.submit(silent)
-    return _finish(job, wait)
+    with naming_damage(job_file):
+        if job.context.get("kind") not in ("vqe", "evolve"):
+            raise InputError(
+                f"{job_file}: is one iteration of a training; repeat its command to resume it"
+            )
+        if submit:
+            job.submit(silent)
+        return _finish(job, wait)
 
 
 def _finish(job: Job, wait: bool) -> VQEResult | QuenchResult:

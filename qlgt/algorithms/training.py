@@ -15,7 +15,7 @@ from qlgt.execution.job import Job
 from qlgt.qubits.encoded import Encoded, Observable
 from qlgt.support import checks
 from qlgt.support.errors import InputError
-from qlgt.support.files import PathLike, check_output, read_document, write_document
+from qlgt.support.files import PathLike, check_output, naming_damage, read_document, write_document
 from qlgt.support.seeds import derive_seed
 from qlgt.support.types import Array, Progress
 from qlgt.synthesis.simulate import final_state
@@ -53,7 +53,9 @@ class ShotTraining:
         if self.checkpoint is None or not Path(self.checkpoint).exists():
             return None
         keys = ("inputs", "parameters", "energies", "shots")
-        return read_document(self.checkpoint, FORMAT, FORMAT_VERSION, keys)
+        saved = read_document(self.checkpoint, FORMAT, FORMAT_VERSION, keys)
+        with naming_damage(self.checkpoint):
+            return saved | {"inputs": dict(saved["inputs"].items())}
 
 
 @dataclass
@@ -74,18 +76,17 @@ class Trainer:
         saved = self.training.saved()
         if saved is None:
             return
-        if changed := [
-            key for key, value in saved["inputs"].items() if self.inputs.get(key) != value
-        ]:
+        path = str(self.training.checkpoint)
+        if changed := [key for key, was in saved["inputs"].items() if self.inputs.get(key) != was]:
             raise InputError(
-                f"--checkpoint {self.training.checkpoint}: belongs to a run with another "
+                f"--checkpoint {path}: belongs to a run with another "
                 f"{', '.join(changed)}; repeat its options, or name a new file"
             )
-        self.parameters, self.energies, self.shots = (
-            np.array(saved["parameters"]),
-            saved["energies"],
-            saved["shots"],
-        )
+        with naming_damage(path):
+            self.parameters = np.array([*map(float, saved["parameters"])]).reshape(
+                self.parameters.shape
+            )
+            self.energies, self.shots = [*map(float, saved["energies"])], int(saved["shots"])
 
     @property
     def iterations_left(self) -> int:

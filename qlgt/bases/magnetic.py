@@ -8,11 +8,13 @@ import numpy as np
 
 from qlgt.bases.electric import checked_cutoff
 from qlgt.bases.register import Basis, Register
-from qlgt.model.harmonic import balanced_group_order
+from qlgt.model.harmonic import angle_width, balanced_group_order
 from qlgt.model.theory import QED
 from qlgt.support import checks
 from qlgt.support.errors import InputError
 from qlgt.support.types import Array
+
+_SERIES_WINDOW = 5  # standard deviations of the angle
 
 
 @dataclass(frozen=True)
@@ -112,7 +114,11 @@ class Magnetic(Basis):
         return self.cutoff + (self.scheme == "series")
 
     def harmonic_resolution(self, model: QED) -> int:
-        order = balanced_group_order(model, 2 * self.cutoff + 1)
+        levels = 2 * self.cutoff + 1
+        order = balanced_group_order(model, levels)
+        if self.scheme == "series":
+            # Its own error falls only as a power of N, so a wider window than this is wasted.
+            order = max(order, np.pi * levels / (_SERIES_WINDOW * angle_width(model)))
         return max(self.lowest_resolution, math.floor(order / 2))
 
     def register(self, model: QED, stiffness: float, is_string: bool) -> Register:

@@ -77,7 +77,7 @@ def ground_state(
         )
     if ham.tied_windings:
         others = " and ".join(f"{x},{y}" for x, y in ham.tied_windings)
-        warn(f"the ground state is degenerate: winding {others} has the same energy")
+        warn(f"the ground state is degenerate: winding {others} has the same energy in U(1)")
     space = Space(ham)
     return ExactResult(
         hamiltonian=ham,

@@ -14,7 +14,7 @@ from qlgt.hamiltonian.hamiltonian import Hamiltonian, assemble
 from qlgt.model.theory import QED
 from qlgt.support.errors import InputError
 
-_SCAN_POINTS = 16
+_SCAN_POINTS = 60  # the kink at l = 2 is only a tenth of L wide
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ from qlgt.bases.register import Basis
 from qlgt.exact.sequence import ResolutionSearch, search_resolution
 from qlgt.exact.spectrum import lowest_states, memory_needed, tolerance
 from qlgt.hamiltonian.hamiltonian import Hamiltonian, assemble
-from qlgt.model.classical import candidate_windings
+from qlgt.model.classical import are_mirror_images, candidate_windings
 from qlgt.model.lattice import Lattice
 from qlgt.model.theory import QED
 from qlgt.support.errors import InputError, warn
@@ -75,6 +75,9 @@ def _lowest_sector(sectors: list[Hamiltonian]) -> Hamiltonian:
     energies = [lowest_states(sector)[0][0] for sector in sectors]
     ceiling = min(energies) + tolerance(sectors[0])
     best, *tied = (s for s, energy in zip(sectors, energies, strict=True) if energy <= ceiling)
+    # A truncation splits the sectors that a reflection makes equal.
+    higher = (s for s, energy in zip(sectors, energies, strict=True) if energy > ceiling)
+    tied += [sector for sector in higher if are_mirror_images(best.model, sector.model)]
     windings = tuple(sector.model.winding for sector in tied if sector.model.winding)
     return dataclasses.replace(best, tied_windings=windings)
 

@@ -25,7 +25,7 @@ from qlgt.synthesis.measurement.setting import MeasurementPlan
 _CALIBRATION_SHARE = 0.08
 _FEWEST_SHOTS = 8  # for a setting, so that its variance can be estimated
 _SHOTS_A_TWIRL, _MOST_TWIRLS = 1000, 16
-_UNITS = 400  # equal parts of an estimate, where a job allows only one shot count
+_UNITS, _UNITS_A_CIRCUIT = 50, 8  # equal parts of an estimate, where a job has one shot count
 _LARGEST_UNIT = 10_000
 _HOPELESS_ERROR = 0.5
 
@@ -54,16 +54,16 @@ class Designer:
         )
         return RoutedState(_bare(routed), tuple(final_positions(routed)))
 
+    @property
+    def _circuits(self) -> int:
+        return len(self.plan.settings) * (1 + self.mitigation.zne)
+
     def check_shots(self, shots: int, option: str = "--shots") -> None:
-        circuits = len(self.plan.settings) * (1 + self.mitigation.zne)
-        needed = int(
-            np.ceil(
-                _FEWEST_SHOTS * circuits / (1 - 2 * _CALIBRATION_SHARE * self.mitigation.readout)
-            )
-        )
+        left = 1 - 2 * _CALIBRATION_SHARE * self.mitigation.readout
+        needed = int(np.ceil(_FEWEST_SHOTS * self._circuits / left))
         if shots < needed:
             raise InputError(
-                f"{option} {shots}: too few for {circuits} circuits; give at least {needed}"
+                f"{option} {shots}: too few for {self._circuits} circuits; give at least {needed}"
             )
 
     def experiment(
@@ -73,9 +73,8 @@ class Designer:
         self.check_shots(shots)
         unit = 1
         if self.device.kind == "ibm":
-            unit = int(
-                np.clip(shots // max(_UNITS, 16 * len(self.plan.settings)), 1, _LARGEST_UNIT)
-            )
+            parts = max(_UNITS, _UNITS_A_CIRCUIT * self._circuits)
+            unit = int(np.clip(shots // parts, 1, _LARGEST_UNIT))
         calibration = max(1, int(shots // unit * _CALIBRATION_SHARE / 2)) * self.mitigation.readout
         units = shots // unit - 2 * calibration
         runs = [

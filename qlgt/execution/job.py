@@ -1,7 +1,6 @@
 """An experiment on its way through a backend, saved so that nothing is lost or sent twice."""
 
 import uuid
-import zlib
 from collections import Counter
 from dataclasses import asdict, dataclass, field
 from functools import cached_property
@@ -13,7 +12,7 @@ from qlgt.execution.device import Device, resolve_device
 from qlgt.execution.experiment import Counts, Experiment
 from qlgt.execution.samplers import on_device, sample_locally
 from qlgt.support.errors import InputError, JobError
-from qlgt.support.files import PathLike, read_document, write_document
+from qlgt.support.files import PathLike, naming_damage, read_document, write_document
 from qlgt.support.provenance import package_versions
 from qlgt.support.types import Progress, silent
 
@@ -72,11 +71,9 @@ class Job:
     def load(cls, path: PathLike, device: Device | None = None) -> "Job":
         keys = ("experiment", "context", "backend", "remote", "batches", "versions")
         data = read_document(path, FORMAT, FORMAT_VERSION, keys)
-        try:
+        with naming_damage(path):
             experiment = Experiment.from_json(data["experiment"])
             batches = [Batch(**batch) for batch in data["batches"]]
-        except (KeyError, TypeError, ValueError, AttributeError, zlib.error) as error:
-            raise InputError(f"{path}: damaged ({error!r}); restore it") from error
         target = Path(path).expanduser()
         return cls(
             experiment,

@@ -65,6 +65,19 @@ def shortest_strings(model: QED, cutoff: int | None = None) -> tuple[Array, Arra
     return values, field + loops @ values
 
 
+def coulomb_field(model: QED) -> Array:
+    """The real link fields that minimise ΣE² in the model's winding sector."""
+    rotators = sparse.csc_array(solve_gauss_law(model).loops[:, :-2], dtype=float)
+    field = fixed_field(model)
+    return field - rotators @ np.atleast_1d(spsolve(rotators.T @ rotators, rotators.T @ field))
+
+
+def are_mirror_images(one: QED, other: QED) -> bool:
+    """Whether two sectors have the same Coulomb field, but for its signs and the links' order."""
+    first, second = (np.sort(abs(coulomb_field(model))) for model in (one, other))
+    return bool(np.allclose(first, second, rtol=0, atol=1e-9))
+
+
 def candidate_windings(model: QED) -> list[tuple[int, int]]:
     """The sectors that can hold the ground state, the likeliest first.
 
@@ -74,16 +87,12 @@ def candidate_windings(model: QED) -> list[tuple[int, int]]:
     if not model.static:
         return [(0, 0)]
     loops = sparse.csc_array(solve_gauss_law(model).loops, dtype=float)
-    rotators = loops[:, :-2]
     centre = np.floor(spsolve(loops.T @ loops, -(loops.T @ fixed_field(model)))[-2:] + 1e-9)
     bounds = {}
     for dx, dy in itertools.product((0, 1, -1, 2), repeat=2):
         winding = int(centre[0]) + dx, int(centre[1]) + dy
-        field = fixed_field(dataclasses.replace(model, winding=winding))
-        relaxed = field - rotators @ np.atleast_1d(
-            spsolve(rotators.T @ rotators, rotators.T @ field)
-        )
-        bounds[winding] = round(float(relaxed @ relaxed), 9)
+        field = coulomb_field(dataclasses.replace(model, winding=winding))
+        bounds[winding] = round(float(field @ field), 9)
     integer: dict[tuple[int, int], float] = {}
     for winding in sorted(bounds, key=lambda w: (bounds[w], abs(w[0]) + abs(w[1]))):
         if integer and bounds[winding] > min(integer.values()):

@@ -16,11 +16,13 @@ def width_ratio(model: QED) -> float:
 
     The cosine is softer than its parabola by ⟨cos θ⟩ = exp(−σ²/2), and the ratio by its root.
     """
-    lattice = model.lattice
-    nx, ny = min(lattice.nx, _LARGEST_SIDE), min(lattice.ny, _LARGEST_SIDE)
-    ratio, variance = _unit_widths(Lattice(nx, ny, lattice.boundary), model.variables)
     stiffness = model.beta / model.spacing
-    return float(ratio * stiffness * np.exp(-variance / stiffness / 4))
+    return float(_widths(model)[0] * stiffness * np.exp(-(angle_width(model) ** 2) / 4))
+
+
+def angle_width(model: QED) -> float:
+    """σ of a plaquette's angle in the harmonic ground state."""
+    return float(np.sqrt(_widths(model)[1] * model.spacing / model.beta))
 
 
 def balanced_group_order(model: QED, levels: int) -> float:
@@ -29,6 +31,12 @@ def balanced_group_order(model: QED, levels: int) -> float:
     The angle's window is ±π·levels/N and the field's is ±N/2, so N² = 2π·levels·σ_R/σ_θ.
     """
     return float(np.sqrt(2 * np.pi * levels * width_ratio(model)))
+
+
+def _widths(model: QED) -> tuple[float, float]:
+    lattice = model.lattice
+    nx, ny = min(lattice.nx, _LARGEST_SIDE), min(lattice.ny, _LARGEST_SIDE)
+    return _unit_widths(Lattice(nx, ny, lattice.boundary), model.variables)
 
 
 @lru_cache(maxsize=16)

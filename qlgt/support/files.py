@@ -4,7 +4,9 @@ import codecs
 import json
 import os
 import uuid
-from collections.abc import Collection
+import zlib
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -110,6 +112,17 @@ def read_document(path: PathLike, kind: str, newest: int, keys: Collection[str])
     if missing := [key for key in keys if key not in document]:
         raise InputError(f"{path}: damaged, it lacks {', '.join(missing)}; restore it")
     return document
+
+
+@contextmanager
+def naming_damage(path: PathLike) -> Iterator[None]:
+    """Report a missing key or a wrong type in a file's content as damage to that file."""
+    try:
+        yield
+    except InputError:
+        raise
+    except (LookupError, TypeError, ValueError, AttributeError, zlib.error) as error:
+        raise InputError(f"{path}: damaged ({error!r}); restore it") from error
 
 
 def write_document(path: Path, kind: str, version: int, content: dict[str, Any]) -> None:
