@@ -94,3 +94,16 @@ def test_one_sigma_covers_the_true_value(name, mitigation):
             ]
         )
     assert all(0.60 <= share <= 0.76 for share in np.mean(covered, axis=0))
+
+
+@pytest.mark.parametrize(("lattice", "saving"), [(Lattice(2, 2), 3.2), (Lattice(3, 2), 5)])
+def test_moving_one_register_terms_saves_shots(lattice, saving, monkeypatch):
+    qubits = encode(truncate(QED(lattice, 10), Magnetic(2)))
+    state = qubits.embed(qlgt.ground_state(qubits.hamiltonian).state)
+
+    def shots():
+        return check_plan(qubits, state).spreads(state)["energy"].sum() ** 2
+
+    balanced = shots()
+    monkeypatch.setattr("qlgt.synthesis.measurement.by_register.moved_parts", lambda ham: ())
+    assert shots() > saving * balanced

@@ -131,8 +131,9 @@ def apply_on_axis(matrix: Array | sparse.csr_array, vector: Array, stride: int) 
     size = matrix.shape[1]
     if not isinstance(matrix, np.ndarray):  # the matter axis, which is the slowest
         return np.asarray(matrix @ vector.reshape(size, stride)).ravel()
-    if size * stride <= 64:
-        return np.ravel(vector.reshape(-1, size * stride) @ np.kron(matrix.T, np.eye(stride)))
+    if size * stride <= 64:  # one wide product beats many tiny ones; np.kron is slow to call
+        widened = matrix.T[:, None, :, None] * np.eye(stride)[:, None, :]
+        return np.ravel(vector.reshape(-1, size * stride) @ widened.reshape(size * stride, -1))
     return np.ravel(matrix @ vector.reshape(-1, size, stride))
 
 

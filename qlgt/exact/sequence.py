@@ -46,7 +46,7 @@ def sequence_fidelity(ham: Hamiltonian) -> float:
 
 def search_resolution(model: QED, basis: Magnetic) -> ResolutionSearch:
     """The kink of the sequence infidelity: its lowest local minimum beyond L = l + 1."""
-    lowest, harmonic = basis.cutoff + 1, basis.harmonic_resolution(model)
+    lowest, harmonic = basis.cutoff + 1, Magnetic(basis.cutoff).harmonic_resolution(model)
     tried = {}
 
     @cache

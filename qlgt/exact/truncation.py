@@ -118,5 +118,5 @@ def _minimise(build: Callable[[float], Hamiltonian], low: float, high: float) ->
     def energy(parameter: float) -> float:
         return float(lowest_states(build(parameter))[0][0])
 
-    found = minimize_scalar(energy, bounds=(low, high), method="bounded", options={"xatol": 5e-3})
+    found = minimize_scalar(energy, bounds=(low, high), method="bounded", options={"xatol": 0.02})
     return round(float(found.x), 2)

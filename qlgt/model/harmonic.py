@@ -1,5 +1,6 @@
 """The weak-coupling Gaussian, which sets the magnetic basis's resolution."""
 
+from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
@@ -7,22 +8,46 @@ import numpy as np
 from qlgt.model.gauss import solve_gauss_law
 from qlgt.model.lattice import Lattice
 from qlgt.model.theory import QED
+from qlgt.support.types import Array
 
 _LARGEST_SIDE = 12  # the widths have settled by here, and the dense algebra stays instant
 
 
-def width_ratio(model: QED) -> float:
-    """σ_R/σ_θ of the harmonic ground state, with variances averaged over the rotators.
+@dataclass(frozen=True, eq=False)
+class NormalModes:
+    """H = ½RᵀKR + ½θᵀMθ at g = a = 1, with K the `stiffness`.
 
-    The cosine is softer than its parabola by ⟨cos θ⟩ = exp(−σ²/2), and the ratio by its root.
+    With θ = angles·q and R = fields·p it is Σ ω(p² + q²)/2, so each p and q has variance ½.
     """
-    stiffness = model.beta / model.spacing
-    return float(_widths(model)[0] * stiffness * np.exp(-(angle_width(model) ** 2) / 4))
+
+    stiffness: Array
+    frequencies: Array
+    angles: Array
+    fields: Array
+    plaquettes: int
+
+
+def normal_modes(model: QED) -> NormalModes:
+    lattice = model.lattice
+    nx, ny = min(lattice.nx, _LARGEST_SIDE), min(lattice.ny, _LARGEST_SIDE)
+    return _normal_modes(Lattice(nx, ny, lattice.boundary), model.variables)
 
 
 def angle_width(model: QED) -> float:
-    """σ of a plaquette's angle in the harmonic ground state."""
-    return float(np.sqrt(_widths(model)[1] * model.spacing / model.beta))
+    """σ of a plaquette's angle."""
+    modes = normal_modes(model)
+    variance = modes.frequencies.sum() / (2 * modes.plaquettes)
+    return float(np.sqrt(variance * model.spacing / model.beta))
+
+
+def width_ratio(model: QED) -> float:
+    """σ_R/σ_θ, with variances averaged over the rotators.
+
+    The cosine is softer than its parabola by ⟨cos θ⟩ = exp(−σ²/2), and the ratio by its root.
+    """
+    modes = normal_modes(model)
+    ratio = np.linalg.norm(modes.fields) / np.linalg.norm(modes.angles)
+    return float(ratio * model.beta / model.spacing * np.exp(-(angle_width(model) ** 2) / 4))
 
 
 def balanced_group_order(model: QED, levels: int) -> float:
@@ -33,27 +58,18 @@ def balanced_group_order(model: QED, levels: int) -> float:
     return float(np.sqrt(2 * np.pi * levels * width_ratio(model)))
 
 
-def _widths(model: QED) -> tuple[float, float]:
-    lattice = model.lattice
-    nx, ny = min(lattice.nx, _LARGEST_SIDE), min(lattice.ny, _LARGEST_SIDE)
-    return _unit_widths(Lattice(nx, ny, lattice.boundary), model.variables)
-
-
 @lru_cache(maxsize=16)
-def _unit_widths(lattice: Lattice, variables: str) -> tuple[float, float]:
-    """σ_R/σ_θ and a plaquette angle's variance σ², at g = a = 1.
-
-    For H = ½RᵀKR + ½θᵀMθ: ⟨θθ⟩ = ½K^½Ω⁻¹K^½ and ⟨RR⟩ = ½K^-½ΩK^-½, with Ω² = K^½MK^½.
-    """
+def _normal_modes(lattice: Lattice, variables: str) -> NormalModes:
+    """The squared frequencies are the eigenvalues of K^½MK^½."""
     gauss = solve_gauss_law(QED(lattice, variables=variables))
     count = gauss.contractible
     loops = gauss.loops[:, :count].toarray()
     curl = np.array([[row.get(i, 0) for i in range(count)] for row in gauss.plaquette_powers])
-    stiffness, axes = np.linalg.eigh(loops.T @ loops)
-    root = axes * np.sqrt(stiffness)
+    stiffness = loops.T @ loops
+    values, axes = np.linalg.eigh(stiffness)
+    root, inverse_root = axes * np.sqrt(values), axes / np.sqrt(values)
     squares, modes = np.linalg.eigh(root.T @ curl.T @ curl @ root)
     massive = squares > 1e-9  # link variables on a torus have two flat directions
     omega, modes = np.sqrt(squares[massive]), modes[:, massive]
-    angle = np.sum((root @ modes) ** 2 / omega)
-    field = np.sum(((axes / np.sqrt(stiffness)) @ modes) ** 2 * omega)
-    return float(np.sqrt(field / angle)), float(omega.sum() / (2 * len(curl)))
+    angles, fields = root @ modes / np.sqrt(omega), inverse_root @ modes * np.sqrt(omega)
+    return NormalModes(stiffness, omega, angles, fields, len(curl))

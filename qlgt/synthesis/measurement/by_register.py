@@ -24,6 +24,7 @@ from qlgt.support.limits import require
 from qlgt.support.types import Array
 from qlgt.synthesis.frames import Frame, code_frame, eigenframe
 from qlgt.synthesis.ladder import Shift, make_ladder
+from qlgt.synthesis.measurement.balance import moved_parts
 from qlgt.synthesis.measurement.readout import Readout, TableProduct
 from qlgt.synthesis.measurement.setting import Setting
 
@@ -32,12 +33,16 @@ _GATES_A_SETTING = 1000
 
 
 class _Piece(NamedTuple):
-    """Re(coefficient·⊗matrices) for normal matrices; `lift` is added on unused codes."""
+    """Re(coefficient·⊗matrices) for normal matrices; `lift` is added on unused codes.
+
+    It is measured in the eigenbases of the matrices `along`, or else of its own.
+    """
 
     name: str
     coefficient: complex
     matrices: dict[int, Array]
     lift: float = 0.0
+    along: dict[int, Array] | None = None
 
 
 @dataclass
@@ -72,6 +77,10 @@ def register_settings(
                 ladders.setdefault(term.factors, {})[name] = term.coefficient
             else:
                 pieces += _normal_pieces(encoded, name, term)
+        if observable.terms == encoded.hamiltonian.terms:
+            for i, part, along in moved_parts(encoded.hamiltonian):
+                local[i] = local[i] - part
+                pieces.append(_Piece(name, 1, {i: part}, along={i: along}))
         lifts = encoded.unused_weights(observable)
         for i in sorted({*local, *lifts}):
             matrix = local.get(i, np.zeros((registers[i].levels,) * 2))
@@ -82,7 +91,7 @@ def register_settings(
         pieces,
         key=lambda p: (not all(map(is_diagonal, p.matrices.values())), -len(p.matrices)),
     ):
-        bases = {i: _basis(matrix) for i, matrix in piece.matrices.items()}
+        bases = {i: _basis(matrix) for i, matrix in (piece.along or piece.matrices).items()}
         if not any(group.accept(piece, bases) for group in groups):
             groups.append(_Group(bases, [piece]))
     settings = [_product_setting(encoded, homes, group) for group in groups]
@@ -160,7 +169,7 @@ def _product_setting(encoded: ByRegister, homes: list[Frame], group: _Group) -> 
         return values if is_diagonal(matrix) and matrix.imag.any() else values.real
 
     readout = Readout(_blocks(encoded), particles=ham.model.particles)
-    for name, coefficient, matrices, lift in group.pieces:
+    for name, coefficient, matrices, lift, _ in group.pieces:
         tables = {index: table(index, matrix, lift) for index, matrix in matrices.items()}
         readout.products.setdefault(name, []).append(TableProduct(coefficient, tables))
     for index, frame in enumerate(frames):
