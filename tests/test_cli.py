@@ -5,7 +5,7 @@ import subprocess
 import sys
 
 import pytest
-from helpers import as_json, command
+from helpers import QLGT, as_json, command
 
 import qlgt
 from qlgt.cli.main import COMMANDS
@@ -213,3 +213,12 @@ def test_python_errors_are_value_errors():
     ):
         with pytest.raises(ValueError, match=r"give|call"):
             build()
+
+
+def test_a_terminal_without_unicode_still_gets_the_result():
+    done = subprocess.run(
+        [*QLGT, "trotter", "--dt", "0.1", "--boundary", "open"],
+        env=os.environ | {"PYTHONIOENCODING": "ascii"},
+        capture_output=True,
+    )
+    assert (done.returncode, b"two-qubit gates" in done.stdout) == (0, True)

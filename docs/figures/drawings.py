@@ -1,7 +1,7 @@
 """The circuits that docs/trotter.md shows. A box stands for a smaller circuit."""
 
 from qiskit import QuantumCircuit, QuantumRegister
-from qiskit.circuit import Gate
+from qiskit.circuit import ControlledGate, Gate
 
 import qlgt
 from qlgt.synthesis.gates import append_one_hot_to_binary
@@ -13,6 +13,10 @@ def wires(*names: str) -> QuantumCircuit:
 
 def box(label: str, width: int = 1) -> Gate:
     return Gate("box", width, [], label=label)
+
+
+def controlled(label: str, controls: int = 1) -> Gate:
+    return ControlledGate("cbox", controls + 1, [], num_ctrl_qubits=controls, base_gate=box(label))
 
 
 def one_register() -> QuantumCircuit:
@@ -38,20 +42,20 @@ def coupling() -> QuantumCircuit:
 def angle_sum() -> QuantumCircuit:
     circuit = wires("r0", "r1", "r2", "sum")
     for register in range(3):
-        circuit.append(box("add").control(), [register, 3])
+        circuit.append(controlled("add"), [register, 3])
     circuit.append(box("phase ∝ cos"), [3])
     for register in reversed(range(3)):
-        circuit.append(box("subtract").control(), [register, 3])
+        circuit.append(controlled("subtract"), [register, 3])
     return circuit
 
 
 def ladder() -> QuantumCircuit:
     circuit = wires("parity", "rest", "R1", "R2")
     for register in (2, 3):
-        circuit.append(box("−1").control(), [0, register])
-    circuit.append(box("RX").control(3), [1, 2, 3, 0])
+        circuit.append(controlled("−1"), [0, register])
+    circuit.append(controlled("RX", 3), [1, 2, 3, 0])
     circuit.append(box("to the odd pairs", 4), range(4))
-    circuit.append(box("RX").control(3), [1, 2, 3, 0])
+    circuit.append(controlled("RX", 3), [1, 2, 3, 0])
     circuit.append(box("undo the shifts", 4), range(4))
     return circuit
 
@@ -59,11 +63,11 @@ def ladder() -> QuantumCircuit:
 def hopping() -> QuantumCircuit:
     circuit = wires("between", "site0", "site1", "R")
     circuit.cx(1, 2)
-    circuit.append(box("−1").control(), [1, 3])
+    circuit.append(controlled("−1"), [1, 3])
     circuit.cz(0, 1)
-    circuit.append(box("RX").control(2), [2, 3, 1])
+    circuit.append(controlled("RX", 2), [2, 3, 1])
     circuit.cz(0, 1)
-    circuit.append(box("+1").control(), [1, 3])
+    circuit.append(controlled("+1"), [1, 3])
     circuit.cx(1, 2)
     return circuit
 

@@ -155,7 +155,9 @@ def build_result(
         "inputs": context["inputs"],
         "job_ids": tuple(job_ids),
     }
-    return (_vqe_result if context["kind"] == "vqe" else _quench_result)(context, points, shared)
+    if context["kind"] == "vqe":
+        return _vqe_result(context, points, shared)
+    return _quench_result(context, points, shared)
 
 
 def _vqe_result(

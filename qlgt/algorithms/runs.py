@@ -95,7 +95,7 @@ def collect(
     given = backend is not None or noise_model is not None
     job = Job.load(job_file, resolve_device(backend or "aer", noise_model) if given else None)
     with naming_damage(job_file):
-        if job.context.get("kind") not in ("vqe", "evolve"):
+        if job.context["kind"] == "training":
             raise InputError(
                 f"{job_file}: is one iteration of a training; repeat its command to resume it"
             )

@@ -13,7 +13,7 @@ from qlgt.cli.parsing import optional, real, whole
 from qlgt.cli.problem import DEFAULT_PROBLEM, Encoding, Problem, refuse_given
 from qlgt.support import checks
 from qlgt.support.errors import InputError
-from qlgt.support.files import CIRCUIT_SUFFIXES
+from qlgt.support.files import CIRCUIT_SUFFIXES, naming_damage
 
 
 @FLATTENED
@@ -204,7 +204,8 @@ def collect(
     """Finish a submitted run from its job file."""
     with output.session(plot) as terminal:
         output.check("-o", out, CIRCUIT_SUFFIXES)
-        _report(qlgt.collect(job_file, wait=wait, submit=submit), terminal, out, output)
+        with naming_damage(job_file):
+            _report(qlgt.collect(job_file, wait=wait, submit=submit), terminal, out, output)
 
 
 def _check_compilable(encoded: "qlgt.Encoded", steps: int) -> None:

@@ -1,6 +1,7 @@
 """The `qlgt` command. It imports only what the chosen command needs, so that help is instant."""
 
 import importlib
+import io
 import os
 import sys
 from collections.abc import Sequence
@@ -88,4 +89,6 @@ def _fail(message: str, status: int) -> int:
 
 
 def main() -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")  # a legacy code page lacks ± or ≤
     sys.exit(run(sys.argv[1:]))

@@ -85,6 +85,15 @@ def detect_encoding(content: bytes) -> tuple[str, int]:
     return json.detect_encoding(content), 0
 
 
+def parse_json(text: str) -> Any:
+    """Python's reader takes NaN and Infinity, which qlgt never writes."""
+
+    def refuse(constant: str) -> None:
+        raise ValueError(f"{constant} is not a number")
+
+    return json.loads(text, parse_constant=refuse)
+
+
 def check_format(record: object, kind: str, newest: int, where: str) -> dict[str, Any]:
     """The record, if it is of this kind and of a version that this release reads."""
     if not isinstance(record, dict) or record.get("format") != kind:
@@ -105,7 +114,7 @@ def read_document(path: PathLike, kind: str, newest: int, keys: Collection[str])
     content = read_bytes(path)
     encoding, mark = detect_encoding(content)
     try:
-        record = json.loads(content[mark:].decode(encoding))
+        record = parse_json(content[mark:].decode(encoding))
     except ValueError as error:
         raise InputError(f"{path}: damaged or not JSON ({error}); restore it") from error
     document = check_format(record, kind, newest, str(path))

@@ -8,7 +8,7 @@ from qlgt.qubits.codes import CODES
 from qlgt.qubits.encoded import Encoded, require_encoded
 from qlgt.support.limits import require, require_memory
 
-_WEIGHT_OF_A_DENSE_CX = 10  # gates; a dense unitary is slow to decompose and to check
+_WEIGHT_OF_A_DENSE_CX = 20  # gates; a dense unitary is slow to decompose and to check
 
 
 def _dense_widths(encoded: Encoded) -> list[int]:

@@ -7,7 +7,14 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from qlgt.studies.convergence import Convergence
-from qlgt.studies.plots.style import BETA, PLAQUETTE, distinguishing_labels, panels, series_styles
+from qlgt.studies.plots.style import (
+    BETA,
+    PLAQUETTE,
+    count_on_log_axis,
+    distinguishing_labels,
+    panels,
+    series_styles,
+)
 from qlgt.studies.resources import ResourceTable
 from qlgt.studies.scans.scan import ScanResult, series_of
 from qlgt.studies.scans.store import Record
@@ -104,6 +111,7 @@ def convergence_figure(result: Convergence) -> Figure:
         )
         if not by_beta:
             axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+    count_on_log_axis(last.yaxis)
     last.plot([], [], "k:", label="automatic $L$")
     last.plot([], [], "kx", label="frozen")
     for axes in (all_axes[0], last):
@@ -142,6 +150,8 @@ def resource_figure(table: ResourceTable) -> Figure:
             xlabel=f"relative error in {PLAQUETTE}" if accuracy else "levels a register",
             ylabel="qubits, with ancillas" if is_qubits else "two-qubit gates a step",
         )
+        if not is_qubits:
+            count_on_log_axis(axes.yaxis)
         for axis in [axes.xaxis] * (not accuracy) + [axes.yaxis] * is_qubits:
             axis.set_major_locator(MaxNLocator(integer=True))
     all_axes[0].legend()

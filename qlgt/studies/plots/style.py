@@ -4,7 +4,9 @@ import itertools
 from collections.abc import Iterator
 from typing import Any
 
+from matplotlib.axis import Axis
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator, NullFormatter
 
 PLAQUETTE = r"$\langle\, □ \,\rangle$"
 BETA = r"$\beta = 1/g^2$"
@@ -35,6 +37,13 @@ STYLE: dict[Any, Any] = {
 def panels(rows: int = 1, columns: int = 1) -> tuple[Figure, list[Any]]:
     figure = Figure(figsize=(4.2 * columns, 3.2 * rows), layout="constrained")
     return figure, list(figure.subplots(rows, columns, squeeze=False).ravel())
+
+
+def count_on_log_axis(axis: Axis) -> None:
+    """Label 1, 2, 5, 10, … as plain numbers."""
+    axis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+    axis.set_major_formatter("{x:g}")
+    axis.set_minor_formatter(NullFormatter())
 
 
 def series_styles() -> Iterator[dict[str, str]]:

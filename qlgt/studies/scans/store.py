@@ -14,7 +14,7 @@ from typing import Any
 import portalocker
 
 from qlgt.support.errors import InputError, warn
-from qlgt.support.files import check_format, detect_encoding
+from qlgt.support.files import check_format, detect_encoding, parse_json
 from qlgt.support.types import Progress
 
 FORMAT, FORMAT_VERSION = "qlgt-scan", 1
@@ -49,7 +49,7 @@ def parse(raw: bytes, name: str) -> Content:
         if not line.strip():
             continue
         try:
-            record = json.loads(line.strip())
+            record = parse_json(line.strip())
         except ValueError as error:
             if number < len(lines) or not _is_torn(line, bool(records)):
                 raise InputError(
