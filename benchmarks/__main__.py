@@ -6,6 +6,7 @@ import warnings
 
 NAMES = (
     "commands",
+    "accuracy",
     "exact_speed",
     "vqe_gates",
     "vqe_speed",

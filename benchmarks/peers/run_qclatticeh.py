@@ -19,7 +19,7 @@ def build() -> object:
         "magnetic_basis": False,
     }
     operators = HamiltonianQED_oprt(config, HamiltonianQED_sym(config), sparse_pauli=True)
-    return operators.get_hamiltonian(g_var=1.4**-0.5, fact_e_op=0.5, fact_b_op=0.5, lambd=100)
+    return operators.get_hamiltonian(g_var=1.4**-0.5, fact_e_op=1, fact_b_op=1, lambd=100)
 
 
 times = []

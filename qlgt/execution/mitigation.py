@@ -12,9 +12,8 @@ from qiskit.transpiler.passes import Optimize1qGatesDecomposition
 from qlgt.execution.device import Device
 from qlgt.support import checks
 
-_FOLDED_ERROR = (
-    0.25  # the folded circuit's chance of a fault, up to which the decay is about linear
-)
+# The folded circuit's summed gate error, up to which the decay's curvature stays below shot noise.
+_FOLDED_ERROR = 0.35
 
 
 @dataclass(frozen=True)

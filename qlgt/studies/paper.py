@@ -83,10 +83,11 @@ def reproduce_paper(
 
 def _largest_cutoff(cutoff: int) -> dict[str, Any]:
     model = QED(beta=10)
-    series = Magnetic(cutoff, optimal_resolution(model, cutoff, scheme=_SCHEME).resolution, _SCHEME)
+    optimal = optimal_resolution(model, cutoff, scheme=_SCHEME).resolution
     bases = {
         "electric": Electric(cutoff),
-        "series": series,
+        "series": Magnetic(cutoff, scheme=_SCHEME),
+        "series_at_L_opt": Magnetic(cutoff, optimal, _SCHEME),
         "projected": Magnetic(cutoff),
         "adapted": Adapted(5),
     }

@@ -3,8 +3,6 @@
 import itertools
 import math
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
-from typing import NamedTuple
 
 import numpy as np
 from qiskit import QuantumCircuit
@@ -25,39 +23,12 @@ from qlgt.support.types import Array
 from qlgt.synthesis.frames import Frame, code_frame, eigenframe
 from qlgt.synthesis.ladder import Shift, make_ladder
 from qlgt.synthesis.measurement.balance import moved_parts
+from qlgt.synthesis.measurement.grouping import Group, Piece, grouped
 from qlgt.synthesis.measurement.readout import Readout, TableProduct
 from qlgt.synthesis.measurement.setting import Setting
 
 _MOST_SPLIT = 4  # a product of k shifts takes 2^(k−1) settings split up, and 2 through a ladder
 _GATES_A_SETTING = 1000
-
-
-class _Piece(NamedTuple):
-    """Re(coefficient·⊗matrices) for normal matrices; `lift` is added on unused codes.
-
-    It is measured in the eigenbases of the matrices `along`, or else of its own.
-    """
-
-    name: str
-    coefficient: complex
-    matrices: dict[int, Array]
-    lift: float = 0.0
-    along: dict[int, Array] | None = None
-
-
-@dataclass
-class _Group:
-    """Pieces that share an eigenbasis on every register. None stands for the code's own basis."""
-
-    bases: dict[int, Array | None] = field(default_factory=dict)
-    pieces: list[_Piece] = field(default_factory=list)
-
-    def accept(self, piece: _Piece, bases: Mapping[int, Array | None]) -> bool:
-        if not all(_same(self.bases[i], basis) for i, basis in bases.items() if i in self.bases):
-            return False
-        self.bases = dict(bases) | self.bases
-        self.pieces.append(piece)
-        return True
 
 
 def register_settings(
@@ -66,7 +37,7 @@ def register_settings(
     registers = encoded.hamiltonian.registers
     homes = [code_frame(code, r.levels) for code, r in zip(encoded.codes, registers, strict=True)]
     constants = dict.fromkeys(observables, 0.0)
-    pieces: list[_Piece] = []
+    pieces: list[Piece] = []
     ladders: dict[tuple[Factor, ...], dict[str, float]] = {}
     for name, observable in observables.items():
         local, rest = split_local(registers, encoded.operator(observable))
@@ -80,27 +51,18 @@ def register_settings(
         if observable.terms == encoded.hamiltonian.terms:
             for i, part, along in moved_parts(encoded.hamiltonian):
                 local[i] = local[i] - part
-                pieces.append(_Piece(name, 1, {i: part}, along={i: along}))
+                pieces.append(Piece(name, 1, {i: part}, along={i: along}))
         lifts = encoded.unused_weights(observable)
         for i in sorted({*local, *lifts}):
             matrix = local.get(i, np.zeros((registers[i].levels,) * 2))
-            pieces += _lone_pieces(encoded, _Piece(name, 1, {i: matrix}, lifts.get(i, 0.0)))
-    groups: list[_Group] = []
-    # Diagonal pieces come first and share a setting: the charge penalty's parts must cancel there.
-    for piece in sorted(
-        pieces,
-        key=lambda p: (not all(map(is_diagonal, p.matrices.values())), -len(p.matrices)),
-    ):
-        bases = {i: _basis(matrix) for i, matrix in (piece.along or piece.matrices).items()}
-        if not any(group.accept(piece, bases) for group in groups):
-            groups.append(_Group(bases, [piece]))
-    settings = [_product_setting(encoded, homes, group) for group in groups]
+            pieces += _lone_pieces(encoded, Piece(name, 1, {i: matrix}, lifts.get(i, 0.0)))
+    settings = [_product_setting(encoded, homes, group) for group in grouped(pieces)]
     for factors, coefficients in ladders.items():
         settings += _ladder_settings(encoded, homes, factors, coefficients)
     return settings, constants
 
 
-def _lone_pieces(encoded: ByRegister, piece: _Piece) -> list[_Piece]:
+def _lone_pieces(encoded: ByRegister, piece: Piece) -> list[Piece]:
     """A register's own matrix, whole: its ground state is then close to an eigenstate.
 
     A matrix with only two bands is split instead. Its parts share the settings of other terms, so
@@ -112,11 +74,11 @@ def _lone_pieces(encoded: ByRegister, piece: _Piece) -> list[_Piece]:
         return [piece]
     return [
         piece._replace(matrices={index: diagonal}),
-        _Piece(piece.name, 1, {index: matrix - diagonal}),
+        Piece(piece.name, 1, {index: matrix - diagonal}),
     ]
 
 
-def _normal_pieces(encoded: ByRegister, name: str, term: Term) -> Iterator[_Piece]:
+def _normal_pieces(encoded: ByRegister, name: str, term: Term) -> Iterator[Piece]:
     registers = encoded.hamiltonian.registers
     matrices = [matrix_of(registers, factor) for factor in term.factors]
     parts = [[(1 + 0j, m)] if is_diagonal(m) and m.any() else hermitian_parts(m) for m in matrices]
@@ -131,31 +93,16 @@ def _normal_pieces(encoded: ByRegister, name: str, term: Term) -> Iterator[_Piec
     for choice in itertools.product(*parts):
         coefficient = term.coefficient * (1 + term.has_adjoint) * math.prod(u for u, _ in choice)
         if coefficient.real or any(is_diagonal(m) and m.imag.any() for _, m in choice):
-            yield _Piece(
+            yield Piece(
                 name, coefficient, {i: m for i, (_, m) in zip(term.registers, choice, strict=True)}
             )
-
-
-def _basis(matrix: Array) -> Array | None:
-    """A Hermitian matrix scaled and signed so that multiples of it compare equal."""
-    if is_diagonal(matrix):
-        return None
-    off = (matrix - np.diag(matrix.diagonal())).ravel()
-    leading = off[np.argmax(abs(off) > 0.5 * abs(off).max())]
-    return np.asarray(matrix / (abs(leading) * np.sign(leading.real + leading.imag)))
-
-
-def _same(first: Array | None, second: Array | None) -> bool:
-    if first is None or second is None:
-        return first is second
-    return bool(abs(first - second).max() <= 1e-14 * abs(first).max())
 
 
 def _blocks(encoded: ByRegister) -> list[tuple[int, int]]:
     return [(qubits.start, len(qubits)) for qubits in encoded.qubits]
 
 
-def _product_setting(encoded: ByRegister, homes: list[Frame], group: _Group) -> Setting:
+def _product_setting(encoded: ByRegister, homes: list[Frame], group: Group) -> Setting:
     ham = encoded.hamiltonian
     rotation, frames = QuantumCircuit(encoded.num_qubits), list(homes)
     for index, basis in group.bases.items():

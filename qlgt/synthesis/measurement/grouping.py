@@ -1,0 +1,80 @@
+"""Products of small matrices, sorted into groups that can be measured together."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from qlgt.hamiltonian.terms import is_diagonal
+from qlgt.support.types import Array
+
+
+class Piece(NamedTuple):
+    """Re(coefficient·⊗matrices) for normal matrices; `lift` is added on unused codes.
+
+    It is measured in the eigenbases of the matrices `along`, or else of its own.
+    """
+
+    name: str
+    coefficient: complex
+    matrices: dict[int, Array]
+    lift: float = 0.0
+    along: dict[int, Array] | None = None
+
+
+@dataclass
+class Group:
+    """Pieces that share an eigenbasis on every register. None stands for the code's own basis."""
+
+    bases: dict[int, Array | None] = field(default_factory=dict)
+    pieces: list[Piece] = field(default_factory=list)
+
+    def accept(self, piece: Piece, bases: Mapping[int, Array | None]) -> bool:
+        if not all(_same(self.bases[i], basis) for i, basis in bases.items() if i in self.bases):
+            return False
+        self.bases = dict(bases) | self.bases
+        self.pieces.append(piece)
+        return True
+
+
+def grouped(pieces: Iterable[Piece]) -> list[Group]:
+    """Diagonal pieces come first and share a group: the charge penalty's parts must cancel there.
+
+    A piece on one register is shared among all the groups that turn it the right way already.
+    """
+    groups: list[Group] = []
+    for piece in sorted(
+        pieces, key=lambda p: (not all(map(is_diagonal, p.matrices.values())), -len(p.matrices))
+    ):
+        bases = {i: _basis(matrix) for i, matrix in (piece.along or piece.matrices).items()}
+        if hosts := _hosts(groups, bases):
+            count = len(hosts)
+            share = piece._replace(coefficient=piece.coefficient / count, lift=piece.lift / count)
+            for group in hosts:
+                group.pieces.append(share)
+        elif not any(group.accept(piece, bases) for group in groups):
+            groups.append(Group(bases, [piece]))
+    return groups
+
+
+def _hosts(groups: list[Group], bases: Mapping[int, Array | None]) -> list[Group]:
+    (index, basis), *others = bases.items()
+    if others or basis is None:
+        return []
+    return [group for group in groups if _same(group.bases.get(index), basis)]
+
+
+def _basis(matrix: Array) -> Array | None:
+    """A Hermitian matrix scaled and signed so that multiples of it compare equal."""
+    if is_diagonal(matrix):
+        return None
+    off = (matrix - np.diag(matrix.diagonal())).ravel()
+    leading = off[np.argmax(abs(off) > 0.5 * abs(off).max())]
+    return np.asarray(matrix / (abs(leading) * np.sign(leading.real + leading.imag)))
+
+
+def _same(first: Array | None, second: Array | None) -> bool:
+    if first is None or second is None:
+        return first is second
+    return bool(abs(first - second).max() <= 1e-14 * abs(first).max())
