@@ -9,18 +9,15 @@ from nbclient import NotebookClient
 
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r"(?<!<!-- not run -->\n)^```(sh|python)\n(.*?)^```", re.MULTILINE | re.DOTALL)
-WITH_EXAMPLES = [
-    page for page in PAGES if re.search(r"^qlgt |^import qlgt", page.read_text(), re.MULTILINE)
-]
+WITH_EXAMPLES = [page for page in PAGES if BLOCK.search(page.read_text())]
 
 
 @ignore_warnings
 @pytest.mark.parametrize("page", WITH_EXAMPLES, ids=lambda page: page.name)
 def test_examples_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    namespace, blocks = {"__name__": __name__}, BLOCK.findall(page.read_text())
-    assert blocks
-    for language, code in blocks:
+    namespace = {"__name__": __name__}
+    for language, code in BLOCK.findall(page.read_text()):
         if language == "python":
             exec(code, namespace)
         for line in re.findall(r"^qlgt (.*)", code, re.MULTILINE):

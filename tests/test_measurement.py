@@ -84,7 +84,7 @@ def test_one_sigma_covers_the_true_value(name, mitigation):
     run = qlgt.prepare_vqe(encoded(name), shots=2000, seed=1, mitigation=mitigation)
     context, experiment = run._ready()
     covered = []
-    for seed in range(200):
+    for seed in range(400):
         object.__setattr__(experiment, "seed", seed)
         (point,) = analyse(experiment, list(sample_locally(run._device, experiment)))
         covered.append(
