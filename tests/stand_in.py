@@ -14,6 +14,7 @@ from types import SimpleNamespace
 
 import qiskit_ibm_runtime
 from qiskit.providers.exceptions import QiskitBackendNotFoundError
+from qiskit_aer import AerSimulator
 from qiskit_ibm_runtime.fake_provider import FakeManilaV2
 
 from qlgt.cli.main import main
@@ -26,7 +27,7 @@ REAL_SAMPLER = qiskit_ibm_runtime.SamplerV2
 class Service:
     def __init__(self, folder, die_after_submitting=None):
         self.folder, self.die_after_submitting = Path(folder), die_after_submitting
-        self.status, self.independent = "DONE", False
+        self.status = "DONE"
         self.folder.mkdir(exist_ok=True)
 
     def install(self, set_attribute):
@@ -57,17 +58,16 @@ class Service:
 
 class Sampler:
     def __init__(self, service, backend):
-        self.service, self.real = service, REAL_SAMPLER(mode=backend)
+        noiseless = AerSimulator.from_backend(backend, noise_model=None)  # thirty times faster
+        self.service, self.real = service, REAL_SAMPLER(mode=noiseless)
         self.options = self.real.options
 
     def run(self, circuits, *, shots):
         number = len(self.service.jobs())
-        # The circuits of one local call share their random numbers, but separate calls are slow.
-        calls = [[circuit] for circuit in circuits] if self.service.independent else [circuits]
         results = []
-        for index, call in enumerate(calls):
+        for index, circuit in enumerate(circuits):  # one call would repeat one seed's samples
             self.options.simulator.seed_simulator = derive_seed(number, index)
-            results += self.real.run(call, shots=shots).result()
+            results += self.real.run([circuit], shots=shots).result()
         saved = {
             "results": results,
             "tags": self.options.environment.job_tags,

@@ -35,7 +35,6 @@ def test_nothing_is_sent_by_a_dry_run_or_without_consent(service):
 
 
 def test_submit_now_and_collect_later(service):
-    service.independent = True
     as_json(f"{RUN} --yes --no-wait --job-file job.json")
     for state, expected, words in [
         ("QUEUED", 3, "queued"),

@@ -8,11 +8,11 @@ from matplotlib.ticker import MaxNLocator
 
 from qlgt.studies.convergence import Convergence
 from qlgt.studies.plots.style import (
-    BETA,
     PLAQUETTE,
-    count_on_log_axis,
+    coupling_axis,
     distinguishing_labels,
     panels,
+    plain_log_labels,
     series_styles,
 )
 from qlgt.studies.resources import ResourceTable
@@ -71,7 +71,8 @@ def scan_figure(result: ScanResult, quantity: str) -> Figure:
             label=label if "vqe" in label else f"VQE, {label}",
             **style,
         )
-    axes.set(xscale="log", xlabel=BETA, ylabel=PLAQUETTE if quantity == "plaquette" else quantity)
+    coupling_axis(axes)
+    axes.set_ylabel(PLAQUETTE if quantity == "plaquette" else quantity)
     axes.legend()
     return figure
 
@@ -103,15 +104,12 @@ def convergence_figure(result: Convergence) -> Figure:
         last.plot(x, [row.L_auto for row in rows], ":", color=style["color"])
         last.plot(x[frozen], optimal[frozen], "x", color="black", markersize=7)
     for axes, name in zip(all_axes, [*fidelities.values(), r"$L_\mathrm{opt}$"], strict=True):
-        axes.set(
-            xscale="log" if by_beta else "linear",
-            yscale="log",
-            xlabel=BETA if by_beta else "$l$",
-            ylabel=name,
-        )
-        if not by_beta:
+        axes.set(yscale="log", xlabel="$l$", ylabel=name)
+        if by_beta:
+            coupling_axis(axes)
+        else:
             axes.xaxis.set_major_locator(MaxNLocator(integer=True))
-    count_on_log_axis(last.yaxis)
+    plain_log_labels(last.yaxis)
     last.plot([], [], "k:", label="automatic $L$")
     last.plot([], [], "kx", label="frozen")
     for axes in (all_axes[0], last):
@@ -151,7 +149,7 @@ def resource_figure(table: ResourceTable) -> Figure:
             ylabel="qubits, with ancillas" if is_qubits else "two-qubit gates a step",
         )
         if not is_qubits:
-            count_on_log_axis(axes.yaxis)
+            plain_log_labels(axes.yaxis)
         for axis in [axes.xaxis] * (not accuracy) + [axes.yaxis] * is_qubits:
             axis.set_major_locator(MaxNLocator(integer=True))
     all_axes[0].legend()

@@ -39,11 +39,21 @@ def panels(rows: int = 1, columns: int = 1) -> tuple[Figure, list[Any]]:
     return figure, list(figure.subplots(rows, columns, squeeze=False).ravel())
 
 
-def count_on_log_axis(axis: Axis) -> None:
+def plain_log_labels(axis: Axis) -> None:
     """Label 1, 2, 5, 10, … as plain numbers."""
     axis.set_major_locator(LogLocator(subs=(1, 2, 5)))
     axis.set_major_formatter("{x:g}")
     axis.set_minor_formatter(NullFormatter())
+
+
+def coupling_axis(axes: Any) -> None:
+    """Call it after plotting. On a short range, Matplotlib's own labels run into each other."""
+    axes.set(xscale="log", xlabel=BETA)
+    low, high = axes.get_xlim()
+    if high < 3 * low:
+        axes.set_xscale("linear")
+    elif high < 100 * low:
+        plain_log_labels(axes.xaxis)
 
 
 def series_styles() -> Iterator[dict[str, str]]:
