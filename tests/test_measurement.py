@@ -10,6 +10,7 @@ import qlgt
 from qlgt import QED, Electric, Fermions, Lattice, Magnetic, encode, truncate
 from qlgt.execution.analysis import analyse
 from qlgt.execution.samplers import sample_locally
+from qlgt.synthesis.measurement.grouping import Piece, grouped
 from qlgt.synthesis.measurement.plan import (
     allocate,
     measurement_plan,
@@ -107,3 +108,11 @@ def test_moving_one_register_terms_saves_shots(lattice, saving, monkeypatch):
     balanced = shots()
     monkeypatch.setattr("qlgt.synthesis.measurement.by_register.moved_parts", lambda ham: ())
     assert shots() > saving * balanced
+
+
+def test_a_shared_piece_keeps_its_whole_lift():
+    x, y = np.array([[0, 1], [1, 0]]), np.array([[0, -1j], [1j, 0]])
+    products = [Piece("product", 1, {0: x, 1: other}) for other in (x, y)]
+    groups = grouped([*products, Piece("lone", 1, {0: x}, lift=3.0)])
+    shares = [piece for group in groups for piece in group.pieces if piece.name == "lone"]
+    assert [piece.coefficient * piece.lift for piece in shares] == [1.5, 1.5]

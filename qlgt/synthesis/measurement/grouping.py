@@ -11,7 +11,7 @@ from qlgt.support.types import Array
 
 
 class Piece(NamedTuple):
-    """Re(coefficient·⊗matrices) for normal matrices; `lift` is added on unused codes.
+    """Re(coefficient·⊗matrices) for normal matrices; `lift` adds to a matrix on unused codes.
 
     It is measured in the eigenbases of the matrices `along`, or else of its own.
     """
@@ -49,8 +49,7 @@ def grouped(pieces: Iterable[Piece]) -> list[Group]:
     ):
         bases = {i: _basis(matrix) for i, matrix in (piece.along or piece.matrices).items()}
         if hosts := _hosts(groups, bases):
-            count = len(hosts)
-            share = piece._replace(coefficient=piece.coefficient / count, lift=piece.lift / count)
+            share = piece._replace(coefficient=piece.coefficient / len(hosts))
             for group in hosts:
                 group.pieces.append(share)
         elif not any(group.accept(piece, bases) for group in groups):
