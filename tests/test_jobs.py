@@ -135,3 +135,16 @@ def test_an_unreadable_job_file_is_named(change, words, tmp_path):
     path.write_text(json.dumps(json.loads((DATA / "job-v1.json").read_text()) | change))
     status, _, err = command(f"collect {path}")
     assert (status, words in err) == (2, True)
+
+
+def test_a_backends_own_error_is_not_blamed_on_the_file(tmp_path, monkeypatch):
+    def broken(*_args):
+        raise ValueError("the simulator failed")
+
+    path = tmp_path / "job.json"
+    saved = json.loads((DATA / "job-v1.json").read_text())
+    saved["batches"][0]["counts"] = None
+    path.write_text(json.dumps(saved))
+    monkeypatch.setattr("qlgt.execution.job.sample_locally", broken)
+    with pytest.raises(ValueError, match=r"^the simulator failed"):
+        command(f"collect {path}")

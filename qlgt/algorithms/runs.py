@@ -99,8 +99,9 @@ def collect(
             raise InputError(
                 f"{job_file}: is one iteration of a training; repeat its command to resume it"
             )
-        if submit:
-            job.submit(silent)
+    if submit or not job.remote:
+        job.submit(silent)  # a backend's own errors say nothing about the file
+    with naming_damage(job_file):
         return _finish(job, wait)
 
 

@@ -204,8 +204,9 @@ def collect(
     """Finish a submitted run from its job file."""
     with output.session(plot) as terminal:
         output.check("-o", out, CIRCUIT_SUFFIXES)
-        with naming_damage(job_file):
-            _report(qlgt.collect(job_file, wait=wait, submit=submit), terminal, out, output)
+        result = qlgt.collect(job_file, wait=wait, submit=submit)
+        with naming_damage(job_file):  # the saved options are first read when they are shown
+            _report(result, terminal, out, output)
 
 
 def _check_compilable(encoded: "qlgt.Encoded", steps: int) -> None:
