@@ -2,19 +2,36 @@ PYTHON ?= python3
 VENV := .venv
 BIN := $(VENV)/bin
 READY := $(VENV)/.installed
+# Compiling every module to bytecode is most of pip's time, and the demo imports few of them.
+INSTALL := $(BIN)/python -m pip install --quiet --no-compile --constraint constraints.txt
+# With their dependencies, all that the demo imports. IBM's client and Matplotlib are left out.
+DEMO_NEEDS := cyclopts lazy-loader numba qiskit-aer rich threadpoolctl
 
-.PHONY: install demo test lint benchmarks circuits figures notebooks
+.PHONY: install demo docs test lint benchmarks circuits figures notebooks
 
 install: $(READY)
 
-$(READY): pyproject.toml constraints.txt
+$(BIN)/pip:
 	$(PYTHON) -m venv $(VENV)
-	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable ".[dev]"
-	$(BIN)/python -m compileall -q qlgt
+
+$(READY): pyproject.toml constraints.txt | $(BIN)/pip
+	$(INSTALL) --editable ".[dev]"
+	-$(BIN)/python -m compileall -qq -j 0 qlgt $(VENV)/lib
 	touch $@
 
-demo: $(READY)
-	@$(BIN)/qlgt vqe --beta 10 -l 2 --encoding compact --seed 1
+$(VENV)/.demo: constraints.txt | $(BIN)/pip
+	$(INSTALL) $(DEMO_NEEDS)
+	touch $@
+
+demo: $(VENV)/.demo
+	@PYTHONDONTWRITEBYTECODE= $(BIN)/python -m qlgt vqe --beta 10 -l 2 --encoding compact --seed 1
+
+$(VENV)/.docs: pyproject.toml constraints.txt | $(BIN)/pip
+	$(INSTALL) --editable ".[docs]"
+	touch $@
+
+docs: $(VENV)/.docs
+	PATH="$(CURDIR)/$(BIN):$$PATH" NO_MKDOCS_2_WARNING=1 $(BIN)/python docs/site/build.py
 
 test: $(READY)
 	$(BIN)/python -m pytest --numprocesses 2 --dist worksteal

@@ -7,13 +7,19 @@ import warnings
 NAMES = (
     "commands",
     "accuracy",
+    "error_estimates",
+    "monte_carlo",
     "exact_speed",
     "vqe_gates",
     "vqe_speed",
     "trotter_gates",
     "trotter_scaling",
+    "trotter_local",
+    "local_ansatz",
     "shots",
     "fake_devices",
+    "chip",
+    "layout",
     "peer_codes",
 )
 

@@ -24,9 +24,9 @@ def csr_baseline() -> None:
 
 def main() -> None:
     command("exact -l 6")  # compiles the kernel, if this is its first use
-    ours = command("exact --lattice 3x3 -l 3 --json")
+    ours = command("exact --lattice 3x3 --basis electric -l 3 --json")
     baseline = process([sys.executable, "-m", "benchmarks.exact_speed"])
-    large = command("exact --lattice 4x4 --json")
+    large = command("exact --lattice 4x4 --basis electric --json")
     header("case", "states", "energy", "seconds", "GB", "times slower")
     for name, run, states in (
         ("3×3, l = 3, qlgt", ours, ours),

@@ -20,7 +20,10 @@ PLUGINS = {
 
 
 def zero_padded(encoded: qlgt.Encoded) -> SparsePauliOp:
-    """The Pauli sum without penalty, with zeros on the unused codes."""
+    """The Pauli sum without penalty, with zeros on the unused codes.
+
+    A parity has −1 there, which makes it a single string on three levels.
+    """
     assert isinstance(encoded, ByRegister)
     registers, width = encoded.hamiltonian.registers, encoded.num_qubits
     sums = [
@@ -30,7 +33,9 @@ def zero_padded(encoded: qlgt.Encoded) -> SparsePauliOp:
             [
                 (
                     encoded.qubits[f.register].start,
-                    encoded.codes[f.register].paulis(matrix_of(registers, f), 0),
+                    encoded.codes[f.register].paulis(
+                        matrix_of(registers, f), -(f.symbol == "parity")
+                    ),
                 )
                 for f in term.factors
             ],

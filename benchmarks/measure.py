@@ -28,6 +28,12 @@ def timed(call: Callable[[], Result]) -> tuple[Result, float]:
     return call(), time.perf_counter() - start
 
 
+def cpu_timed(call: Callable[[], Result]) -> tuple[Result, float]:
+    """CPU seconds of all this process's threads, which other work on the machine hardly moves."""
+    start = time.process_time()
+    return call(), time.process_time() - start
+
+
 def process(arguments: Sequence[str], *, check: bool = True) -> Process:
     """Wall time and peak memory of a whole process, start-up included."""
     with tempfile.TemporaryFile("w+") as output:

@@ -10,69 +10,85 @@ from benchmarks.generic_route import zero_padded
 from benchmarks.measure import header, row
 from qlgt.execution.analysis import analyse
 from qlgt.execution.samplers import sample_locally
+from qlgt.qubits.by_register import ByRegister
 from qlgt.support.types import Array
 from qlgt.synthesis.measurement.plan import measurement_plan, standard_observables
 
-
-def sorted_insertion(operator: SparsePauliOp) -> list[SparsePauliOp]:
-    """Qubit-wise commuting groups, largest coefficients first (Crawford et al., 2021)."""
-    letters = operator.paulis.x + 2 * operator.paulis.z.astype(int)
-    bases, members = np.zeros((0, operator.num_qubits), int), list[list[int]]()
-    for term in np.argsort(-abs(operator.coeffs)):
-        fits = np.flatnonzero(
-            ((bases == letters[term]) | (bases == 0) | (letters[term] == 0)).all(axis=1)
-        )
-        if len(fits):
-            bases[fits[0]] |= letters[term]
-            members[fits[0]].append(term)
-        else:
-            bases, members = np.vstack([bases, letters[term]]), [*members, [term]]
-    return [operator[group] for group in members]
+ERROR = 0.01
+SEEDS = range(1, 4)
+LARGEST_COLOURED = 5000  # terms; Qiskit's grouping builds a graph of all pairs
 
 
-def spread(groups: list[SparsePauliOp], state: Array) -> float:
-    """Σ σ over the groups: with the best allocation, shots = (Σ σ / error)²."""
+def sorted_insertion(operator: SparsePauliOp, qubit_wise: bool) -> list[SparsePauliOp]:
+    """Each term joins the first group that it commutes with, largest first (Crawford et al.)."""
+    operator = operator[np.argsort(-abs(operator.coeffs), kind="stable")]
+    bits = 1 << np.arange(operator.num_qubits)
+    x, z = operator.paulis.x @ bits, operator.paulis.z @ bits
+    groups = np.zeros(len(operator), int)
+    for term in range(1, len(operator)):
+        clashes = np.bitwise_count((x[:term] & z[term]) ^ (z[:term] & x[term]))
+        barred = groups[:term][(clashes if qubit_wise else clashes % 2) > 0]
+        groups[term] = np.bincount(barred, minlength=term + 1).argmin()
+    return [operator[groups == group] for group in range(groups.max() + 1)]
+
+
+def shots_by_groups(groups: list[SparsePauliOp], state: Array) -> float:
+    """(Σ σ / error)², which is what the best allocation for the energy needs."""
     images = (group.to_matrix(sparse=True) @ state for group in groups)
-    return float(sum(np.linalg.norm(image - np.vdot(state, image) * state) for image in images))
+    spread = sum(np.linalg.norm(image - np.vdot(state, image) * state) for image in images)
+    return float(spread / ERROR) ** 2
+
+
+def fewest_generic_shots(encoded: qlgt.Encoded, state: Array, qubit_wise: bool) -> float:
+    """The best over both ways of grouping and both paddings of the unused codes."""
+    operators = [encoded.to_pauli(penalty=False)]
+    if isinstance(encoded, ByRegister):
+        operators.append(zero_padded(encoded))
+    groupings = [sorted_insertion(operator, qubit_wise) for operator in operators]
+    groupings += [
+        operator.group_commuting(qubit_wise)
+        for operator in operators
+        if len(operator) <= LARGEST_COLOURED
+    ]
+    return min(shots_by_groups(groups, state) for groups in groupings)
 
 
 def compare_with_pauli_groups() -> None:
     header(
-        "magnetic, gray, beta = 10",
+        "magnetic, beta = 10",
         "settings",
-        "shots for ±0.01",
-        "Qiskit's groups",
-        "times more",
-        "sorted insertion",
-        "times more",
+        "a default run",
+        "its settings at best",
+        "qubit-wise groups",
+        "general groups",
+        "best groups ÷ default run",
     )
-    for cutoff in (1, 2):
-        encoded = qlgt.encode(qlgt.truncate(qlgt.QED(beta=10), qlgt.Magnetic(cutoff)))
+    for cutoff, code in ((1, "gray"), (2, "gray"), (2, "binary"), (2, "compact")):
+        encoded = qlgt.encode(qlgt.truncate(qlgt.QED(beta=10), qlgt.Magnetic(cutoff)), code)
+        runs = [qlgt.vqe(encoded, seed=seed) for seed in SEEDS]
+        real = np.mean([run.shots * (run.energy_error / ERROR) ** 2 for run in runs])
         state = encoded.embed(qlgt.ground_state(encoded.hamiltonian).state)
         plan = measurement_plan(encoded, standard_observables(encoded))
-        ours = (plan.spreads(state)["energy"].sum() / 0.01) ** 2
-        operators = zero_padded(encoded), encoded.to_pauli(penalty=False)
-        cells = []
-        for grouping in (
-            lambda operator: operator.group_commuting(qubit_wise=True),
-            sorted_insertion,
-        ):
-            best = min((spread(grouping(operator), state) / 0.01) ** 2 for operator in operators)
-            cells += [best, best / ours]
-        row(f"l = {cutoff}", len(plan.settings), ours, *cells)
+        ideal = (plan.spreads(state)["energy"].sum() / ERROR) ** 2
+        generic = [fewest_generic_shots(encoded, state, wise) for wise in (True, False)]
+        row(
+            f"l = {cutoff}, {code}",
+            len(plan.settings),
+            *(int(float(f"{shots:.3g}")) for shots in (real, ideal, *generic)),
+            min(generic) / real,
+        )
 
 
 def coverage() -> None:
     header("ideal Aer", "seeds", "shots", "energy within 1σ", "⟨□⟩ within 1σ")
-    for beta, cutoff, encoding, seeds in (
-        (1, 1, "gray", 1000),
-        (10, 1, "gray", 1000),
-        (10, 2, "compact", 200),
+    for beta, basis, encoding, seeds in (
+        (1, qlgt.Electric(1), "gray", 1000),
+        (10, qlgt.Magnetic(1), "gray", 1000),
+        (10, qlgt.Magnetic(2), "compact", 200),
     ):
-        encoded = qlgt.encode(qlgt.truncate(qlgt.QED(beta=beta), qlgt.Auto(cutoff)), encoding)
+        encoded = qlgt.encode(qlgt.truncate(qlgt.QED(beta=beta), basis), encoding)
         run = qlgt.prepare_vqe(encoded, shots=10_000, seed=1)
-        context, experiment = run._ready()
-        assert experiment is not None
+        record, experiment = run._measurement.record(), run._measurement.experiment()
         hits = []
         for seed in range(seeds):
             (point,) = analyse(
@@ -81,12 +97,12 @@ def coverage() -> None:
             )
             hits.append(
                 [
-                    abs(value - context["noiseless"][name]) <= error
+                    abs(value - record.noiseless[name]) <= error
                     for name, (value, error) in point.mitigated.items()
                 ]
             )
         row(
-            f"beta = {beta}, l = {cutoff}, {encoding}",
+            f"{basis.name}, l = {basis.cutoff}, beta = {beta}, {encoding}",
             seeds,
             experiment.shots,
             *(f"{share:.1%}" for share in np.mean(hits, axis=0)),

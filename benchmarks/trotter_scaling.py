@@ -6,7 +6,7 @@ from benchmarks.measure import command, header, row
 
 
 def main() -> None:
-    header("torus", "l", "basis", "qubits + ancillas", "CX a plaquette", "depth", "seconds", "GB")
+    header("torus", "l", "basis", "qubits + ancillas", "CX per plaquette", "depth", "seconds", "GB")
     for (side, cutoff), basis in itertools.product(
         [(3, 1), (10, 1), (3, 3), (6, 3), (10, 3), (20, 3)], ("electric", "magnetic")
     ):

@@ -8,11 +8,14 @@ STRING = (
 )
 CASES = {
     **{
-        f"2×2 torus, l = 2, compact, beta = {beta}": (f"--beta {beta} -l 2 --encoding compact", 5)
-        for beta in (1, 10, 100)
+        f"2×2 torus, {basis}, l = 2, compact, beta = {beta}": (
+            f"--beta {beta} --basis {basis} -l 2 --encoding compact",
+            5,
+        )
+        for beta, basis in ((1, "electric"), (10, "magnetic"), (100, "magnetic"))
     },
     "the same at beta = 10, `--max-gates 40`": (
-        "--beta 10 -l 2 --encoding compact --max-gates 40",
+        "--beta 10 --basis magnetic -l 2 --encoding compact --max-gates 40",
         5,
     ),
     "open plaquette, fermions, `--max-gates 20`": (
@@ -24,7 +27,10 @@ CASES = {
         f"open 3×2, fermions, two charges, g = {g}, `--max-gates 40`": (f"{STRING} --g {g}", 2)
         for g in (0.7, 1.1, 1.9)
     },
-    "2×2 torus, fermions, m = κ = 1, beta = 1": ("--matter fermions --mass 1", 1),
+    "2×2 torus, electric, fermions, m = κ = 1, beta = 1": (
+        "--matter fermions --mass 1 --basis electric",
+        1,
+    ),
 }
 
 

@@ -1,63 +1,69 @@
-"""The seven-qubit VQE against the generic Qiskit loop: `real_amplitudes`, an estimator, COBYLA."""
+"""The seven-qubit VQE against `real_amplitudes` with exact gradients, in CPU seconds."""
 
-from collections.abc import Callable
+import itertools
 from functools import partial
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
-from qiskit.circuit.library import real_amplitudes
-from qiskit.primitives import StatevectorEstimator
-from qiskit.primitives.containers import ObservablesArray
-from qiskit.quantum_info import SparsePauliOp, Statevector
-from qiskit_aer import AerSimulator
-from qiskit_aer.primitives import EstimatorV2
+from qiskit.quantum_info import Statevector
 from scipy.optimize import minimize
+from threadpoolctl import threadpool_limits
 
 import qlgt
-from benchmarks.measure import header, row, timed
+from benchmarks.generic_vqe import RealAmplitudes
+from benchmarks.measure import cpu_timed, header, row
 from qlgt.support.types import Array
 
-ANSATZ = real_amplitudes(7, reps=6)
-START = np.random.default_rng(1).normal(0, 0.1, ANSATZ.num_parameters)  # near the lowest diagonal
-STEPS, SAMPLED_STEPS = 1000, 5
-
-Energy = Callable[[Array], float]
-
-
-def by_estimator(estimator: Any, operator: SparsePauliOp) -> Energy:
-    observable = ObservablesArray(operator)  # converted once
-    return lambda angles: float(estimator.run([(ANSATZ, observable, angles)]).result()[0].data.evs)
+SEEDS = range(1, 6)
+REPS = range(4, 11)
+ENTANGLEMENTS = ("reverse_linear", "linear", "pairwise")  # "circular" and "full" do worse
+OPTIMISERS = {"BFGS": {"gtol": 1e-4}, "L-BFGS-B": {"maxcor": 30}}
+START_SPREAD = 0.3  # of the angles, round the bit string of lowest energy
 
 
-def by_saved_value(operator: SparsePauliOp) -> Energy:
-    """Aer's fastest way: the whole sum in one instruction, where its estimator adds one a term."""
-    simulator, circuit = AerSimulator(), ANSATZ.copy()
-    circuit.save_expectation_value(operator, circuit.qubits)
-
-    def energy(angles: Array) -> float:
-        binds = [dict(zip(circuit.parameters, angles[:, None].tolist(), strict=True))]
-        result = simulator.run(circuit, parameter_binds=binds, shots=1).result()
-        return float(result.data()["expectation_value"])
-
-    return energy
+class Run(NamedTuple):
+    gates: int
+    fidelity: float
+    seconds: float
 
 
+def adaptive_run(encoded: qlgt.Encoded, seed: int) -> Run:
+    result, seconds = cpu_timed(partial(qlgt.vqe, encoded, "statevector", seed=seed))
+    assert result.fidelity is not None
+    return Run(result.two_qubit_gates, result.fidelity, seconds)
+
+
+def generic_run(ansatz: RealAmplitudes, method: str, matrix: Array, exact: Array, seed: int) -> Run:
+    circuit = ansatz.circuit
+    start = np.random.default_rng(seed).normal(0, START_SPREAD, circuit.num_parameters)
+    train = partial(minimize, ansatz.energy_and_gradient, start, (matrix,), method, jac=True)
+    found, seconds = cpu_timed(partial(train, options=OPTIMISERS[method]))
+    state = Statevector(circuit.assign_parameters(found.x)).data
+    return Run(circuit.num_nonlocal_gates(), abs(np.vdot(exact, state)) ** 2, seconds)
+
+
+def summarise(name: str, runs: list[Run]) -> None:
+    gates, fidelities, seconds = np.transpose(runs)
+    span = f"{gates.min():.0f} to {gates.max():.0f}" if np.ptp(gates) else f"{gates[0]:.0f}"
+    cells = f"{np.median(fidelities):.4f}", f"{fidelities.max():.4f}", f"{np.median(seconds):.2f}"
+    row(name, span, *cells)
+
+
+@threadpool_limits.wrap(limits=1)  # idle threads spin, which would count as CPU time
 def main() -> None:
     ham = qlgt.truncate(qlgt.QED(beta=10), qlgt.Magnetic(2))
     encoded = qlgt.encode(ham, "compact")
-    exact, operator = encoded.embed(qlgt.ground_state(ham).state), encoded.to_pauli()
-    qlgt.vqe(qlgt.encode(qlgt.truncate(qlgt.QED())), shots=1000)  # loads the kernel and Aer
-    result, ours = timed(lambda: qlgt.vqe(encoded, seed=1))
-    header("method", "two-qubit gates", "fidelity", "seconds", "times slower")
-    row("qlgt, with 100,000 shots", result.two_qubit_gates, f"{result.fidelity:.4f}", ours, "")
-    gates, options = ANSATZ.num_nonlocal_gates(), {"maxiter": STEPS, "rhobeg": 0.3}
-    for name, energy in (
-        ("Aer's `save_expectation_value`", by_saved_value(operator)),
-        ("`StatevectorEstimator`", by_estimator(StatevectorEstimator(), operator)),
-    ):
-        found, seconds = timed(partial(minimize, energy, START, method="COBYLA", options=options))
-        fidelity = abs(np.vdot(exact, Statevector(ANSATZ.assign_parameters(found.x)).data)) ** 2
-        row(f"generic, {name}", gates, f"{fidelity:.4f}", seconds, seconds / ours)
-    energy = by_estimator(EstimatorV2(), operator)  # the whole loop would take hours
-    seconds = STEPS * min(timed(partial(energy, START))[1] for _ in range(SAMPLED_STEPS))
-    row("generic, Aer's `EstimatorV2`, extrapolated", gates, "", seconds, seconds / ours)
+    exact = encoded.embed(qlgt.ground_state(ham).state)
+    matrix = encoded.to_pauli().to_matrix().real.copy()
+    adaptive_run(encoded, 0)  # loads the kernel
+    header("method", "two-qubit gates", "median fidelity", "best", "CPU seconds, median")
+    summarise("qlgt", [adaptive_run(encoded, seed) for seed in SEEDS])
+    for reps in REPS:
+        tried = {}
+        for entanglement, method in itertools.product(ENTANGLEMENTS, OPTIMISERS):
+            ansatz = RealAmplitudes(encoded.num_qubits, reps, entanglement)
+            tried[f"generic, reps = {reps}, {entanglement}, {method}"] = [
+                generic_run(ansatz, method, matrix, exact, seed) for seed in SEEDS
+            ]
+        best = max(tried, key=lambda name: np.median([run.fidelity for run in tried[name]]))
+        summarise(best, tried[best])

@@ -8,7 +8,11 @@ from scipy.sparse.linalg import eigsh
 
 
 class AllLinks:
-    """All states that H reaches from a start obeying Gauss's law, with Σ E² ≤ `budget`."""
+    """All states that H reaches from a start obeying Gauss's law, with Σ E² ≤ `budget`.
+
+    With a `cutoff`, those with any |E| above it are then dropped. "hard-core" matter is fermions
+    without their signs.
+    """
 
     def __init__(
         self,
@@ -24,6 +28,7 @@ class AllLinks:
         charge=1,
         staggered=False,
         winding=(0, 0),
+        cutoff=None,
     ):
         self.__dict__.update(locals())
         self.sites = list(itertools.product(range(nx), range(ny)))
@@ -34,7 +39,9 @@ class AllLinks:
             if periodic or (x + 1 < nx if axis == "x" else y + 1 < ny)
         ]
         self.corners = [(x, y) for x, y in self.sites if periodic or (x + 1 < nx and y + 1 < ny)]
-        self.background = [int(matter == "fermions" and (x + y) % 2) for x, y in self.sites]
+        self.background = [
+            int(matter in ("fermions", "hard-core") and (x + y) % 2) for x, y in self.sites
+        ]
         self.states = [self._start()]
         self.index = {self.states[0]: 0}
         entries = []
@@ -48,6 +55,11 @@ class AllLinks:
                     entries.append((self.index[target], column, amplitude))
         rows, columns, values = zip(*entries, strict=True)
         matrix = sparse.csr_array((values, (rows, columns)))
+        if cutoff is not None:
+            kept = [i for i, (field, _) in enumerate(self.states) if max(map(abs, field)) <= cutoff]
+            matrix, self.states = matrix[kept][:, kept], [self.states[i] for i in kept]
+            self.index = {state: i for i, state in enumerate(self.states)}
+        self.matrix = matrix
         energies, vectors = eigsh(
             matrix, 1, which="SA", v0=np.random.default_rng(0).random(len(self.states))
         )
@@ -114,7 +126,7 @@ class AllLinks:
             here = self.sites.index((x, y))
             there = self.sites.index(((x + (axis == "x")) % self.nx, (y + (axis == "y")) % self.ny))
             for source, target, step in ((there, here, 1), (here, there, -1)):
-                if not filling[source] or (self.matter == "fermions" and filling[target]):
+                if not filling[source] or (self.matter != "bosons" and filling[target]):
                     continue
                 amplitude = self.kappa * np.sqrt(filling[source] * (filling[target] + 1))
                 amplitude *= (-1) ** (x * (self.staggered and axis == "y"))

@@ -34,6 +34,7 @@ CATALOGUE = {
     "static-electric": (QED(STRIP, 0.8, static=[(0, 0, 1), (2, 1, -1)]), Electric(2)),
     "static-magnetic": (QED(beta=3, static=[(0, 0, 1), (1, 0, -1)], winding=(0, 0)), Magnetic(1)),
     "links": (QED(Lattice(2, 3, "open"), 2, variables="links"), Magnetic(1)),
+    "all-rotators": (QED(beta=1.5, variables="all-rotators"), Adapted(2)),
     "fermions-electric": (
         QED(PLAQUETTE, 1, matter=Fermions(0.3, 1.2, 1, "staggered")),
         Electric(1),
@@ -42,6 +43,10 @@ CATALOGUE = {
     "fermions-magnetic": (QED(PLAQUETTE, 5, matter=Fermions(0.5), static=[(1, 0, 1)]), Magnetic(1)),
     "fermions-adapted": (QED(PLAQUETTE, 2, matter=Fermions(0.5)), Adapted(4)),
     "bosons": (QED(PLAQUETTE, 1, matter=Bosons(0.2), static=[(0, 1, -2)]), Electric(1)),
+    "all-links": (
+        QED(PLAQUETTE, 1.2, static=[(0, 0, 1), (1, 0, -1)], variables="all-links"),
+        Electric(1),
+    ),
 }
 
 each_model = pytest.mark.parametrize("name", CATALOGUE)

@@ -41,4 +41,5 @@ def test_tutorial_runs(path, tmp_path):
     assert all(cell.execution_count for cell in notebook.cells if cell.cell_type == "code")
     NotebookClient(notebook, timeout=600, resources={"metadata": {"path": tmp_path}}).execute()
     outputs = [output for cell in notebook.cells for output in cell.get("outputs", ())]
+    assert not [output for output in outputs if "QlgtWarning" in output.get("text", "")]
     assert any("image/png" in output.get("data", ()) for output in outputs)

@@ -13,10 +13,8 @@ HERE = Path(__file__).parent
 
 
 def plaquette(scratch: Path) -> None:
-    betas = np.geomspace(0.1, 100, 19).tolist()
-    curve = qlgt.scan(
-        qlgt.QED(), betas, qlgt.Auto(2), scratch / "vqe.jsonl", method="vqe", encoding="compact"
-    )
+    model, betas = qlgt.QED(qlgt.Lattice(10, 10, "open")), np.geomspace(0.25, 8, 11).tolist()
+    curve = qlgt.scan(model, betas, qlgt.Adapted(2), scratch / "vqe.jsonl", method="vqe")
     qlgt.plot(curve, HERE / "plaquette.png", overwrite=True)
 
 

@@ -1,73 +1,116 @@
-"""The states of a quench: its start, its Trotter steps, and exact evolution beside them."""
+"""The states of a quench: its start, and its Trotter steps."""
 
 import dataclasses
 import itertools
 import math
 from collections.abc import Iterator
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 from qiskit import QuantumCircuit
 
-from qlgt.algorithms.candidates import Recipe, adaptive_candidate
-from qlgt.algorithms.measuring import LARGEST_SIMULATED, Measuring, overlap
-from qlgt.algorithms.reference import exact_values, ground_level, is_solvable
+from qlgt.ansatze.adaptive import Adaptive
+from qlgt.ansatze.base import Training
+from qlgt.ansatze.fit import default_ansatz, local_misfit
+from qlgt.ansatze.layered import Layered
+from qlgt.ansatze.local import Local
+from qlgt.exact.bare import BareState
 from qlgt.exact.evolution import evolved_states
-from qlgt.execution.mitigation import Mitigation
-from qlgt.execution.patch import Patch
-from qlgt.support import checks
+from qlgt.model.quench import Quench
+from qlgt.references.exact import ground_level, is_solvable
+from qlgt.runs.estimator import LARGEST_SIMULATED, Estimator, overlap
 from qlgt.support.errors import InputError, warn
+from qlgt.support.progress import Event
 from qlgt.support.seeds import derive_seed
-from qlgt.support.types import Array, Progress
-from qlgt.synthesis.initial import BareState
+from qlgt.support.types import Array
+from qlgt.synthesis.initial import bare_circuit
 from qlgt.synthesis.recode import recoding
 from qlgt.synthesis.simulate import final_state
 from qlgt.synthesis.sizes import require_steps, require_trainable
 from qlgt.synthesis.trotter.compile import TrotterCompiler
+from qlgt.synthesis.user_circuits import checked_circuit
+from qlgt.truncation.quench_error import quench_error
+
+_MOST_LEAKAGE = 2e-3  # about what a circuit from VQE has; a Trotter step mistreats that part
 
 
 class QuenchStates:
+    """`start` is the first state's circuit, and `exact_start` that state, if it fits."""
+
     def __init__(
         self,
-        measuring: Measuring,
+        estimator: Estimator,
         compiler: TrotterCompiler,
-        time: float,
+        quench: Quench,
         order: int,
-        from_beta: float | None,
-        progress: Progress,
+        start: QuantumCircuit | None,
     ) -> None:
-        self.measuring, self.compiler, self.progress = measuring, compiler, progress
-        self.time, self.order, self.encoded = time, order, measuring.encoded
-        ham, recoded = self.encoded.hamiltonian, recoding(self.encoded)
+        self.encoded, self.progress = estimator.encoded, estimator.progress
+        self.compiler, self.quench, self.time, self.order = compiler, quench, quench.time, order
         self.exact_start: Array | None = None
-        if from_beta is None:
-            bare = BareState(ham)
-            self.start = recoded.prepare(bare.circuit(recoded.dense))
-            if is_solvable(ham, "exact curve"):
-                self.exact_start = bare.vector()
-            return
-        model = dataclasses.replace(ham.model, beta=checks.positive("--from-beta", from_beta))
-        before = self.encoded._at(dataclasses.replace(ham, model=model))
-        require_trainable(self.encoded, "leave out --from-beta")
-        found = adaptive_candidate(
-            before,
-            Patch((), None),
-            Mitigation(),
-            derive_seed(measuring.seed, 1),
-            progress,
-            Recipe(tolerance=1e-4),
-        )
-        self.start = found.ansatz.assign_parameters(found.parameters)
-        level, vector = ground_level(before.hamiltonian), final_state(self.start)
+        if start is not None:
+            self.start_name, self.start = "custom", self._own_start(start)
+        elif quench.from_beta is not None:
+            self.start_name, self.start = "ground", self._ground_start(estimator.seed)
+        else:
+            self.start_name = "string" if self.encoded.hamiltonian.model.static else "vacuum"
+            self.start = self._bare_start()
+
+    def _bare_start(self) -> QuantumCircuit:
+        ham, recoded = self.encoded.hamiltonian, recoding(self.encoded)
+        bare = BareState(ham)
+        if is_solvable(ham, "exact curve"):
+            self.exact_start = bare.vector()
+        return recoded.prepare(bare_circuit(bare, recoded.dense))
+
+    def _own_start(self, given: QuantumCircuit) -> QuantumCircuit:
+        encoded, start = self.encoded, checked_circuit("start", given, self.encoded)
+        if start.num_qubits > encoded.num_qubits:
+            raise InputError(
+                f"`start`: has ancillas; give it the {encoded.num_qubits} encoded qubits"
+            )
+        if start.num_qubits > LARGEST_SIMULATED:
+            warn("no exact curve: `start` is too wide to simulate, or to check for code words")
+            return start
+        state = final_state(start)[encoded.code_words()]
+        if (leakage := 1 - np.vdot(state, state).real) > _MOST_LEAKAGE:
+            raise InputError(
+                f"`start`: {leakage:.1%} of its state is on bit strings that are not physical, "
+                "where H is not defined; encoded.code_words() lists those that are"
+            )
+        if is_solvable(encoded.hamiltonian, "exact curve"):
+            self.exact_start = state / np.linalg.norm(state)
+        return start
+
+    def _ground_start(self, seed: int) -> QuantumCircuit:
+        ham = self.encoded.hamiltonian
+        ham = dataclasses.replace(ham, model=self.quench.before(ham.model))
+        before = self.encoded.with_hamiltonian(ham)
+        if local_misfit(before):
+            require_trainable(before, "leave out `from_beta`")
+        kinds = {"adaptive": Adaptive(tolerance=1e-4), "local": Local(), "layered": Layered(2)}
+        ansatz = kinds[default_ansatz(before)]
+        found = ansatz.train(Training(before, derive_seed(seed, 1), self.progress))
+        start = found.circuit.assign_parameters(found.parameters)
+        if before.num_qubits > LARGEST_SIMULATED:
+            warn("no exact curve: the first state, from the local ansatz, is too wide to check")
+            return start
+        level, vector = ground_level(ham), final_state(start)
         if (fidelity := overlap(before, level, vector)) < 0.99:
             warn(
-                "the initial circuit disagrees with the exact ground state: "
-                f"fidelity {fidelity:.4f}"
+                f"the first circuit disagrees with the exact ground state: fidelity {fidelity:.4f}"
             )
         # The exact state of that level nearest to the circuit's, so that their phases agree.
         nearest = level.T @ (level.conj() @ vector[before.code_words()])
         self.exact_start = nearest / np.linalg.norm(nearest)
+        return start
+
+    def truncation_error(self) -> float | None:
+        """The user's own state is defined on these registers only, so it has none."""
+        if self.start_name == "custom":
+            warn("no estimate of the truncation error for your own `start`; try a larger `cutoff`")
+            return None
+        return quench_error(self.encoded.hamiltonian, self.quench)
 
     def circuit(self, steps: int, count: int) -> QuantumCircuit:
         """The start, and `count` of the `steps` steps."""
@@ -83,7 +126,7 @@ class QuenchStates:
     def require_steps(self, steps: int, copies: float) -> None:
         require_steps(steps, int(self._step_gates * steps * copies))
 
-    def _trotter_states(self, steps: int, initial: Array) -> Iterator[Array]:
+    def trotter_states(self, steps: int, initial: Array) -> Iterator[Array]:
         step = self.compiler.circuit(self.time / steps, 1, self.order)
         return itertools.accumulate(
             range(steps), lambda state, _: final_state(step, state)[: len(initial)], initial=initial
@@ -93,15 +136,15 @@ class QuenchStates:
         """About the fewest steps that keep the Trotter error below `error`, found by simulation."""
         if self.exact_start is None or self.encoded.num_qubits > LARGEST_SIMULATED:
             raise InputError(
-                f"--error {error:g}: this size can't be simulated to find the steps; give --steps"
+                f"`error` {error:g}: this size can't be simulated to find the steps; give `steps`"
             )
         *_, final = evolved_states(self.encoded.hamiltonian, self.exact_start, self.time, 1)
         initial, wanted, steps = self.encoded.embed(self.exact_start), self.encoded.embed(final), 1
         while True:
             self.require_steps(steps, 1)
-            state = next(itertools.islice(self._trotter_states(steps, initial), steps, None))
+            state = next(itertools.islice(self.trotter_states(steps, initial), steps, None))
             found = float(np.linalg.norm(state - wanted))
-            self.progress(f"{steps} steps: error {found:.2g}")
+            self.progress(Event(f"{steps} steps: error {found:.2g}"))
             if found <= error:
                 return steps
             steps = max(
@@ -110,33 +153,3 @@ class QuenchStates:
                     steps * min(2.0 if found > 0.3 else 8.0, (found / error) ** (1 / self.order))
                 ),
             )
-
-    def simulated(self, steps: int, marks: list[int]) -> tuple[dict[str, Any], list[Array | None]]:
-        """The run's context with its exact curve, and the states that guide the shots."""
-        measuring, ham = self.measuring, self.encoded.hamiltonian
-        context = measuring.context("evolve") | {
-            "times": [self.time * mark / steps for mark in marks],
-            "exact": None,
-            "trotter_error": None,
-        }
-        wanted = [step in marks for step in range(steps + 1)]
-        guides: list[Array | None] = [None] * len(marks)
-        vector = None
-        if self.encoded.num_qubits <= LARGEST_SIMULATED or not measuring.sampled:
-            context["values"] = []
-            for index, vector in enumerate(
-                itertools.compress(self._trotter_states(steps, final_state(self.start)), wanted)
-            ):
-                self.progress(f"simulating time {index} of {len(marks) - 1}")
-                (guides[index],) = measuring.guides([vector])
-                context["values"].append(None if measuring.sampled else measuring.noiseless(vector))
-        if self.exact_start is not None:
-            rows = []
-            for state in itertools.compress(
-                evolved_states(ham, self.exact_start, self.time / steps, steps), wanted
-            ):
-                rows.append(exact_values(ham, measuring.observables, state))
-            context["exact"] = {name: [row[name] for row in rows] for name in rows[0]}
-            if vector is not None:
-                context["trotter_error"] = float(np.linalg.norm(vector - self.encoded.embed(state)))
-        return context, guides

@@ -1,46 +1,83 @@
-"""The exact values that a run is set beside, where they can be computed."""
+"""The ground state's values by a classical method, on their own."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable
 
-from qlgt.exact.space import Space
-from qlgt.exact.spectrum import expectation, lowest_states, require_solvable, tolerance
 from qlgt.hamiltonian.hamiltonian import Hamiltonian
-from qlgt.qubits.encoded import Observable
-from qlgt.support.errors import TooLargeError, warn
-from qlgt.support.types import Array
+from qlgt.hamiltonian.observables import group_names
+from qlgt.model.theory import QED
+from qlgt.references.base import Reference, ReferenceResult
+from qlgt.references.choice import BUILT_IN, resolve_reference
+from qlgt.references.exact import Exact
+from qlgt.references.monte_carlo.method import MonteCarlo
+from qlgt.support import checks
+from qlgt.support.errors import InputError, collected_warnings, warn
+from qlgt.support.progress import Progress, silent
+from qlgt.truncation.truncate import truncate
 
 
-def is_solvable(ham: Hamiltonian, missing: str) -> bool:
-    try:
-        require_solvable(ham, 1 if ham.model.is_vacuum else 2)
-    except TooLargeError as error:
-        warn(f"no {missing}: {error}")
-        return False
-    return True
+def reference(
+    problem: QED | Hamiltonian,
+    method: str | Reference = "auto",
+    *,
+    observe: Iterable[str] | str = (),
+    precision: float | None = None,
+    energy_precision: float | None = None,
+    seed: int = 0,
+    progress: Progress = silent,
+) -> ReferenceResult:
+    """Find the ground state's energy, ⟨□⟩ and observables classically, with one-sigma errors.
+
+    "monte-carlo" solves the untruncated pure gauge theory, static charges included, on a lattice
+    of any size. "exact" diagonalises the truncation.
+
+    Args:
+        problem: The result of `truncate`; or a theory, which "exact" truncates with `Auto()`.
+        method: "monte-carlo", "exact" or a `Reference`. "auto" takes "exact" if that fits in
+            memory and no precision is given, and otherwise "monte-carlo".
+        observe: Further groups of observables, as in `ground_state`. Monte Carlo gives Wilson
+            loops up to 2×2.
+        precision: The error in ⟨□⟩ that Monte Carlo runs until. Without either precision it is
+            3e-4, or 0.3% of 1 − ⟨□⟩ if that is less.
+        energy_precision: The same for the total energy.
+        seed: The seed of the random walks. The result doesn't depend on the number of cores.
+        progress: Called with an `Event` now and then.
+
+    Returns:
+        The method's name, the values and their errors. A precision out of reach gives a warning.
+
+    Examples:
+        >>> model = qlgt.QED(qlgt.Lattice(6, 6, "open"), beta=4)
+        >>> round(qlgt.reference(model, "monte-carlo", precision=0.001).plaquette, 2)
+        0.88
+    """
+    if not isinstance(problem, QED | Hamiltonian):
+        raise InputError(f"problem {problem!r}: give a qlgt.QED, or the result of qlgt.truncate")
+    model = problem if isinstance(problem, QED) else problem.model
+    if not isinstance(method, Reference):
+        method = checks.choice("method", method, ["auto", *BUILT_IN])
+    groups, seed = checked_groups(model, observe), checks.integer("seed", seed, 0)
+    sampler = MonteCarlo(precision, energy_precision)
+    if method == MonteCarlo.name or (method == "auto" and sampler.asked):
+        return sampler.solve_model(model, groups, seed, progress)
+    for option, value in sampler.asked.items():
+        raise checks.no_effect(option, value, "without `method` monte-carlo")
+    with collected_warnings() as notes:
+        ham = problem if isinstance(problem, Hamiltonian) else truncate(problem)
+    chosen = resolve_reference(method, ham)
+    if isinstance(chosen, MonteCarlo):
+        return chosen.solve_model(model, groups, seed, progress)
+    if chosen is None:  # nothing fits, and the nearest miss says why
+        chosen = Exact() if model.matter else sampler
+        chosen.check(ham)
+    for note in notes:
+        warn(note)
+    return chosen.solve(ham, groups, seed, progress)
 
 
-def ground_level(ham: Hamiltonian) -> Array:
-    """Rows that span the lowest level, with a warning if there are several."""
-    count = 1 if ham.model.is_vacuum else 2
-    while True:
-        energies, states, _ = lowest_states(ham, min(count, ham.dimension))
-        level = states[energies <= energies[0] + tolerance(ham)]
-        if count == 1 or len(level) < count:
-            break
-        count *= 2
-    if len(level) > 1 or ham.tied_windings:
-        warn(
-            "the ground state is degenerate; "
-            "exact values other than the energy belong to one of its states"
-        )
-    return level
-
-
-def exact_values(
-    ham: Hamiltonian, observables: Mapping[str, Observable], state: Array
-) -> dict[str, float]:
-    space = Space(ham)
-    return {
-        name: expectation(space, observable.terms, state)
-        for name, observable in observables.items()
-    }
+def checked_groups(model: QED, observe: Iterable[str] | str) -> list[str]:
+    """The groups' names, if each applies to the model."""
+    groups = group_names(observe)
+    for name in groups:
+        if name in ("charge", "condensate") and not model.matter:
+            raise checks.no_effect("observe", name, "without `matter`")
+    return groups

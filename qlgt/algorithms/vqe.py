@@ -1,111 +1,239 @@
 """VQE: find a circuit for the ground state, and measure it on a backend."""
 
-from collections.abc import Iterable
+import dataclasses
 from typing import TYPE_CHECKING, Any
 
-from qlgt.algorithms.candidates import (
-    Recipe,
-    adaptive_candidate,
-    layered_candidate,
-)
-from qlgt.algorithms.measuring import Measuring
-from qlgt.algorithms.results import VQEResult
-from qlgt.algorithms.runs import PreparedRun
-from qlgt.algorithms.training import ShotTraining
-from qlgt.algorithms.vqe_run import VQERun
+import numpy as np
+from qiskit import QuantumCircuit
+
+from qlgt.algorithms.vqe_run import VQEMeasurement
+from qlgt.ansatze.base import Ansatz, Trained, Training
+from qlgt.ansatze.choice import described, has_small_turns, resolve_ansatz
 from qlgt.execution.device import Backend
-from qlgt.qubits.encoded import Encoded
+from qlgt.execution.identity import backend_identity
+from qlgt.execution.mitigation.choice import Mitigations
+from qlgt.execution.patch import coupler_errors
+from qlgt.qubits.encoded import Encoded, require_encoded
+from qlgt.references.base import Reference
+from qlgt.references.choice import resolve_reference
+from qlgt.runs.estimator import Estimator, Observe
+from qlgt.runs.prepared import PreparedRun
+from qlgt.runs.results import VQEResult
+from qlgt.runs.shot_training import ShotTraining, Trainer, load_checkpoint
 from qlgt.support import checks
 from qlgt.support.errors import InputError
-from qlgt.support.files import PathLike, check_new_job_file
+from qlgt.support.files import PathLike, check_new_job_file, naming_damage
+from qlgt.support.progress import Progress, silent
+from qlgt.support.provenance import fingerprint
 from qlgt.support.seeds import derive_seed
-from qlgt.support.types import Progress, silent
-from qlgt.synthesis.ansatz.chain import Chain
 
 if TYPE_CHECKING:
     from qiskit_aer.noise import NoiseModel
 
-DEFAULT_SHOTS = 100_000
+_ERROR_PER_CZ = 1.5  # coupler errors, with the one-qubit gates that come with it
+_LEFT_BY_EXTRAPOLATION = 0.15
 
 
 def vqe(
-    encoded: Encoded, backend: Backend = "aer", *, job_file: PathLike | None = None, **options: Any
+    encoded: Encoded,
+    backend: Backend = "aer",
+    *,
+    observe: Observe = (),
+    shots: int | None = None,
+    seed: int | None = None,
+    mitigation: Mitigations = None,
+    noise_model: "NoiseModel | None" = None,
+    max_shots: int | None = None,
+    ansatz: str | QuantumCircuit | Ansatz | None = None,
+    max_gates: int | None = None,
+    tolerance: float | None = None,
+    layers: int | None = None,
+    training: ShotTraining | None = None,
+    warm_start: VQEResult | dict[str, Any] | None = None,
+    reference: str | Reference = "auto",
+    job_file: PathLike | None = None,
+    progress: Progress = silent,
 ) -> VQEResult:
-    """Find the ground state's circuit and measure it. `options` are those of `prepare_vqe`."""
+    """Find the circuit that minimises ⟨H⟩, measure it, and compare it with a classical solution.
+
+    Args:
+        encoded: The Hamiltonian on qubits.
+        backend: "statevector", "aer", "fake_NAME", "ibm_NAME", a `BackendV2` or a `Device`.
+        observe: Further observables: names of groups, a dictionary of your own `SparsePauliOp`s on
+            the encoded qubits, or a list of both.
+        shots: All the shots of one estimate, calibration included; by default 100,000,
+            or fewer on a large lattice.
+        seed: Fixes the whole run; by default a fresh one, which the result reports.
+        mitigation: Names, `Mitigation` objects, "all" or "none"; by default all on a noisy backend.
+        noise_model: Aer's, with the backend "aer".
+        max_shots: The most shots per call to another vendor's backend.
+        ansatz: "adaptive", "local", "layered", "physical" (for matter), a circuit with free
+            parameters, or an `Ansatz`. The default is adaptive up to 16 qubits, local beyond, and
+            layered with all links.
+        max_gates: The most two-qubit gates of the adaptive ansatz.
+        tolerance: The infidelity aimed at; 1e-3 for the adaptive ansatz, 0.01 for the physical.
+        layers: Those of the local or the layered ansatz; 1 by default.
+        training: How to train from shots; by default the training is by simulation.
+        warm_start: A result or a scan's point, whose adaptive circuit the search starts from.
+        reference: "auto", "exact", "monte-carlo", "none" or a `Reference`. It is solved only after
+            all training.
+        job_file: Where to keep the job's ids and raw counts. A real device always gets one.
+        progress: Called with an `Event` as the work goes on.
+
+    Returns:
+        The values and their errors, the circuit, and the comparison.
+
+    Examples:
+        >>> plaquette = qlgt.QED(qlgt.Lattice(2, 2, "open"))
+        >>> encoded = qlgt.encode(qlgt.truncate(plaquette, qlgt.Electric(1)))
+        >>> round(qlgt.vqe(encoded, "statevector", seed=1).plaquette, 4)
+        0.4082
+    """
+    arguments = dict(locals())
+    del arguments["job_file"]
     if job_file is not None:
         check_new_job_file(job_file)
-    return prepare_vqe(encoded, backend, **options).run(job_file)
+    return prepare_vqe(**arguments).run(job_file)
 
 
 def prepare_vqe(
     encoded: Encoded,
     backend: Backend = "aer",
     *,
+    observe: Observe = (),
     shots: int | None = None,
     seed: int | None = None,
+    mitigation: Mitigations = None,
+    noise_model: "NoiseModel | None" = None,
+    max_shots: int | None = None,
+    ansatz: str | QuantumCircuit | Ansatz | None = None,
     max_gates: int | None = None,
     tolerance: float | None = None,
-    ansatz: str = "adaptive",
     layers: int | None = None,
     training: ShotTraining | None = None,
     warm_start: VQEResult | dict[str, Any] | None = None,
-    mitigation: Iterable[str] | str | None = None,
-    noise_model: "NoiseModel | None" = None,
-    observe: Iterable[str] | str = (),
+    reference: str | Reference = "auto",
     progress: Progress = silent,
 ) -> PreparedRun[VQEResult]:
-    """Everything of a VQE run that needs no backend time.
+    """Build and transpile the circuits of a VQE run, without sending them.
 
-    `shots` (100,000) are all the shots of the final estimate, calibration included. The "adaptive"
-    ansatz grows until its infidelity is about `tolerance` (1e-3), within `max_gates` two-qubit
-    gates, from the circuit of `warm_start` (a result or a scan's point) if there is one. The
-    "layered" ansatz has `layers` (1) layers. Without `training`, simulation trains either.
+    Args:
+        encoded: The Hamiltonian on qubits.
+        backend: "statevector", "aer", "fake_NAME", "ibm_NAME", a `BackendV2` or a `Device`.
+        observe: Further observables: names of groups, a dictionary of your own `SparsePauliOp`s on
+            the encoded qubits, or a list of both.
+        shots: All the shots of one estimate, calibration included; by default 100,000,
+            or fewer on a large lattice.
+        seed: Fixes the whole run; by default a fresh one, which the result reports.
+        mitigation: Names, `Mitigation` objects, "all" or "none"; by default all on a noisy backend.
+        noise_model: Aer's, with the backend "aer".
+        max_shots: The most shots per call to another vendor's backend.
+        ansatz: "adaptive", "local", "layered", "physical" (for matter), a circuit with free
+            parameters, or an `Ansatz`. The default is adaptive up to 16 qubits, local beyond, and
+            layered with all links.
+        max_gates: The most two-qubit gates of the adaptive ansatz.
+        tolerance: The infidelity aimed at; 1e-3 for the adaptive ansatz, 0.01 for the physical.
+        layers: Those of the local or the layered ansatz; 1 by default.
+        training: How to train from shots; by default the training is by simulation.
+        warm_start: A result or a scan's point, whose adaptive circuit the search starts from.
+        reference: "auto", "exact", "monte-carlo", "none" or a `Reference`. It is solved only after
+            all training.
+        progress: Called with an `Event` as the work goes on.
+
+    Returns:
+        The run, to preview, submit or carry out.
+
+    Examples:
+        >>> plaquette = qlgt.QED(qlgt.Lattice(2, 2, "open"))
+        >>> encoded = qlgt.encode(qlgt.truncate(plaquette, qlgt.Electric(1)))
+        >>> qlgt.prepare_vqe(encoded, shots=5000).preview.shots
+        5000
     """
+    require_encoded(encoded)
     if not isinstance(training, ShotTraining | None):
-        raise InputError(f"training {training!r}: give a qlgt.ShotTraining")
-    simulated = training is None or training.start == "warm"
-    recipe = Recipe.checked(encoded, ansatz, max_gates, tolerance, layers, simulated=simulated)
-    if recipe.layers and warm_start is not None:
-        raise checks.no_effect("warm_start", True, "with --ansatz layered")
-    if not recipe.layers and not simulated:
-        raise InputError(
-            "--start cold: the adaptive ansatz comes from simulation; use --ansatz layered, "
-            "or --start warm"
-        )
-    if seed is None and training is not None and (saved := training.saved()):
-        seed = saved["inputs"].get("seed")
-    measuring = Measuring.checked(
-        encoded, backend, noise_model, shots, DEFAULT_SHOTS, seed, mitigation, observe
+        raise InputError(f"`training` {training!r}: give a qlgt.ShotTraining")
+    chosen = resolve_ansatz(
+        ansatz, encoded, max_gates=max_gates, tolerance=tolerance, layers=layers
     )
-    _check_training(measuring, training)
-    patch = measuring.patch(encoded.num_qubits)
-    designer = measuring.designer(patch) if measuring.sampled else None
-    if recipe.layers:
-        candidate = layered_candidate(encoded, recipe.layers, simulated, progress)
+    simulate = training is None or training.start == "warm"
+    chosen.check(encoded, simulate)
+    method = resolve_reference(reference, encoded.hamiltonian)
+    if seed is None and training is not None and (saved := load_checkpoint(training)):
+        seed = saved.inputs.get("seed")
+    estimator = Estimator.checked(
+        encoded,
+        backend,
+        shots=shots,
+        seed=seed,
+        mitigation=mitigation,
+        noise_model=noise_model,
+        max_shots=max_shots,
+        observe=observe,
+        progress=progress,
+        small_turns=has_small_turns(chosen),
+    )
+    task = _training_for(estimator, _warm_chain(warm_start, chosen), simulate)
+    if training is None:
+        trained, trainer = chosen.train(task), None
     else:
-        search_seed, warm = derive_seed(measuring.seed, 1), _warm_chain(warm_start)
-        candidate = adaptive_candidate(
-            encoded, patch, measuring.mitigation, search_seed, progress, recipe, warm
-        )
-    context = measuring.context("vqe")
-    context["inputs"] |= recipe.describe()
-    run = VQERun(measuring, patch, designer, candidate, context, training, progress)
-    return PreparedRun(measuring.device, run.preview, run.ready, progress)
+        trained, trainer = _from_shots(estimator, chosen, task, training)
+    compare = method is not None or checks.squash(str(reference)) != "none"
+    return PreparedRun(
+        VQEMeasurement(estimator, trained, described(chosen), trainer, method, compare)
+    )
 
 
-def _warm_chain(warm_start: VQEResult | dict[str, Any] | None) -> Chain | None:
+def _training_for(estimator: Estimator, warm: dict[str, Any] | None, simulate: bool) -> Training:
+    encoded = estimator.encoded
+    patch = estimator.patch(encoded.num_qubits)
+    if estimator.device.sampled:
+        estimator.builder(patch)  # too few shots are refused before the training
+    errors = list(coupler_errors(patch.target).values()) if patch.target is not None else []
+    extrapolated = any(len(method.noise_scales(0.0)) > 1 for method in estimator.mitigation)
+    gate_error = _ERROR_PER_CZ * float(np.mean(errors or [0]))
+    gate_error *= _LEFT_BY_EXTRAPOLATION if extrapolated else 1
+    pairs = patch.pairs if len(patch.qubits) == encoded.num_qubits else None
+    seed = derive_seed(estimator.seed, 1)
+    return Training(encoded, seed, estimator.progress, pairs, gate_error, warm, simulate)
+
+
+def _from_shots(
+    estimator: Estimator, ansatz: Ansatz, task: Training, training: ShotTraining
+) -> tuple[Trained, Trainer]:
+    if not estimator.device.sampled:
+        raise InputError("`training`: `backend` statevector has no shots; use `backend` aer")
+    if estimator.device.remote and training.checkpoint is None:
+        raise InputError("`training`: paid training needs a checkpoint; give `checkpoint` a file")
+    inputs = estimator.inputs() | described(ansatz)
+    inputs |= {
+        "train_shots": training.shots,
+        "start": training.start,
+        "noise": backend_identity(estimator.device),
+        "warm_start": task.warm and fingerprint(task.warm),
+    }
+    if saved := load_checkpoint(training):
+        shape = saved.inputs.get("circuit")
+        load_checkpoint(training, inputs | {"circuit": shape})
+        with naming_damage(str(training.checkpoint)):
+            trained = ansatz.resume(
+                dataclasses.replace(task, simulate=False), np.array(saved.parameters), shape
+            )
+    else:
+        trained = ansatz.train(task)
+    inputs["circuit"] = trained.stored and trained.stored["pairs"]
+    return trained, Trainer(training, estimator, trained, inputs)
+
+
+def _warm_chain(
+    warm_start: VQEResult | dict[str, Any] | None, ansatz: Ansatz
+) -> dict[str, Any] | None:
     if warm_start is None:
         return None
-    saved = warm_start._context if isinstance(warm_start, VQEResult) else warm_start
+    if not ansatz.starts_warm:
+        raise checks.no_effect("warm_start", True, f"with `ansatz` {ansatz.name}")
+    saved = vars(warm_start) if isinstance(warm_start, VQEResult) else warm_start
     if not isinstance(saved, dict) or not saved.get("chain"):
         raise InputError(
-            "warm_start: holds no adaptive circuit; give a VQEResult or a scan's point"
+            "`warm_start`: holds no adaptive circuit; give a VQEResult or a scan's point"
         )
-    return Chain.from_json(saved["chain"])
-
-
-def _check_training(measuring: Measuring, training: ShotTraining | None) -> None:
-    if training is not None and not measuring.sampled:
-        raise InputError("--train backend: --backend statevector has no shots; use --backend aer")
-    if training is not None and measuring.device.kind == "ibm" and training.checkpoint is None:
-        raise InputError("--train backend: paid training needs a checkpoint; add --checkpoint FILE")
+    return dict(saved["chain"])

@@ -11,15 +11,20 @@ from qlgt.bases.register import Basis, Register, require_levels
 from qlgt.model.theory import QED
 from qlgt.support import checks
 from qlgt.support.limits import require_memory
+from qlgt.support.reprs import call_repr
 from qlgt.support.types import Array
 
 
 @dataclass(frozen=True)
 class AdaptedRegister(Register):
-    """The lowest eigenstates of R² − depth·cos θ, even and odd under R → −R by turns."""
+    """The lowest eigenstates of (R − centre)² − depth·cos θ.
+
+    At centre 0 they are even and odd under R → −R by turns.
+    """
 
     levels: int
     depth: float
+    centre: float = 0.0
 
     @property
     def reference(self) -> int:
@@ -31,8 +36,8 @@ class AdaptedRegister(Register):
         reach = int(self.levels + 12 + (8 + np.sqrt(2 * self.levels)) * abs(self.depth) ** 0.25)
         require_memory(
             2000 * reach * self.levels,
-            "--basis adapted at so weak a coupling",
-            "use --basis magnetic",
+            "`basis` adapted at so weak a coupling",
+            "use `basis` magnetic",
         )
         return reach
 
@@ -40,17 +45,16 @@ class AdaptedRegister(Register):
     def _states(self) -> Array:
         """Columns of amplitudes on R = −reach…reach. Solving each parity alone splits the pairs."""
         reach = self._reach
+        if self.centre:
+            squares = (np.arange(-reach, reach + 1) - self.centre) ** 2
+            hops = np.full(2 * reach, -self.depth / 2)
+            return _lowest_states(squares, hops, self.levels)
         states = np.zeros((2 * reach + 1, self.levels))
         for parity in (0, 1):
             values = np.arange(parity, reach + 1)
             hops = np.full(len(values) - 1, -self.depth / 2)
             hops[0] *= 1 if parity else np.sqrt(2)
-            last = (self.levels - 1 - parity) // 2
-            _, half = eigh_tridiagonal(values**2.0, hops, select="i", select_range=(0, last))
-            # The outermost lobe fixes the sign: inner amplitudes can vanish at strong coupling.
-            large = abs(half) > 0.1 * abs(half).max(axis=0)
-            outermost = len(half) - 1 - np.argmax(large[::-1], axis=0)
-            half = half * np.sign(half[outermost, np.arange(last + 1)])
+            half = _lowest_states(values**2.0, hops, (self.levels + 1 - parity) // 2)
             half[values > 0] /= np.sqrt(2)
             states[reach - values, parity::2] = (-1) ** parity * half
             states[reach + values, parity::2] = half
@@ -60,7 +64,7 @@ class AdaptedRegister(Register):
         values = np.arange(-self._reach, self._reach + 1.0) ** power
         matrix = self._states.T @ (values[:, None] * self._states)
         allowed = np.add.outer(np.arange(self.levels), np.arange(self.levels)) % 2 == power % 2
-        return np.asarray(allowed * (matrix + matrix.T) / 2)
+        return np.asarray((allowed | bool(self.centre)) * (matrix + matrix.T) / 2)
 
     def lowering(self, power: int) -> Array:
         return np.asarray(self._states[:-power].T @ self._states[power:])
@@ -70,35 +74,62 @@ class AdaptedRegister(Register):
             return np.zeros(self.levels)
         return np.array(self._states[self._reach + value])
 
+    def off_centre(self, offset: float) -> Register:
+        return AdaptedRegister(self.levels, self.depth, offset)
+
+
+def _lowest_states(diagonal: Array, hops: Array, count: int) -> Array:
+    _, states = eigh_tridiagonal(diagonal, hops, select="i", select_range=(0, count - 1))
+    # The outermost lobe fixes the sign: inner amplitudes can vanish at strong coupling.
+    large = abs(states) > 0.1 * abs(states).max(axis=0)
+    outermost = len(states) - 1 - np.argmax(large[::-1], axis=0)
+    return np.asarray(states * np.sign(states[outermost, np.arange(count)]))
+
 
 @dataclass(frozen=True)
 class Adapted(Basis):
-    """Keep the `levels` lowest eigenstates of (g²/2)(AᵀA)_ii R² − c·cos θ/(g²a²).
+    """The adapted basis: each register's own lowest states. Good at every coupling.
 
-    The basis is variational, so c = `strength` is chosen by energy when it is None. A string has
-    no plaquette term: its potential is −`string_strength`·|κ|·cos θ, chosen in the same way.
+    They are the eigenstates of (g²/2)·n·R² − c·cos θ/(g²a²) for a loop of n links. A loop that
+    winds round the lattice has no plaquette term, and takes the potential −s·|κ|·cos θ instead.
+
+    Args:
+        levels: The number of states per register.
+        strength: c. None means the value that gives the lowest ground energy.
+        string_strength: s, chosen in the same way if None.
+        background: "centred" centres R² on the mean field of the charges and the other registers;
+            "tree" carries every charge to the origin.
+
+    Examples:
+        >>> qlgt.truncate(qlgt.QED(), qlgt.Adapted(levels=2, strength=1)).dimension
+        8
     """
 
     name: ClassVar[str] = "adapted"
     levels: int = 4
     strength: float | None = field(default=None, kw_only=True)
     string_strength: float | None = field(default=None, kw_only=True)
+    background: str = field(default="centred", kw_only=True)
 
     def __post_init__(self) -> None:
-        checks.settle(self, levels=checks.integer("--levels", self.levels, 2))
-        require_levels(f"--levels {self.levels}", self.levels)
+        super().__post_init__()
+        checks.set_frozen(self, levels=checks.integer("levels", self.levels, 2))
+        require_levels(f"`levels` {self.levels}", self.levels)
         if self.strength is not None:
-            checks.settle(self, strength=checks.positive("strength", self.strength))
+            checks.set_frozen(self, strength=checks.finite("strength", self.strength))
         if self.string_strength is not None:
-            checks.settle(
+            checks.set_frozen(
                 self, string_strength=checks.finite("string_strength", self.string_strength)
             )
+
+    def __repr__(self) -> str:
+        return call_repr(self, "levels")
 
     def register(self, model: QED, stiffness: float, is_string: bool) -> Register:
         if is_string and model.matter:
             well = (self.string_strength or 0.0) * abs(model.matter.kappa)
         else:
-            well = (self.strength or 1.0) * model.magnetic_coupling
+            well = (1.0 if self.strength is None else self.strength) * model.magnetic_coupling
         return AdaptedRegister(self.levels, well / (model.electric_coupling * stiffness))
 
     def describe(self) -> dict[str, Any]:

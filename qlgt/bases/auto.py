@@ -1,31 +1,59 @@
-"""The choice between the electric and the magnetic basis."""
+"""A truncation that qlgt chooses."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
-from qlgt.bases.electric import Electric, checked_cutoff
-from qlgt.bases.magnetic import Magnetic
-from qlgt.model.harmonic import balanced_group_order
-from qlgt.model.theory import QED
+from qlgt.bases.electric import checked_cutoff
+from qlgt.bases.register import checked_background
 from qlgt.support import checks
+from qlgt.support.errors import InputError
+from qlgt.support.reprs import call_repr
 
 
 @dataclass(frozen=True)
 class Auto:
-    """The better of `Electric(cutoff)` and `Magnetic(cutoff)`, judged by the harmonic theory."""
+    """A basis that `truncate` chooses: the better of `Electric` and `Magnetic` at one cutoff.
+
+    Args:
+        cutoff: l, which gives 2l + 1 levels per register.
+        accuracy: If given, choose among all bases and sizes instead: the one with the fewest
+            qubits whose estimated absolute error in the plaquette is below this.
+        background: The field that R = 0 stands for: "tree" carries every charge to the origin, and
+            "centred" lays the shortest strings between the static charges.
+
+    Examples:
+        >>> qlgt.truncate(qlgt.QED(beta=0.1), qlgt.Auto(cutoff=2)).basis
+        Electric(cutoff=2)
+    """
 
     cutoff: int = 1
+    accuracy: float | None = field(default=None, kw_only=True)
+    background: str = field(default="centred", kw_only=True)
 
     def __post_init__(self) -> None:
-        checks.settle(self, cutoff=checked_cutoff(self.cutoff))
+        checks.set_frozen(
+            self, cutoff=checked_cutoff(self.cutoff), background=checked_background(self.background)
+        )
+        if self.accuracy is None:
+            return
+        checks.set_frozen(self, accuracy=checks.positive("accuracy", self.accuracy))
+        if not 1e-8 <= self.accuracy < 1:
+            raise InputError(
+                f"`accuracy` {self.accuracy:g}: give an error in the plaquette from 1e-8 to "
+                "below 1, such as 0.01"
+            )
+        if self.cutoff != 1:
+            raise checks.no_effect("cutoff", self.cutoff, "with `accuracy`")
+
+    def __repr__(self) -> str:
+        return call_repr(self, "accuracy" if self.accuracy else "cutoff")
 
     def describe(self) -> dict[str, Any]:
-        return {"basis": "auto", "cutoff": self.cutoff}
+        """Describe it for results and stored files.
 
-    def choose(self, model: QED) -> Electric | Magnetic:
-        """Magnetic once the field needs a wider window than the electric basis has."""
-        levels = 2 * self.cutoff + 1
-        # Z_3 is too coarse ever to win, so with 3 levels wait until Z_5 is called for.
-        if balanced_group_order(model, levels) > max(levels, 4):
-            return Magnetic(self.cutoff)
-        return Electric(self.cutoff)
+        Returns:
+            The settings, under the names of the command line's options.
+        """
+        if self.accuracy is None:
+            return {"basis": "auto", "cutoff": self.cutoff}
+        return {"basis": "auto", "cutoff": None, "accuracy": self.accuracy}

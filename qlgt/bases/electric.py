@@ -8,6 +8,7 @@ import numpy as np
 from qlgt.bases.register import Basis, Register, require_levels
 from qlgt.model.theory import QED
 from qlgt.support import checks
+from qlgt.support.reprs import call_repr
 from qlgt.support.types import Array
 
 
@@ -26,16 +27,34 @@ class ElectricRegister(Register):
     def value_state(self, value: int) -> Array:
         return np.array(np.arange(self.levels) - self.reference == value, float)
 
+    def off_centre(self, offset: float) -> Register:
+        """A window centred on −½ has one more level, which takes no further qubit."""
+        return ElectricRegister(self.levels + 1) if offset == -0.5 else self
+
 
 @dataclass(frozen=True)
 class Electric(Basis):
-    """Keep R = −cutoff … cutoff on each register."""
+    """The electric basis: the states R = −l … l of each register. Best at strong coupling.
+
+    Args:
+        cutoff: l, which gives 2l + 1 levels per register.
+        background: The field that R = 0 stands for: "tree" carries every charge to the origin, and
+            "centred" lays the shortest strings between the static charges.
+
+    Examples:
+        >>> qlgt.truncate(qlgt.QED(), qlgt.Electric(cutoff=2)).dimension
+        125
+    """
 
     name: ClassVar[str] = "electric"
     cutoff: int = 1
 
     def __post_init__(self) -> None:
-        checks.settle(self, cutoff=checked_cutoff(self.cutoff))
+        super().__post_init__()
+        checks.set_frozen(self, cutoff=checked_cutoff(self.cutoff))
+
+    def __repr__(self) -> str:
+        return call_repr(self, "cutoff")
 
     def register(self, model: QED, stiffness: float, is_string: bool) -> Register:
         return ElectricRegister(2 * self.cutoff + 1)
@@ -45,6 +64,6 @@ class Electric(Basis):
 
 
 def checked_cutoff(value: object) -> int:
-    cutoff = checks.integer("-l/--cutoff", value, 1)
-    require_levels(f"-l/--cutoff {cutoff}", 2 * cutoff + 1)
+    cutoff = checks.integer("cutoff", value, 1)
+    require_levels(f"`cutoff` {cutoff}", 2 * cutoff + 1)
     return cutoff

@@ -11,7 +11,8 @@ from qlgt.bases.register import Basis, Register
 from qlgt.model.harmonic import angle_width, balanced_group_order
 from qlgt.model.theory import QED
 from qlgt.support import checks
-from qlgt.support.errors import InputError
+from qlgt.support.errors import InputError, named
+from qlgt.support.reprs import call_repr
 from qlgt.support.types import Array
 
 _SERIES_WINDOW = 5  # standard deviations of the angle
@@ -38,7 +39,7 @@ class MagneticRegister(Register):
 
     def value(self, power: int) -> Array:
         distances = np.arange(1, self.levels)
-        diagonal = 0.0 if power == 1 else self.resolution * (self.resolution + 1) / 3
+        diagonal = 0.0 if power == 1 else (self.order**2 - 1) / 12
         bands = np.r_[diagonal, self._bands(power, distances)]
         offset = np.subtract.outer(np.arange(self.levels), np.arange(self.levels))
         return np.where(offset >= 0, bands[abs(offset)], bands[abs(offset)].conj())
@@ -56,6 +57,32 @@ class MagneticRegister(Register):
     def value_state(self, value: int) -> Array:
         inside = abs(value) <= self.resolution
         return np.asarray(inside * np.exp(1j * value * self.angles) / np.sqrt(self.order))
+
+    def off_centre(self, offset: float) -> Register:
+        if offset == -0.5 and type(self) is MagneticRegister:
+            whole_circle = self.levels == self.order
+            return EvenOrderRegister(self.levels + whole_circle, self.resolution)
+        return self
+
+
+@dataclass(frozen=True)
+class EvenOrderRegister(MagneticRegister):
+    """Z_N with N = 2L + 2 and n = −L−1…L, which is centred on −½.
+
+    The levels' phases are chosen so that R + ½ has the closed forms of the odd groups.
+    """
+
+    @property
+    def order(self) -> float:
+        return 2.0 * self.resolution + 2
+
+    def value(self, power: int) -> Array:
+        centred, identity = super().value(1), np.eye(self.levels)
+        return centred - identity / 2 if power == 1 else super().value(2) - centred + identity / 4
+
+    def value_state(self, value: int) -> Array:
+        inside = -self.resolution - 1 <= value <= self.resolution
+        return np.asarray(inside * np.exp(1j * (value + 0.5) * self.angles) / np.sqrt(self.order))
 
 
 @dataclass(frozen=True)
@@ -78,10 +105,20 @@ class SeriesRegister(MagneticRegister):
 
 @dataclass(frozen=True)
 class Magnetic(Basis):
-    """Keep the 2·cutoff + 1 angles of Z_N nearest to zero, with N = 2·resolution + 1.
+    """The magnetic basis: the angles 2πr/(2L + 1) with r = −l … l. Best at weak coupling.
 
-    `resolution` is an integer, "auto" (from the harmonic theory) or "sequence" (the paper's
-    search). `scheme` is "projected" or "series" (what the paper computed).
+    Args:
+        cutoff: l, which gives 2l + 1 levels per register.
+        resolution: L, as a whole number, "auto" (from the harmonic theory) or "sequence" (the
+            search of Haase et al.).
+        scheme: "projected" takes R and R² of the group Z_(2L+1) within the window of angles;
+            "series" takes the Fourier series of Haase et al.
+        background: The field that R = 0 stands for: "tree" carries every charge to the origin, and
+            "centred" lays the shortest strings between the static charges.
+
+    Examples:
+        >>> qlgt.truncate(qlgt.QED(beta=10), qlgt.Magnetic(cutoff=2, resolution=8)).basis
+        Magnetic(cutoff=2, resolution=8)
     """
 
     name: ClassVar[str] = "magnetic"
@@ -90,30 +127,47 @@ class Magnetic(Basis):
     scheme: str = "projected"
 
     def __post_init__(self) -> None:
-        checks.settle(
+        super().__post_init__()
+        checks.set_frozen(
             self,
             cutoff=checked_cutoff(self.cutoff),
-            scheme=checks.choice("--scheme", self.scheme, ("projected", "series")),
+            scheme=checks.choice("scheme", self.scheme, ("projected", "series")),
         )
-        option = "-L/--resolution"
+        option = "resolution"
         if isinstance(self.resolution, str):
             name = checks.choice(option, self.resolution, ("auto", "sequence"))
-            checks.settle(self, resolution=name)
+            checks.set_frozen(self, resolution=name)
             return
         resolution = checks.integer(option, self.resolution)
-        checks.settle(self, resolution=resolution)
+        checks.set_frozen(self, resolution=resolution)
         checks.finite(option, resolution)
         if resolution < self.lowest_resolution:
             raise InputError(
-                f"{option} {resolution}: too small for -l {self.cutoff} in the {self.scheme} "
-                f"scheme; use at least {self.lowest_resolution}, or auto"
+                f"{named(option)} {resolution}: too small for `cutoff` {self.cutoff} in the "
+                f"{self.scheme} scheme; use at least {self.lowest_resolution}, or auto"
             )
+
+    def __repr__(self) -> str:
+        return call_repr(self, "cutoff")
 
     @property
     def lowest_resolution(self) -> int:
+        """The smallest L that this cutoff and scheme allow."""
         return self.cutoff + (self.scheme == "series")
 
     def harmonic_resolution(self, model: QED) -> int:
+        """The resolution that "auto" stands for.
+
+        Args:
+            model: The theory.
+
+        Returns:
+            The L at which the windows in angle and in flux span equally many standard deviations.
+
+        Examples:
+            >>> qlgt.Magnetic(cutoff=2).harmonic_resolution(qlgt.QED(beta=10))
+            7
+        """
         levels = 2 * self.cutoff + 1
         order = balanced_group_order(model, levels)
         if self.scheme == "series":

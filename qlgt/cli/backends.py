@@ -13,8 +13,9 @@ from qlgt.support import checks
 from qlgt.support.errors import InputError
 from qlgt.support.files import check_new_job_file
 
-Seed = Annotated[Text, option("One seed fixes the whole run.", BACKEND, "N")]
+Seed = Annotated[Text, option("The random seed of the whole run.", BACKEND, "N")]
 CompileBackend = Annotated[Text, option("Transpile for fake_NAME or ibm_NAME.", BACKEND, "NAME")]
+Fractional = Annotated[bool, option("Use an ibm_ device's native RZZ gates.", BACKEND)]
 
 
 @FLATTENED
@@ -23,12 +24,12 @@ class Sampling:
     backend: Annotated[
         Text, option("statevector, aer (default), fake_NAME or ibm_NAME.", BACKEND, "NAME")
     ] = None
-    shots: Annotated[Text, option("Shots in all for one estimate.", BACKEND, "N")] = None
+    shots: Annotated[Text, option("Total shots per estimate.", BACKEND, "N")] = None
     seed: Seed = None
     mitigation: Annotated[
         Text,
         option(
-            "Any of readout, postselect, zne, decoupling; or all, or none. "
+            "Any of readout, postselect, zne, renormalise, decoupling; or all, or none. "
             "By default all on a noisy backend.",
             BACKEND,
             "NAMES",
@@ -49,7 +50,7 @@ class Sampling:
 @dataclass(frozen=True, kw_only=True)
 class Running(Sampling):
     dry_run: Annotated[
-        bool, option("Show circuits, shots and QPU time, and send nothing.", BACKEND)
+        bool, option("Show shots, QPU time and a forecast; send nothing.", BACKEND)
     ] = False
     job_file: Annotated[Text, option("Where to keep job ids and raw counts.", BACKEND, "FILE")] = (
         None
@@ -57,6 +58,10 @@ class Running(Sampling):
     no_wait: Annotated[bool, option("Submit, and leave the result to `qlgt collect`.", BACKEND)] = (
         False
     )
+    fractional_gates: Fractional = False
+
+    def keywords(self) -> dict[str, Any]:
+        return super().keywords() | given(backend=with_gates(self.backend, self.fractional_gates))
 
     def check(self, outputs: dict[str, Text]) -> None:
         if self.dry_run:
@@ -72,7 +77,9 @@ class Running(Sampling):
         from qlgt.synthesis.sizes import require_simulable
 
         backend = self.backend or "aer"
-        if not self.dry_run and not checks.squash(backend).startswith("ibm"):
+        name = checks.squash(backend)
+        # On aer and fake devices the circuit's depth decides, and not its width.
+        if not self.dry_run and name != "aer" and not name.startswith(("ibm", "fake")):
             require_simulable(backend, encoded.num_qubits)
 
     def carry_out(self, run: "qlgt.PreparedRun[Any]", terminal: Terminal) -> Any:
@@ -89,7 +96,7 @@ class Running(Sampling):
         return None
 
     def _confirm(self, run: "qlgt.PreparedRun[Any]", terminal: Terminal) -> None:
-        cost = run.preview
+        cost = run.cost
         terminal.note(
             f"{cost.backend}: {cost.jobs} jobs, {cost.circuits} circuits, "
             f"{cost.shots:,} shots, about {cost.qpu_seconds:.0f} s of QPU time"
@@ -103,6 +110,18 @@ class Running(Sampling):
         raise InputError(
             f"--backend {cost.backend}: not confirmed, so nothing was sent; add --yes to submit"
         )
+
+
+def with_gates(backend: Text, fractional: bool) -> Any:
+    """The backend's name, or the device itself with its fractional gates."""
+    if not fractional:
+        return backend
+    name = checks.squash(backend or "")
+    if not name.startswith("ibm"):
+        refuse_given({"--fractional-gates": True}, "without --backend ibm_NAME")
+    from qlgt.execution.ibm import find_backend
+
+    return find_backend("ibm_" + name.removeprefix("ibm"), fractional=True)
 
 
 def given(**keywords: Any) -> dict[str, Any]:

@@ -5,7 +5,15 @@ from typing import Annotated, Any
 
 import qlgt
 from qlgt.cli import views
-from qlgt.cli.backends import DEFAULT_RUNNING, CompileBackend, Running, Seed, given
+from qlgt.cli.backends import (
+    DEFAULT_RUNNING,
+    CompileBackend,
+    Fractional,
+    Running,
+    Seed,
+    given,
+    with_gates,
+)
 from qlgt.cli.classical import Observe, observed
 from qlgt.cli.declare import FLATTENED, option
 from qlgt.cli.output import DEFAULT_OUTPUT, CircuitFile, Output, PlotFile, Terminal, Text
@@ -15,16 +23,25 @@ from qlgt.support import checks
 from qlgt.support.errors import InputError
 from qlgt.support.files import CIRCUIT_SUFFIXES, naming_damage
 
+RetryFailed = Annotated[bool, option("Send afresh any job that failed or was cancelled.")]
+
 
 @FLATTENED
 @dataclass(frozen=True, kw_only=True)
 class AnsatzOptions:
     max_gates: Annotated[Text, option("The most two-qubit gates.", metavar="N")] = None
-    tolerance: Annotated[Text, option("The infidelity aimed at; 1e-3 by default.")] = None
-    ansatz: Annotated[Text, option("adaptive (default) or layered.", metavar="NAME")] = None
-    layers: Annotated[Text, option("Layers of the layered ansatz; 1 by default.", metavar="N")] = (
-        None
-    )
+    tolerance: Annotated[Text, option("The infidelity aimed at; 1e-3, or 0.01 if physical.")] = None
+    ansatz: Annotated[
+        Text,
+        option(
+            "adaptive (the default up to 16 qubits), local (beyond), layered (with all links), "
+            "or physical (for matter).",
+            metavar="NAME",
+        ),
+    ] = None
+    layers: Annotated[
+        Text, option("Layers of the local or layered ansatz; 1 by default.", metavar="N")
+    ] = None
 
     def keywords(self) -> dict[str, Any]:
         return given(
@@ -50,6 +67,8 @@ class TrainingOptions:
         Text, option("Save each iteration here, and resume from it.", metavar="FILE")
     ] = None
 
+    retry_failed: RetryFailed = False
+
     def training(self, ansatz: Text) -> "qlgt.ShotTraining | None":
         if checks.choice("--train", self.train, ("simulator", "backend")) == "simulator":
             unused = {
@@ -57,6 +76,7 @@ class TrainingOptions:
                 "--sweeps": self.sweeps,
                 "--train-shots": self.train_shots,
                 "--checkpoint": self.checkpoint,
+                "--retry-failed": self.retry_failed,
             }
             refuse_given(unused, "without --train backend")
             return None
@@ -65,7 +85,9 @@ class TrainingOptions:
             sweeps=optional(whole, "--sweeps", self.sweeps),
             shots=optional(whole, "--train-shots", self.train_shots),
         )
-        return qlgt.ShotTraining(start=start, checkpoint=self.checkpoint, **counts)
+        return qlgt.ShotTraining(
+            start=start, checkpoint=self.checkpoint, retry_failed=self.retry_failed, **counts
+        )
 
 
 @FLATTENED
@@ -97,6 +119,10 @@ def vqe(
     *,
     out: CircuitFile = None,
     observe: Observe = None,
+    potential: Annotated[bool, option("Also V(r) of the local ansatz, without shots.")] = False,
+    reference: Annotated[
+        str, option("auto (default), exact, monte-carlo or none.", metavar="NAME")
+    ] = "auto",
     encoding: Encoding = None,
     plot: PlotFile = None,
     circuit: AnsatzOptions = DEFAULT_ANSATZ,
@@ -111,18 +137,35 @@ def vqe(
         running.check({"-o": out, "--plot": plot})
         keywords = circuit.keywords() | running.keywords() | {"observe": observed(observe)}
         encoded = problem.encoded(encoding)
+        from qlgt.ansatze.fit import default_ansatz
         from qlgt.synthesis.sizes import require_trainable
 
         running.check_size(encoded)
-        if checks.squash(circuit.ansatz or "adaptive") == "adaptive":
+        ansatz = checks.squash(circuit.ansatz or default_ansatz(encoded))
+        if ansatz == "adaptive":
             require_trainable(encoded)
+        extra = {}
+        if potential:
+            refuse_given(
+                {"--dry-run": running.dry_run, "--no-wait": running.no_wait}, "with --potential"
+            )
+            if ansatz != "local":
+                raise InputError("--potential: is that of the local ansatz; add --ansatz local")
+            extra = qlgt.static_potential(
+                problem.model(),
+                problem.one_basis(),
+                method="local",
+                layers=keywords.get("layers"),
+                progress=terminal.progress,
+            ).to_dict()
         run = qlgt.prepare_vqe(
             encoded,
             training=training.training(circuit.ansatz),
             progress=terminal.progress,
+            reference=reference,
             **keywords,
         )
-        _report(running.carry_out(run, terminal), terminal, out, output)
+        _report(running.carry_out(run, terminal), terminal, out, output, extra)
 
 
 def trotter(
@@ -132,22 +175,28 @@ def trotter(
     out: CircuitFile = None,
     encoding: Encoding = None,
     backend: CompileBackend = None,
+    fractional_gates: Fractional = False,
     seed: Seed = None,
+    plot: PlotFile = None,
     formula: FormulaOptions = DEFAULT_FORMULA,
     problem: Problem = DEFAULT_PROBLEM,
     output: Output = DEFAULT_OUTPUT,
 ) -> None:
     """Compile exp(-iH·N·T) to a circuit."""
-    with output.session() as terminal:
+    with output.session(plot) as terminal:
         output.check("-o", out, CIRCUIT_SUFFIXES)
-        keywords = formula.keywords() | given(backend=backend, seed=optional(whole, "--seed", seed))
+        if backend is None:
+            refuse_given({"--plot": plot}, "without --backend, whose chip it draws")
+        keywords = formula.keywords() | given(
+            backend=with_gates(backend, fractional_gates), seed=optional(whole, "--seed", seed)
+        )
         arguments = real("--dt", dt), whole("--steps", steps)
         encoded = problem.encoded(encoding)
         _check_compilable(encoded, arguments[1])
-        result = qlgt.compile_trotter(encoded, *arguments, **keywords)
+        result = qlgt.compile_trotter(encoded, *arguments, progress=terminal.progress, **keywords)
         if out is not None:
             qlgt.save_circuit(result.circuit, out, overwrite=output.force)
-        terminal.show(result.to_dict(), views.trotter(result.to_dict()))
+        terminal.show(result.to_dict(), views.trotter(result.to_dict()), result)
 
 
 def evolve(
@@ -181,10 +230,9 @@ def evolve(
             from_beta=optional(real, "--from-beta", from_beta),
         )
         arguments = real("--time", time), optional(whole, "--steps", steps)
-        model, basis = problem.model(), problem.one_basis()
-        if isinstance(basis, qlgt.Auto) and from_beta is None:
-            basis = qlgt.Electric(basis.cutoff)  # the one that holds the initial state
-        encoded = qlgt.encode(qlgt.truncate(model, basis), "gray" if encoding is None else encoding)
+        quench = {"time": arguments[0], "from_beta": keywords.get("from_beta")}
+        ham = qlgt.truncate(problem.model(), problem.one_basis(), **quench)
+        encoded = qlgt.encode(ham, "gray" if encoding is None else encoding)
         running.check_size(encoded)
         _check_compilable(encoded, arguments[1] or 1)
         run = qlgt.prepare_evolve(encoded, *arguments, progress=terminal.progress, **keywords)
@@ -197,6 +245,7 @@ def collect(
     *,
     wait: Annotated[bool, option("Wait for jobs that are queued or running.")] = False,
     submit: Annotated[bool, option("Send any job that was never sent.")] = False,
+    retry_failed: RetryFailed = False,
     out: CircuitFile = None,
     plot: PlotFile = None,
     output: Output = DEFAULT_OUTPUT,
@@ -204,7 +253,13 @@ def collect(
     """Finish a submitted run from its job file."""
     with output.session(plot) as terminal:
         output.check("-o", out, CIRCUIT_SUFFIXES)
-        result = qlgt.collect(job_file, wait=wait, submit=submit)
+        result = qlgt.collect(
+            job_file,
+            wait=wait,
+            submit=submit,
+            retry_failed=retry_failed,
+            progress=terminal.progress,
+        )
         with naming_damage(job_file):  # the saved options are first read when they are shown
             _report(result, terminal, out, output)
 
@@ -217,16 +272,19 @@ def _check_compilable(encoded: "qlgt.Encoded", steps: int) -> None:
 
 
 def _report(
-    result: "qlgt.VQEResult | qlgt.QuenchResult | None",
+    result: "qlgt.EstimateResult | qlgt.QuenchResult | None",
     terminal: Terminal,
     out: Text,
     output: Output,
+    extra: dict[str, Any] | None = None,
 ) -> None:
     if isinstance(result, qlgt.QuenchResult):
         if out is not None:
             raise InputError(f"-o {out}: a quench has no single circuit; leave it out")
         terminal.show(result.to_dict(), views.evolve(result.to_dict()), result)
     elif result is not None:
-        terminal.show(result.to_dict(), views.vqe(result.to_dict()), result)
+        data = result.to_dict() | (extra or {})
+        view = views.vqe(data) if isinstance(result, qlgt.VQEResult) else [str(result)]
+        terminal.show(data, view, result)
         if out is not None:
             qlgt.save_circuit(result.circuit, out, overwrite=output.force)

@@ -34,7 +34,7 @@ def exact(
     *,
     states: States = None,
     observe: Observe = None,
-    potential: Annotated[bool, option("Also the static potential V(r).")] = False,
+    potential: Annotated[bool, option("Also compute the static potential V(r).")] = False,
     plot: PlotFile = None,
     problem: Problem = DEFAULT_PROBLEM,
     output: Output = DEFAULT_OUTPUT,
@@ -54,7 +54,9 @@ def exact(
 
 def pauli(
     *,
-    no_penalty: Annotated[bool, option("Don't lift unused codes and wrong charges.")] = False,
+    no_penalty: Annotated[
+        bool, option("Omit the energy penalty on unphysical bit strings.")
+    ] = False,
     count: Annotated[bool, option("Only count the terms, at any size.")] = False,
     encoding: Encoding = None,
     problem: Problem = DEFAULT_PROBLEM,
@@ -77,7 +79,9 @@ def converge(
     cutoff: Annotated[
         str, option("Cutoffs, such as 2 or 1:4; 1 by default.", BASIS, "l", "-l")
     ] = "1",
-    scheme: Annotated[str, option("projected (default) or series.", BASIS, "NAME")] = "projected",
+    scheme: Annotated[
+        str, option("The magnetic scheme: projected (default) or series.", BASIS, "NAME")
+    ] = "projected",
     accuracy: Annotated[
         Text, option("The relative accuracy for the counts of states; 0.01 by default.")
     ] = None,

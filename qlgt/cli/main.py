@@ -7,10 +7,12 @@ import sys
 from collections.abc import Sequence
 
 import qlgt
+from qlgt.cli.flags import with_flags
 from qlgt.support.errors import ConvergenceError, InputError, JobError, JobPendingError
 
 COMMANDS = {
     "exact": ("classical", "the lowest states, by exact diagonalisation"),
+    "reference": ("references", "the ground state's values by Monte Carlo, on any size of lattice"),
     "pauli": ("classical", "the Hamiltonian as a Pauli sum"),
     "vqe": ("circuits", "find the ground state's circuit, and measure it on a backend"),
     "trotter": ("circuits", "compile time evolution to a circuit"),
@@ -84,7 +86,7 @@ def run(arguments: Sequence[str]) -> int:
 
 
 def _fail(message: str, status: int) -> int:
-    print(f"qlgt: {message}", file=sys.stderr)
+    print(f"qlgt: {with_flags(message)}", file=sys.stderr)
     return status
 
 

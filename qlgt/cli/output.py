@@ -12,8 +12,10 @@ from typing import TYPE_CHECKING, Annotated, Any
 import qlgt
 from qlgt.cli import parsing
 from qlgt.cli.declare import FLATTENED, OUTPUT, option
+from qlgt.cli.flags import with_flags
 from qlgt.support.errors import QlgtWarning
 from qlgt.support.files import FIGURE_SUFFIXES, check_output
+from qlgt.support.progress import Event
 
 if TYPE_CHECKING:
     from rich.console import RenderableType
@@ -23,7 +25,7 @@ PlotFile = Annotated[Text, option("Draw the result: .png, .pdf or .svg.", OUTPUT
 CsvFile = Annotated[Text, option("Write the rows as CSV.", OUTPUT, "FILE")]
 CircuitFile = Annotated[Text, option("Save the circuit: .qpy or .qasm.", OUTPUT, "FILE", "-o")]
 
-_SECONDS_A_LINE = 2.0
+_SECONDS_PER_LINE, _BAR = 2.0, 24
 
 
 @FLATTENED
@@ -32,14 +34,19 @@ class Output:
     json: Annotated[bool, option("Print one JSON object and nothing else.", OUTPUT)] = False
     quiet: Annotated[bool, option("Show no progress.", OUTPUT)] = False
     force: Annotated[bool, option("Overwrite output files.", OUTPUT)] = False
-    max_memory: Annotated[Text, option("8 GB by default.", OUTPUT, "GB")] = None
-    max_terms: Annotated[Text, option("Terms in a sum; 5e6 by default.", OUTPUT, "N")] = None
-    max_circuit_gates: Annotated[Text, option("Gates compiled; 2e6 by default.", OUTPUT, "N")] = (
+    max_memory: Annotated[Text, option("Memory limit; 8 GB by default.", OUTPUT, "GB")] = None
+    max_terms: Annotated[Text, option("Limit on Pauli terms; 5e6 by default.", OUTPUT, "N")] = None
+    max_circuit_gates: Annotated[Text, option("Limit on gates; 2e6 by default.", OUTPUT, "N")] = (
         None
     )
-    max_sites: Annotated[Text, option("Lattice sites; 2500 by default.", OUTPUT, "N")] = None
+    max_sites: Annotated[Text, option("Limit on lattice sites; 2500 by default.", OUTPUT, "N")] = (
+        None
+    )
     max_train_qubits: Annotated[
-        Text, option("Qubits trained by simulation; 16 by default.", OUTPUT, "N")
+        Text, option("Limit on qubits in simulated training; 16 by default.", OUTPUT, "N")
+    ] = None
+    max_bond_dimension: Annotated[
+        Text, option("Limit for matrix product states; by default set by time.", OUTPUT, "N")
     ] = None
 
     def check(self, name: str, path: Text, suffixes: Collection[str] = ()) -> None:
@@ -50,7 +57,13 @@ class Output:
     def session(self, plot: Text = None) -> Iterator["Terminal"]:
         """Limits in force and warnings on standard error, with the figure's path checked first."""
         self.check("--plot", plot, FIGURE_SUFFIXES)
-        counts = ("max_terms", "max_circuit_gates", "max_sites", "max_train_qubits")
+        counts = (
+            "max_terms",
+            "max_circuit_gates",
+            "max_sites",
+            "max_train_qubits",
+            "max_bond_dimension",
+        )
         raised = {
             name: parsing.optional(
                 parsing.whole, f"--{name.replace('_', '-')}", getattr(self, name)
@@ -71,19 +84,22 @@ class Output:
 class Terminal:
     def __init__(self, options: Output, plot: Text) -> None:
         self._options, self._plot = options, plot
-        self._last_line, self._drawn = -_SECONDS_A_LINE, False
+        self._last_line, self._drawn = -_SECONDS_PER_LINE, False
         self._warned: set[str] = set()
 
-    def progress(self, message: str) -> None:
+    def progress(self, event: Event) -> None:
         """One line redrawn on a terminal; in a log, a line every two seconds."""
         if self._options.quiet:
             return
-        if message.startswith(("submitted", "saved", "waiting")):
-            self.note(message)
+        message = str(event)
+        if event.done is not None and event.total:
+            message = f"[{'#' * (_BAR * event.done // event.total):-<{_BAR}}] {message}"
+        if event.lasting:
+            self.note(with_flags(message))
         elif sys.stderr.isatty():
             print(f"\r\x1b[K{message}", end="", file=sys.stderr, flush=True)
             self._drawn = True
-        elif time.monotonic() - self._last_line >= _SECONDS_A_LINE:
+        elif time.monotonic() - self._last_line >= _SECONDS_PER_LINE:
             self._last_line = time.monotonic()
             self.note(message)
 
@@ -99,7 +115,7 @@ class Terminal:
     def warning(self, message: Warning | str, *_details: Any, **_more: Any) -> None:
         if str(message) not in self._warned:
             self._warned.add(str(message))
-            self.note(f"warning: {message}")
+            self.note(f"warning: {with_flags(str(message))}")
 
     def show(
         self, data: dict[str, Any], parts: "Sequence[RenderableType]", subject: object = None

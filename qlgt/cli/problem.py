@@ -10,29 +10,52 @@ from qlgt.support import checks
 from qlgt.support.errors import InputError
 
 Text = str | None
-Encoding = Annotated[Text, option("gray (default), binary, one-hot or compact.", BASIS, "NAME")]
+Encoding = Annotated[
+    Text, option("The code on qubits: gray (default), binary, one-hot or compact.", BASIS, "NAME")
+]
 
 
 @FLATTENED
 @dataclass(frozen=True, kw_only=True)
 class ModelOptions:
-    lattice: Annotated[str, option("Sites; 2x2 by default.", MODEL, "NXxNY")] = "2x2"
+    lattice: Annotated[str, option("Sites along x and y; 2x2 by default.", MODEL, "NXxNY")] = "2x2"
     boundary: Annotated[str, option("periodic (default) or open.", MODEL, "NAME")] = "periodic"
-    beta: Annotated[Text, option("1/g²; 1 by default.", MODEL)] = None
+    beta: Annotated[Text, option("The inverse coupling 1/g²; 1 by default.", MODEL)] = None
     g: Annotated[Text, option("The coupling g, in place of --beta.", MODEL)] = None
     spacing: Annotated[str, option("The lattice spacing a; 1 by default.", MODEL, "A")] = "1"
     matter: Annotated[str, option("none (default), fermions or bosons.", MODEL, "NAME")] = "none"
-    mass: Annotated[Text, option("m; 0 by default.", MODEL, "M", signed=True)] = None
+    mass: Annotated[Text, option("The matter's mass; 0 by default.", MODEL, "M", signed=True)] = (
+        None
+    )
     kappa: Annotated[Text, option("The hopping strength; 1 by default.", MODEL)] = None
-    matter_charge: Annotated[Text, option("The integer charge; 1 by default.", MODEL, "Q")] = None
-    hopping: Annotated[Text, option("uniform (default) or staggered.", MODEL, "NAME")] = None
+    matter_charge: Annotated[
+        Text, option("The matter's integer charge; 1 by default.", MODEL, "Q")
+    ] = None
+    hopping: Annotated[
+        Text, option("Hopping signs: uniform (default) or staggered.", MODEL, "NAME")
+    ] = None
     static: Annotated[
-        list[str] | None, option("A static charge; may be repeated.", MODEL, "X,Y,Q", signed=True)
+        list[str] | None,
+        option("A static charge Q at site X,Y; may be repeated.", MODEL, "X,Y,Q", signed=True),
     ] = None
     winding: Annotated[
-        Text, option("The strings' sector; the lowest by default.", MODEL, "RX,RY", signed=True)
+        Text,
+        option(
+            "The flux around the torus; by default that of lowest energy.",
+            MODEL,
+            "RX,RY",
+            signed=True,
+        ),
     ] = None
-    variables: Annotated[str, option("rotators (default) or links.", MODEL, "NAME")] = "rotators"
+    variables: Annotated[
+        str,
+        option(
+            "rotators (loop fluxes; default), all-rotators, links, or all-links (more qubits, "
+            "but every term is local, with matter too).",
+            MODEL,
+            "NAME",
+        ),
+    ] = "rotators"
 
     def betas(self) -> list[float]:
         if self.g is None:
@@ -99,19 +122,44 @@ class ModelOptions:
 @FLATTENED
 @dataclass(frozen=True, kw_only=True)
 class Problem(ModelOptions):
+    accuracy: Annotated[
+        Text,
+        option(
+            "In place of a basis and its size: the fewest qubits that keep the plaquette's "
+            "absolute error below EPS.",
+            BASIS,
+            "EPS",
+        ),
+    ] = None
     basis: Annotated[
         str, option("auto (default), electric, magnetic or adapted.", BASIS, "NAME")
     ] = "auto"
-    cutoff: Annotated[Text, option("2l+1 levels a register; 1 by default.", BASIS, "l", "-l")] = (
-        None
-    )
+    cutoff: Annotated[
+        Text, option("Keep 2l+1 levels per register; l = 1 by default.", BASIS, "l", "-l")
+    ] = None
     resolution: Annotated[
         Text,
-        option("The group is Z_(2L+1): a number, auto (default) or sequence.", BASIS, "L", "-L"),
+        option(
+            "The magnetic basis uses Z_(2L+1): a number, auto (default) or sequence.",
+            BASIS,
+            "L",
+            "-L",
+        ),
     ] = None
-    scheme: Annotated[Text, option("projected (default) or series.", BASIS, "NAME")] = None
+    scheme: Annotated[
+        Text, option("The magnetic scheme: projected (default) or series.", BASIS, "NAME")
+    ] = None
     levels: Annotated[
-        Text, option("Levels a register in the adapted basis; 4 by default.", BASIS, "D")
+        Text, option("Levels per register in the adapted basis; 4 by default.", BASIS, "D")
+    ] = None
+    background: Annotated[
+        Text,
+        option(
+            "The field around which each register is cut off: centred (the shortest strings "
+            "between the charges), or tree (the default with --basis electric or magnetic).",
+            BASIS,
+            "NAME",
+        ),
     ] = None
 
     def bases(self) -> list[Any]:
@@ -119,6 +167,14 @@ class Problem(ModelOptions):
         known = ("auto", "electric", "magnetic", "adapted")
         names = [checks.choice("--basis", item, known) for item in parsing.items(self.basis)]
         explicit = {"-L/--resolution": self.resolution, "--scheme": self.scheme}
+        if self.accuracy is not None:
+            sizes = {"-l/--cutoff": self.cutoff, "--levels": self.levels}
+            named = {"--basis": names != ["auto"] and self.basis}
+            refuse_given(named | sizes | explicit, "with --accuracy, which chooses the truncation")
+            return [
+                qlgt.Auto(accuracy=parsing.real("--accuracy", item), **self._background())
+                for item in parsing.items(self.accuracy)
+            ]
         if names == ["auto"] and self._wants_magnetic():
             names = ["magnetic"]
         if "magnetic" not in names and ("auto" not in names or self._wants_magnetic()):
@@ -137,7 +193,7 @@ class Problem(ModelOptions):
 
     def one_basis(self) -> Any:
         parsing.only("--basis", parsing.items(self.basis))
-        return parsing.only("-l/--cutoff or --levels", self.bases())
+        return parsing.only("-l/--cutoff, --levels or --accuracy", self.bases())
 
     def hamiltonian(self) -> "qlgt.Hamiltonian":
         model, basis = self.model(), self.one_basis()
@@ -152,12 +208,18 @@ class Problem(ModelOptions):
 
     def _basis(self, name: str, size: int) -> Any:
         if name != "magnetic":
-            return {"auto": qlgt.Auto, "electric": qlgt.Electric, "adapted": qlgt.Adapted}[name](
-                size
-            )
+            kinds = {"auto": qlgt.Auto, "electric": qlgt.Electric, "adapted": qlgt.Adapted}
+            return kinds[name](size, **self._background())
         text = "auto" if self.resolution is None else self.resolution
         resolution = text if text.isalpha() else parsing.whole("-L/--resolution", text)
-        return qlgt.Magnetic(size, resolution, "projected" if self.scheme is None else self.scheme)
+        scheme = "projected" if self.scheme is None else self.scheme
+        return qlgt.Magnetic(size, resolution, scheme, **self._background())
+
+    def _background(self) -> dict[str, Any]:
+        if checks.squash(self.variables) == checks.squash("all-links"):
+            reason = "with --variables all-links, which cuts every link off around zero"
+            refuse_given({"--background": self.background}, reason)
+        return {} if self.background is None else {"background": self.background}
 
 
 def refuse_given(options: dict[str, Any], reason: str) -> None:

@@ -1,5 +1,6 @@
 """The commands that run many cases: resources, scan, plot, paper."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
@@ -9,17 +10,22 @@ from qlgt.cli.backends import DEFAULT_SAMPLING, CompileBackend, Sampling, Seed, 
 from qlgt.cli.circuits import DEFAULT_ANSATZ, DEFAULT_FORMULA, AnsatzOptions, FormulaOptions
 from qlgt.cli.classical import Observe, States, observed
 from qlgt.cli.declare import option
+from qlgt.cli.flags import with_flags
 from qlgt.cli.output import DEFAULT_OUTPUT, CsvFile, Output, PlotFile, Text
 from qlgt.cli.parsing import optional, real, whole
 from qlgt.cli.problem import DEFAULT_PROBLEM, Encoding, Problem
+from qlgt.cli.references import Precision, is_monte_carlo, refuse_truncation, scan_view
 from qlgt.support import checks
-from qlgt.support.errors import InputError
+from qlgt.support.errors import InputError, warn
 from qlgt.support.files import FIGURE_SUFFIXES
 
 
 def resources(
     *,
-    dt: Annotated[Text, option("The time of the step; 0.05 by default.", metavar="T")] = None,
+    dt: Annotated[Text, option("The Trotter time step; 0.05 by default.", metavar="T")] = None,
+    t_precision: Annotated[
+        Text, option("The error per rotation in the T count; 1e-6 by default.", metavar="EPS")
+    ] = None,
     encoding: Encoding = None,
     backend: CompileBackend = None,
     seed: Seed = None,
@@ -31,19 +37,23 @@ def resources(
 ) -> None:
     """Tabulate qubits, terms, settings, gates and accuracy for each truncation.
 
-    --lattice, --beta, --mass, --basis, -l, --levels and --encoding take lists, such as -l 1:3.
+    --lattice, --beta, --mass, --variables, --basis, -l, --levels and --encoding take lists, such
+    as -l 1:3.
     """
     with output.session(plot) as terminal:
         output.check("--csv", csv)
         keywords = formula.keywords() | given(
             dt=optional(real, "--dt", dt), backend=backend, seed=optional(whole, "--seed", seed)
         )
+        keywords |= given(t_precision=optional(real, "--t-precision", t_precision))
         cases = (
-            problem.models(problem.betas()),
+            _models(problem, problem.betas()),
             problem.bases(),
             parsing.items("gray" if encoding is None else encoding),
         )
         table = qlgt.resources(*cases, progress=terminal.progress, **keywords)
+        rows = tuple(row | {"notes": [*map(with_flags, row["notes"])]} for row in table.rows)
+        table = replace(table, rows=rows, left_out=tuple(map(with_flags, table.left_out)))
         if csv is not None:
             table.to_csv(csv, overwrite=output.force)
         terminal.show(table.to_dict(), views.resources(table.to_dict()), table)
@@ -52,12 +62,21 @@ def resources(
 def scan(
     *,
     out: Annotated[
-        str, option("The JSON Lines file; a rerun adds what it lacks.", metavar="FILE", alias="-o")
+        str, option("The JSON Lines file; a rerun adds missing points.", metavar="FILE", alias="-o")
     ],
-    method: Annotated[str, option("exact (default) or vqe.", metavar="NAME")] = "exact",
+    method: Annotated[
+        str, option("exact (default), vqe or monte-carlo.", metavar="NAME")
+    ] = "exact",
+    reference: Annotated[
+        Text,
+        option(
+            "What VQE is compared with: auto (default), exact, monte-carlo or none.", metavar="NAME"
+        ),
+    ] = None,
+    precision: Precision = None,
     workers: Annotated[str, option("Local processes; 1 by default.", metavar="N")] = "1",
     scheduler: Annotated[Text, option("Run on this Dask scheduler.", metavar="ADDRESS")] = None,
-    retry_failed: Annotated[bool, option("Do the points that failed again.")] = False,
+    retry_failed: Annotated[bool, option("Recompute the points that failed.")] = False,
     states: States = None,
     observe: Observe = None,
     encoding: Encoding = None,
@@ -71,7 +90,7 @@ def scan(
     """Scan couplings and truncations into a file that a rerun completes.
 
     Give --beta as FROM:TO:N, evenly spaced in the logarithm, or as a list.
-    --lattice, --mass, --basis, -l and --levels take lists too.
+    --lattice, --mass, --variables, --basis, -l and --levels take lists too.
     """
     with output.session(plot) as terminal:
         _check_export(output, csv, out)
@@ -84,8 +103,11 @@ def scan(
         keywords |= given(
             encoding=encoding, states=optional(whole, "--states", states), scheduler=scheduler
         )
-        betas = problem.betas()
-        cases = problem.models(betas[:1]), betas, problem.bases()
+        keywords |= given(reference=reference, precision=optional(real, "--precision", precision))
+        betas, untruncated = problem.betas(), is_monte_carlo(method)
+        if untruncated:
+            refuse_truncation(problem)
+        cases = _models(problem, betas[:1]), betas, None if untruncated else problem.bases()
         result = qlgt.scan(
             *cases,
             out,
@@ -97,7 +119,8 @@ def scan(
         )
         if csv is not None:
             result.to_csv(csv, overwrite=output.force)
-        terminal.show(result.to_dict(), [] if output.json else views.scan(result.to_dict()), result)
+        view = scan_view if untruncated else views.scan
+        terminal.show(result.to_dict(), [] if output.json else view(result.to_dict()), result)
         return 1 if result.failed else 0
 
 
@@ -140,7 +163,7 @@ def paper(
         str, option("An existing folder for the figures and tables.", metavar="FOLDER", alias="-o")
     ],
     format: Annotated[str, option("png (default), pdf or svg.", metavar="NAME")] = "png",
-    quick: Annotated[bool, option("A coarse sketch, in seconds.")] = False,
+    quick: Annotated[bool, option("Use few couplings and small cutoffs.")] = False,
     output: Output = DEFAULT_OUTPUT,
 ) -> None:
     """Redraw the numerical results of Haase et al., with the adapted basis beside them."""
@@ -153,6 +176,22 @@ def paper(
             progress=terminal.progress,
         )
         terminal.show(result.to_dict(), [f"wrote {file}" for file in result.files])
+
+
+def _models(problem: Problem, betas: list[float]) -> "list[qlgt.QED]":
+    """The models in each of --variables, less those that refuse them, unless all do."""
+    names = [qlgt.QED(variables=name).variables for name in parsing.items(problem.variables)]
+    models, refused = [], {}
+    for name in dict.fromkeys(names):
+        try:
+            models += replace(problem, variables=name).models(betas)
+        except InputError as error:
+            refused[name] = error
+    if not models:
+        raise next(iter(refused.values()))
+    for name, reason in refused.items():
+        warn(f"left out {name}: {reason}")
+    return models
 
 
 def _check_export(output: Output, csv: Text, scan_file: str) -> None:

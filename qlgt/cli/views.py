@@ -4,6 +4,9 @@ import math
 from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING, Any
 
+from qlgt.cli.flags import with_flags
+from qlgt.support.display import with_error
+
 if TYPE_CHECKING:
     from rich.console import RenderableType
 
@@ -36,14 +39,14 @@ def table(
     return drawn
 
 
-def with_error(value: float, error: float) -> str:
-    if not error:
-        return f"{value:.8g}"
-    decimals = max(0, 1 - math.floor(math.log10(error)))
-    return f"{value:.{decimals}f} ± {error:.{decimals}f}"
+def _truncation_error(data: Data) -> str:
+    error = data.get("truncation_error")
+    return "unknown" if error is None else f"{error:.2g}"
 
 
 def truncation(data: Data) -> str:
+    if data["basis"] == "auto" and data.get("accuracy"):
+        return f"accuracy {data['accuracy']:g}"
     if data["basis"] == "adapted":
         return f"adapted basis, {data['levels']} levels"
     window = f", L = {data['resolution']}" if data.get("resolution") else ""
@@ -61,6 +64,8 @@ def heading(data: Data) -> str:
         parts.append("winding {},{}".format(*data["winding"]))
     if "basis" in data:
         parts.append(truncation(data))
+    if data["static"] and "background" in data:
+        parts.append(f"{data['background']} background")
     if "encoding" in data:
         parts.append(f"{data['encoding']} code")
     return ", ".join(parts)
@@ -71,16 +76,22 @@ def exact(data: Data) -> View:
         ("states", data["dimension"]),
         ("energy", data["energy"]),
         ("plaquette", data["plaquette"]),
+        ("truncation error", _truncation_error(data)),
     ]
     rows.append(("1 - plaquette", f"{1 - data['plaquette']:.6g}"))
     rows += [(f"level {index}", energy) for index, energy in enumerate(data["energies"]) if index]
     rows += [("gap", data["gap"])] * (data["gap"] is not None) + [
         ("residual", f"{data['residual']:.0e}")
     ]
-    parts = [heading(data), table(("", ""), [*rows, *data["observables"].items()])]
-    if "potential" in data:
-        parts += ["", table(("r", "V(r)"), zip(data["distances"], data["potential"], strict=True))]
-    return parts
+    values = table(("", ""), [*rows, *data["observables"].items()])
+    return [heading(data), values, *potential(data)]
+
+
+def potential(data: Data) -> View:
+    if "potential" not in data:
+        return []
+    values = map(with_error, data["potential"], data["potential_errors"])
+    return ["", table(("r", "V(r)"), zip(data["distances"], values, strict=True))]
 
 
 def pauli(data: Data) -> View:
@@ -110,7 +121,21 @@ def _flat(values: Data | None, errors: bool = False) -> Data:
 
 def _measured(values: Data) -> dict[str, str]:
     errors = _flat(values, errors=True)
-    return {name: with_error(value, errors[name]) for name, value in _flat(values).items()}
+    return {name: with_error(value, errors.get(name, 0)) for name, value in _flat(values).items()}
+
+
+def _simulation(data: Data) -> str:
+    if "bond_dimension" in data:
+        return (
+            f"{data['method']} of bond dimension {data['bond_dimension']}; "
+            f"discarded weight {data['discarded_weight']:.0e}"
+        )
+    moved = f"a term by about {data['term_error']:.0e}" if data["term_error"] else "no probed term"
+    cut = f"cut at {data['threshold']:.0e}, which moves {moved}"
+    return (
+        f"simulated by {data['method']} of the device's gate, relaxation and readout errors; "
+        f"{cut if data['threshold'] else 'nothing was cut'}"
+    )
 
 
 def _run_summary(data: Data) -> str:
@@ -124,6 +149,8 @@ def _run_summary(data: Data) -> str:
             f"\nmitigation: {', '.join(data['mitigation'])}; "
             f"{data['discarded_shots']:,} shots discarded"
         )
+    if simulation := data.get("simulation"):
+        text += f"\n{_simulation(simulation)}"
     if data.get("training_shots"):
         text += f"\ntraining took {data['training_shots']:,} shots"
     return text
@@ -133,16 +160,32 @@ def vqe(data: Data) -> View:
     columns = {"VQE": _measured(data)} | (
         {"raw": _measured(data["raw"])} if data["mitigation"] else {}
     )
-    columns["exact"] = _flat(data["exact"])
+    if data["product_state"]:
+        columns["noiseless"] = _flat(data["noiseless"])
+        columns["product state"] = _flat(data["product_state"])
+    if (reference := data["reference"]) and reference["method"] != "exact":
+        columns[reference["method"]] = _measured(reference)
+    if data["exact"] or not reference:
+        columns["exact"] = _flat(data["exact"])
     rows = [(name, *(column.get(name) for column in columns.values())) for name in columns["VQE"]]
-    rows.append(("fidelity", data["fidelity"] and f"{data['fidelity']:.5f}"))
-    return [heading(data), _run_summary(data), "", table(("", *columns), rows, 7)]
+    if data["exact"]:
+        rows.append(("fidelity", data["fidelity"] and f"{data['fidelity']:.5f}"))
+    error = f"truncation error in the plaquette: {_truncation_error(data)}"
+    return [
+        heading(data),
+        _run_summary(data),
+        "",
+        table(("", *columns), rows, 7),
+        error,
+        *potential(data),
+    ]
 
 
 def evolve(data: Data) -> View:
     formula = (
         f"{data['steps']} steps of order {data['order']}, "
-        f"Trotter error {_cell(data['trotter_error'], 2)}"
+        f"Trotter error {_cell(data['trotter_error'], 2)}, "
+        f"truncation error in the plaquette {_truncation_error(data)}"
     )
     parts: View = [heading(data), _run_summary(data), formula]
     for name, values in _flat(data).items():
@@ -160,11 +203,25 @@ def evolve(data: Data) -> View:
 
 
 def preview(data: Data) -> View:
-    seconds = data["qpu_seconds"]
-    rows = [
-        (name.replace("_", " "), value) for name, value in data.items() if name != "qpu_seconds"
+    seconds, forecast = data["qpu_seconds"], data["forecast"]
+    counted = ("backend", "jobs", "circuits", "shots", "most_two_qubit_gates")
+    rows = [(name.replace("_", " "), data[name]) for name in counted]
+    cost = table(("", ""), [*rows, ("estimated QPU time", seconds and f"{seconds:.0f} s")])
+    if forecast is None:
+        return [cost, "", f"no forecast: {with_flags(data['no_forecast'])}"]
+    points = forecast["points"]
+    values = [
+        (
+            f"{name} at point {index}" if len(points) > 1 else name,
+            round(point[name]["noiseless"], 12) + 0.0,
+            *(f"{point[name][key]:+.2e}" for key in ("raw_bias", "bias")),
+            f"{point[name]['error']:.1e}",
+        )
+        for name in dict.fromkeys(["plaquette", "energy", *points[0]])
+        for index, point in enumerate(points)
     ]
-    return [table(("", ""), [*rows, ("estimated QPU time", seconds and f"{seconds:.0f} s")])]
+    header = ("forecast", "noiseless", "raw bias", "mitigated bias", "error bar")
+    return [cost, "", table(header, values, 7), _simulation(forecast["simulation"])]
 
 
 def trotter(data: Data) -> View:
@@ -174,7 +231,10 @@ def trotter(data: Data) -> View:
         f"{data['steps']} × dt = {data['dt']:g}, order {data['order']}, "
         f"{data['backend'] or 'all-to-all'}"
     )
-    return [heading(data), formula, table(("", ""), zip(titles, map(data.get, names), strict=True))]
+    rows = [*zip(titles, map(data.get, names), strict=True)]
+    if data["cheaper_variables"]:
+        rows.append(("far shallower with", f"--variables {data['cheaper_variables']}"))
+    return [heading(data), formula, table(("", ""), rows)]
 
 
 def converge(data: Data) -> View:
@@ -218,6 +278,7 @@ def resources(data: Data) -> View:
     columns = {
         "lattice": "lattice",
         "beta": "beta",
+        "variables": "variables",
         "basis": "basis",
         "size": "size",
         "encoding": "code",
@@ -228,6 +289,8 @@ def resources(data: Data) -> View:
         "measurement_settings": "settings",
         "two_qubit_gates": "gates",
         "two_qubit_depth": "depth",
+        "rotations": "rotations",
+        "t_gates": "T",
         "routed_two_qubit_gates": "routed",
         "routed_two_qubit_depth": "r. depth",
         "plaquette_error": "error",
@@ -235,18 +298,22 @@ def resources(data: Data) -> View:
     rows = [
         row
         | {"size": f"l={row['cutoff']}" if row["cutoff"] else f"d={row['levels']}"}
+        | {"states": "≤" * (not row["states_exact"]) + _cell(row["states"], 0)}
         | {"pauli_terms": "≤" * (row["pauli_terms_exact"] is False) + _cell(row["pauli_terms"], 0)}
         | {"plaquette_error": _cell(row["plaquette_error"], 2)}
         for row in data["rows"]
     ]
     shown = [key for key in columns if not key.startswith("routed") or rows[0]["backend"]]
+    precisions = {row["t_precision"] for row in rows if row["t_gates"] is not None}
     return [
-        table([columns[key] for key in shown], ([row[key] for key in shown] for row in rows), 4)
+        table([columns[key] for key in shown], ([row[key] for key in shown] for row in rows), 4),
+        *(f"T gates are for an error of {error:g} per rotation" for error in precisions),
     ]
 
 
 def scan(data: Data) -> View:
     rows = []
+    mixed = len({point["inputs"].get("variables") for point in data["points"]}) > 1
     for point in data["points"]:
         failed = point["status"] != "ok"
         values = (
@@ -257,6 +324,7 @@ def scan(data: Data) -> View:
         model = f"{point['inputs']['lattice']}" + (
             f", m = {point['inputs']['mass']:g}" if "mass" in point["inputs"] else ""
         )
+        model += f", {point['inputs'].get('variables')}" * mixed
         rows.append(
             (model, truncation(point["inputs"] if failed else point), point["beta"], *values)
         )

@@ -8,12 +8,15 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from qlgt.exact.matrix_free import MatrixFree
-from qlgt.exact.threads import over_slices
+from qlgt.support.threads import over_slices
 from qlgt.support.types import Array
 
-_SLICE = 1 << 13
+_SLICE = 1 << 15
 _MAX_ITERATIONS = 5000
+_SLOW_ITERATIONS = 300
 _COMFORTABLE_ENTRIES = 1 << 22
+_LOST_IN_ROUNDING = 1e-13  # of a squared norm
+_SAFE_CANCELLATION = 1e-2  # of a squared norm; a projection that leaves less is repeated
 
 
 def basis_size(dimension: int, block: int) -> int:
@@ -22,7 +25,11 @@ def basis_size(dimension: int, block: int) -> int:
 
 
 class _Search:
-    """The basis V and its image W = H·V, with V†V and V†W. V is never orthogonalised in place."""
+    """The basis V and its image W = H·V, with V†V and V†W. Candidates stand after the basis.
+
+    V is kept orthonormal, since otherwise each restart multiplies the rounding in W and V†V.
+    V†V holds what rounding leaves of that.
+    """
 
     def __init__(self, operator: MatrixFree, capacity: int) -> None:
         self.operator = operator
@@ -33,30 +40,61 @@ class _Search:
         self.projected = np.zeros_like(self.overlap)
         self.size = 0
 
-    def accept(self, count: int) -> None:
-        """Take in the `count` vectors that stand after the basis."""
-        new, end = slice(self.size, self.size + count), self.size + count
+    def accept(self, overlaps: Array, chosen: Array) -> bool:
+        """Take in what the `chosen` candidates add to the basis, and say if they add anything.
+
+        `overlaps` has a column for each candidate, and a row for each basis vector and candidate.
+        """
+        for _ in range(3):
+            combinations, remainder = self._new_directions(overlaps, chosen)
+            if not combinations.size:
+                return False
+            overlaps, chosen = self._replace(combinations), np.arange(combinations.shape[1])
+            if remainder > _SAFE_CANCELLATION:
+                break
+        end = len(overlaps)
+        new = slice(self.size, end)
         for index in range(self.size, end):
             self.operator.apply(self.basis[index], self.image[index])
 
-        def gram(part: slice) -> Array:
-            basis = self.basis[:end, part].conj()
-            return np.array([basis @ self.basis[new, part].T, basis @ self.image[new, part].T])
+        def project(part: slice) -> Array:
+            return _products(self.basis[:end, part], self.image[new, part])
 
-        blocks = np.sum(over_slices(gram, self.dimension, _SLICE), axis=0)
-        for matrix, block in zip((self.overlap, self.projected), blocks, strict=True):
+        projections = np.sum(over_slices(project, self.dimension, _SLICE), axis=0)
+        for matrix, block in ((self.overlap, overlaps), (self.projected, projections)):
             matrix[:end, new], matrix[new, :end] = block, block.conj().T
         self.size = end
+        return True
+
+    def _new_directions(self, overlaps: Array, chosen: Array) -> tuple[Array, float]:
+        """Orthonormal combinations outside the basis, and the least share that projection left."""
+        size = self.size
+        own = overlaps[np.ix_(size + chosen, chosen)]
+        inside = np.linalg.solve(self.overlap[:size, :size], overlaps[:size, chosen])
+        scale = 1 / np.sqrt(own.diagonal().real)
+        outside = own - overlaps[:size, chosen].conj().T @ inside
+        weights, axes = np.linalg.eigh(outside * np.outer(scale, scale))
+        kept = weights > _LOST_IN_ROUNDING
+        frame = scale[:, None] * axes[:, kept] / np.sqrt(weights[kept])
+        combinations = np.zeros((len(overlaps), frame.shape[1]), overlaps.dtype)
+        combinations[:size], combinations[size + chosen] = -inside @ frame, frame
+        return combinations, weights[kept].min(initial=1)
+
+    def _replace(self, combinations: Array) -> Array:
+        """Make these combinations of all vectors the candidates, and return their overlaps."""
+        size, (old, count) = self.size, combinations.shape
+
+        def combine(part: slice) -> Array:
+            new = combinations.T @ self.basis[:old, part]
+            self.basis[size : size + count, part] = new
+            return _products(self.basis[: size + count, part], new)
+
+        return np.asarray(np.sum(over_slices(combine, self.dimension, _SLICE), axis=0))
 
     def ritz(self) -> tuple[Array, Array]:
-        overlap = self.overlap[: self.size, : self.size]
-        scale = 1 / np.sqrt(overlap.diagonal().real)
-        weights, axes = np.linalg.eigh(overlap * np.outer(scale, scale))
-        kept = weights > 1e-10
-        frame = scale[:, None] * axes[:, kept] / np.sqrt(weights[kept])
-        values, vectors = np.linalg.eigh(
-            frame.conj().T @ self.projected[: self.size, : self.size] @ frame
-        )
+        held = slice(self.size)
+        frame = np.linalg.inv(np.linalg.cholesky(self.overlap[held, held])).conj().T
+        values, vectors = np.linalg.eigh(frame.conj().T @ self.projected[held, held] @ frame)
         return values, frame @ vectors
 
     def restrict(self, coefficients: Array) -> None:
@@ -72,25 +110,36 @@ class _Search:
             matrix[:new, :new] = coefficients.conj().T @ matrix[:old, :old] @ coefficients
         self.size = new
 
-    def propose(self, values: Array, coefficients: Array, damping: float) -> Array:
-        """Write the preconditioned residuals after the basis, and return the residuals' norms."""
-        size, scaled = self.size, (coefficients * values).T
+    def propose(self, values: Array, coefficients: Array, damping: float) -> tuple[Array, Array]:
+        """Make the preconditioned residuals the candidates: the residuals' norms, and overlaps."""
+        size, end, scaled = self.size, self.size + len(values), (coefficients * values).T
+        levels = np.maximum(values, 0)[:, None]
 
-        def residuals(part: slice) -> Array:
+        def residuals(part: slice) -> tuple[Array, Array]:
             residual = coefficients.T @ self.image[:size, part] - scaled @ self.basis[:size, part]
-            out = self.basis[size : size + len(values), part]
-            np.divide(residual, self.operator.diagonal[part] + damping, out=out)
-            return np.array([np.vdot(row, row).real for row in residual])
+            distance = self.operator.diagonal[part]
+            if values[-1] > 0:
+                distance = abs(distance - levels)
+            out = np.divide(residual, distance + damping, out=self.basis[size:end, part])
+            squares = np.array([np.vdot(row, row).real for row in residual])
+            return squares, _products(self.basis[:end, part], out)
 
-        return np.asarray(np.sqrt(np.sum(over_slices(residuals, self.dimension, _SLICE), axis=0)))
+        squares, overlaps = zip(*over_slices(residuals, self.dimension, _SLICE), strict=True)
+        return np.sqrt(np.sum(squares, axis=0)), np.sum(overlaps, axis=0)
+
+
+def _products(rows: Array, others: Array) -> Array:
+    """⟨row|other⟩ for each pair. Only `others`, the fewer, are copied to conjugate them."""
+    return np.asarray((rows @ others.conj().T).conj())
 
 
 def lowest_eigenpairs(
-    operator: MatrixFree, guesses: Array, wanted: int, tolerance: float, gap: float
+    operator: MatrixFree, guesses: Array, wanted: int, tolerance: float, gap: float, patient: bool
 ) -> Array:
     """Rows of eigenvectors. The operator's diagonal must start at zero.
 
     Guesses beyond `wanted` guard against a close next level. The caller checks the residuals.
+    A search that isn't `patient` gives up early, for the caller to try with more guesses.
     """
     block, dimension = guesses.shape
     search = _Search(operator, basis_size(dimension, block))
@@ -99,8 +148,8 @@ def lowest_eigenpairs(
     capacity = len(search.basis)
     previous = np.zeros((block, 0))
     with threadpool_limits(1):
-        search.accept(block)
-        for _ in range(_MAX_ITERATIONS):
+        search.accept(_products(search.basis[:block], search.basis[:block]), np.arange(block))
+        for _ in range(_MAX_ITERATIONS if patient else min(_SLOW_ITERATIONS, _MAX_ITERATIONS)):
             values, vectors = search.ritz()
             if search.size + block > capacity:
                 search.restrict(
@@ -108,14 +157,11 @@ def lowest_eigenpairs(
                 )
                 values, vectors = search.ritz()
             previous = vectors[:, :block]
-            norms = search.propose(values[:block], previous, max(gap, -values[0]))
+            norms, overlaps = search.propose(values[:block], previous, max(gap, -values[0]))
             if norms[:wanted].max() <= tolerance:
                 break
-            active = np.flatnonzero(norms > tolerance)
-            for slot, index in enumerate(active):
-                if slot != index:
-                    search.basis[search.size + slot] = search.basis[search.size + index]
-            search.accept(len(active))
+            if not search.accept(overlaps, np.flatnonzero(norms > tolerance)):
+                break
         search.restrict(search.ritz()[1][:, :wanted])
     del search.image
     return search.basis[:wanted].copy()

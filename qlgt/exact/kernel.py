@@ -1,12 +1,12 @@
 """The compiled inner loop of the matrix-free product. Imported only when a space is large."""
 
 import numpy as np
-from numba import njit
 
+from qlgt.support.compiling import compiler
 from qlgt.support.types import Array
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@compiler(nogil=True, fastmath=True)
 def multiply_rows(
     first: int,
     last: int,

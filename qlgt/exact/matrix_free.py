@@ -7,8 +7,8 @@ import numpy as np
 from scipy import sparse
 
 from qlgt.exact.space import Space
-from qlgt.exact.threads import over_slices
 from qlgt.hamiltonian.terms import Factor, Operator, is_diagonal, matrix_of, products
+from qlgt.support.threads import over_slices
 from qlgt.support.types import Array
 
 _INNER_SIZE = 2500  # a few rows of this length stay in the first-level cache
@@ -21,11 +21,18 @@ class MatrixFree:
     """The operator as diagonal + Σ A_g ⊗ B_g over the slow (outer) and fast (inner) axes.
 
     A product with several dense matrices on one side would fill A or B, so it is applied one axis
-    at a time instead.
+    at a time instead. With all links a state has no axes, so half of the matrix is stored.
     """
 
     def __init__(self, space: Space, operator: Operator) -> None:
         self._space = space
+        if space.listed:
+            self.diagonal, self._moves = (
+                space.listed.diagonal(operator),
+                space.listed.moves(operator),
+            )
+            self.dtype = self.diagonal.dtype
+            return
         sizes = space.sizes
         split = max(
             n for n in range(1, len(sizes)) if n == 1 or math.prod(sizes[:n]) <= _INNER_SIZE
@@ -41,6 +48,9 @@ class MatrixFree:
         self.dtype = np.result_type(self._tables[2], np.array(scales), *dense)
 
     def apply(self, vector: Array, out: Array | None = None) -> Array:
+        if self._space.listed:
+            moved = self._moves @ vector + self._moves.T @ vector
+            return np.asarray(np.add(moved, self.diagonal * vector, out=out))
         from qlgt.exact.kernel import multiply_rows
 
         vector = np.ascontiguousarray(vector, np.result_type(vector, self.dtype))

@@ -7,6 +7,7 @@ from functools import cached_property, reduce
 import numpy as np
 from scipy import sparse
 
+from qlgt.exact.gauss_space import GaussSpace
 from qlgt.hamiltonian.hamiltonian import Hamiltonian
 from qlgt.hamiltonian.terms import Factor, Operator, matrix_of, products
 from qlgt.model.theory import Fermions
@@ -14,12 +15,19 @@ from qlgt.support.types import Array
 
 
 class Space:
-    """A state is a tensor with one axis for each gauge register and a last, slowest, for matter."""
+    """A state is a tensor with one axis for each gauge register and a last, slowest, for matter.
+
+    With all links it holds only the tensor's entries that obey Gauss's law, which are `listed`.
+    """
 
     def __init__(self, ham: Hamiltonian) -> None:
         self.ham = ham
         self.gauge_count = len(ham.gauge_registers)
         self.sizes = (*(r.levels for r in ham.gauge_registers), ham.matter_dimension)
+
+    @cached_property
+    def listed(self) -> GaussSpace | None:
+        return GaussSpace(self.ham) if self.ham.model.keeps_gauss_law else None
 
     @cached_property
     def occupations(self) -> Array:
@@ -35,6 +43,8 @@ class Space:
 
     def levels(self) -> Array:
         """One row of register levels for each physical state."""
+        if self.listed:
+            return self.listed.levels
         *gauge, matter = np.unravel_index(np.arange(self.ham.dimension), self.sizes, order="F")
         return np.column_stack([*gauge, self.occupations[matter]])
 
@@ -54,6 +64,8 @@ class Space:
 
     def sparse_matrix(self, operator: Operator) -> sparse.csr_array:
         """The whole matrix: for small spaces, and the plain twin of the matrix-free product."""
+        if self.listed:
+            return self.listed.sparse_matrix(operator)
         total = sparse.csr_array((self.ham.dimension,) * 2)
         for coefficient, factors in products(operator):
             total += coefficient * self.kron(self.axis_matrices(factors), range(len(self.sizes)))
@@ -69,6 +81,8 @@ class Space:
         return total
 
     def product_state(self, gauge_states: Sequence[Array], occupations: Array) -> Array:
+        if self.listed:
+            return self.listed.product_state(gauge_states, occupations)
         matter = np.all(self.occupations == occupations, axis=1).astype(float)
         return np.asarray(reduce(np.kron, [matter, *reversed(gauge_states)]))
 

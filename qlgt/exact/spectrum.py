@@ -4,16 +4,19 @@ import numpy as np
 from scipy.linalg import eigh
 
 from qlgt.exact.davidson import basis_size, lowest_eigenpairs
+from qlgt.exact.gauss_space import matrix_memory
 from qlgt.exact.matrix_free import MatrixFree
 from qlgt.exact.space import Space
 from qlgt.hamiltonian.hamiltonian import Hamiltonian
 from qlgt.hamiltonian.terms import Operator, matrix_of
 from qlgt.support.errors import ConvergenceError
-from qlgt.support.limits import readable, require_memory
+from qlgt.support.limits import fits_in_memory, readable, require_memory
 from qlgt.support.types import Array
 
 DENSE_DIMENSION = 800  # below this LAPACK is done before the compiled kernel has loaded
 _RELATIVE_TOLERANCE = 1e-9
+_GENERIC_SHARE = 1e-3
+_WIDTHS = 3
 
 
 def _is_dense(ham: Hamiltonian, count: int) -> bool:
@@ -29,54 +32,96 @@ def memory_needed(ham: Hamiltonian, count: int = 1) -> int:
     entry = 8 if ham.is_real else 16
     if _is_dense(ham, count):
         return 4 * entry * ham.dimension**2
-    block = _block(count)
+    return _search_memory(ham, _block(count), entry)
+
+
+def _search_memory(ham: Hamiltonian, block: int, entry: int) -> int:
     size = basis_size(min(ham.dimension, 1 << 62), block)
-    return entry * ham.dimension * (2 * size + block + 4)
+    stored = matrix_memory(ham) if ham.model.keeps_gauss_law else 0
+    return entry * ham.dimension * (2 * size + block + 4) + stored
 
 
 def require_solvable(ham: Hamiltonian, count: int = 1) -> None:
-    work = (
-        f"--lattice {ham.model.lattice}: exact diagonalisation of {readable(ham.dimension)} states"
-    )
-    fewer = ", fewer --states" if count > 2 else ""
-    require_memory(memory_needed(ham, count), work, f"use a smaller --lattice{fewer} or -l")
+    states = ("" if ham.dimension_is_exact else "up to ") + readable(ham.dimension)
+    work = f"`lattice` {ham.model.lattice}: exact diagonalisation of {states} states"
+    fewer = ", fewer `states`" if count > 2 else ""
+    require_memory(memory_needed(ham, count), work, f"use a smaller `lattice`{fewer} or `cutoff`")
 
 
-def lowest_states(ham: Hamiltonian, count: int = 1) -> tuple[Array, Array, float]:
-    """Energies, rows of states, and the largest residual ‖Hψ − Eψ‖."""
+def lowest_states(
+    ham: Hamiltonian,
+    count: int = 1,
+    *,
+    guess: Array | None = None,
+    relative_tolerance: float = _RELATIVE_TOLERANCE,
+) -> tuple[Array, Array, float]:
+    """The lowest `count` energies, rows of states, and the largest residual ‖Hψ − Eψ‖.
+
+    `guess` is a vector close to the ground state, of any norm, for the search to start from.
+    `relative_tolerance` is the residual allowed, in units of `ham.energy_scale`. A loose one can
+    stop at an excited state if the guess is close to that.
+    """
     require_solvable(ham, count)
+    if guess is not None and np.shape(guess) != (ham.dimension,):
+        raise ValueError(f"a guess of shape {np.shape(guess)} for {ham.dimension} states")
+    allowed = tolerance(ham, relative_tolerance)
     space = Space(ham)
     if _is_dense(ham, count):
         matrix = space.sparse_matrix(ham.terms).toarray()
         shift = matrix.diagonal().real.min()
         matrix -= shift * np.eye(len(matrix))
         states = np.ascontiguousarray(eigh(matrix, subset_by_index=(0, count - 1))[1].T)
-        images = states @ matrix.T
+        energies, residual = _measured(states, states @ matrix.T)
     else:
         operator = MatrixFree(space, ham.terms)
         shift = operator.diagonal.min()
         operator.diagonal -= shift  # a large constant would swamp the residual's digits
-        states = lowest_eigenpairs(
-            operator,
-            _guesses(ham, operator, count),
-            count,
-            tolerance(ham) / 2,
-            ham.energy_scale / 4,
-        )
-        images = np.array([operator.apply(state) for state in states])
-    energies = np.einsum("ij,ij->i", states.conj(), images).real
-    residual = float(np.linalg.norm(images - energies[:, None] * states, axis=1).max())
-    if not residual <= tolerance(ham):
+        states, energies, residual = _search(ham, operator, count, guess, allowed)
+    if not residual <= allowed:
         raise ConvergenceError(
             f"exact diagonalisation stopped at residual {residual:.1e}, above its tolerance "
-            f"{tolerance(ham):.1e}; try another --basis, or more --states if levels lie close"
+            f"{allowed:.1e}; try another `basis`, or more `states` if levels lie close"
         )
     return np.sort(energies) + shift, states, residual
 
 
-def tolerance(ham: Hamiltonian) -> float:
-    """The residual allowed: 1e-9 of the gap's scale, or the rounding of the largest terms."""
-    return max(_RELATIVE_TOLERANCE * ham.energy_scale, 100 * rounding(ham))
+def _measured(states: Array, images: Array) -> tuple[Array, float]:
+    energies = np.einsum("ij,ij->i", states.conj(), images).real
+    return energies, float(np.linalg.norm(images - energies[:, None] * states, axis=1).max())
+
+
+def _search(
+    ham: Hamiltonian, operator: MatrixFree, count: int, guess: Array | None, allowed: float
+) -> tuple[Array, Array, float]:
+    """States, energies and residual. A slow search is widened, as far as memory allows.
+
+    It is slow when its block of vectors ends within a cluster of close levels.
+    """
+    blocks = [_block(count)]
+    while len(blocks) < _WIDTHS and (wider := 2 * blocks[-1] + 4) < ham.dimension // 15:
+        if not fits_in_memory(_search_memory(ham, wider, operator.dtype.itemsize)):
+            break
+        blocks.append(wider)
+    starts = None if guess is None else guess[None]
+    for block in blocks:
+        states = lowest_eigenpairs(
+            operator,
+            _guesses(ham, operator, block, starts),
+            count,
+            allowed / 2,
+            ham.energy_scale / 4,
+            patient=block == blocks[-1],
+        )
+        energies, residual = _measured(states, np.array([*map(operator.apply, states)]))
+        if residual <= allowed:
+            break
+        starts = states
+    return states, energies, residual
+
+
+def tolerance(ham: Hamiltonian, relative: float = _RELATIVE_TOLERANCE) -> float:
+    """The residual allowed: a share of the gap's scale, or the rounding of the largest terms."""
+    return max(relative * ham.energy_scale, 100 * rounding(ham))
 
 
 def rounding(ham: Hamiltonian) -> float:
@@ -88,13 +133,27 @@ def rounding(ham: Hamiltonian) -> float:
     return float(np.finfo(float).eps * sum(sizes))
 
 
-def _guesses(ham: Hamiltonian, operator: MatrixFree, count: int) -> Array:
+def _guesses(ham: Hamiltonian, operator: MatrixFree, block: int, starts: Array | None) -> Array:
+    guesses = _generic_guesses(ham, operator, block)
+    if starts is None:
+        return guesses
+    guesses = guesses.astype(operator.dtype, copy=False)
+    for guess, start in zip(guesses, starts, strict=False):
+        if not np.iscomplexobj(guess):
+            start = (start * np.conj(start[np.argmax(abs(start))])).real  # without its phase
+        if (norm := np.linalg.norm(start)) > 0:
+            # A trace of the generic vector stays, in case the start has the wrong symmetry.
+            guess *= _GENERIC_SHARE / np.linalg.norm(guess)
+            guess += start / norm
+    return guesses
+
+
+def _generic_guesses(ham: Hamiltonian, operator: MatrixFree, block: int) -> Array:
     """Vectors that favour low diagonal entries, random so that no symmetry sector is missed."""
     envelope = (1 + operator.diagonal / (4 * ham.energy_scale)) ** -8
-    if count == 1 and ham.model.is_vacuum:
+    if block == 1 and ham.model.is_vacuum:
         return np.asarray(envelope[None])
     envelope += 1e-3 / np.sqrt(len(envelope))
-    block = _block(count)
     guesses = np.random.default_rng(0).normal(size=(block, len(envelope))) * envelope
     guesses[np.arange(block), np.argpartition(operator.diagonal, block)[:block]] += 1
     return guesses
@@ -106,3 +165,8 @@ def expectation(space: Space, operator: Operator, state: Array) -> float:
     else:
         image = MatrixFree(space, operator).apply(state)
     return float(np.vdot(state, image).real)
+
+
+def plaquette_of(ham: Hamiltonian) -> float:
+    """⟨□⟩ in the ground state."""
+    return expectation(Space(ham), ham.plaquette, lowest_states(ham)[1][0])

@@ -4,23 +4,27 @@ An error bar holds the shot noise of every setting, with the covariance of the t
 together, carried through post-selection and extrapolation; and the calibration's shot noise.
 """
 
-from collections import Counter
-from collections.abc import Sequence
+import dataclasses
+import itertools
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from functools import reduce
-from typing import NamedTuple
+from functools import cached_property, reduce
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from qlgt.exact.matrix_free import apply_on_axis
-from qlgt.execution.experiment import Counts, Experiment
-from qlgt.execution.mitigation import extrapolation_weights
-from qlgt.support.errors import JobError, warn
+from qlgt.execution.devices.base import Counts
+from qlgt.execution.experiment import WIDE, Experiment, Marginals, Task, is_marginals
+from qlgt.execution.mitigation.base import Mitigation
+from qlgt.execution.mitigation.extrapolation import extrapolation_weights
+from qlgt.execution.term_by_term import Shots, TermByTerm
+from qlgt.support.errors import InputError, warn
 from qlgt.support.types import Array
-from qlgt.synthesis.measurement.readout import Readout, TableMap
+from qlgt.synthesis.measurement.readout import Readout
 
-_DIRECTIONS = 24  # calibration errors are followed exactly for up to half as many qubits
 _FEWEST_KEPT = 2
+_OBSERVABLES_AT_ONCE = 100
+Outcomes = dict[Any, Any]  # counts or marginals
 
 
 class Estimate(NamedTuple):
@@ -45,97 +49,159 @@ class _Sample:
     readout: Readout
     qubits: tuple[int, ...]
     scale: int
-    digits: list[Array]
-    counts: Array
+    counts: Mapping[int, float]
 
-    def kept(self) -> int:
-        return round(float(self.counts @ self.readout.evaluate(self.digits, postselect=True)[1]))
+    @cached_property
+    def _split(self) -> tuple[list[Array], Array]:
+        outcomes = sorted(self.counts)
+        return self.readout.split(outcomes), np.array([self.counts[o] for o in outcomes], float)
 
-    def means(self, postselect: bool, flips: Array | None) -> dict[str, tuple[float, float]]:
+    @property
+    def shots(self) -> float:
+        return sum(self.counts.values())
+
+    def kept(self) -> tuple[int, int]:
+        """The shots that post-selection leaves: to the term with the fewest, and on average."""
+        digits, counts = self._split
+        filters = dataclasses.replace(self.readout, products={})
+        kept = round(float(counts @ filters.evaluate(digits, postselect=True)[1]))
+        return kept, kept
+
+    def means(
+        self, methods: Sequence[Mitigation], postselect: bool, errors: bool = True
+    ) -> dict[str, tuple[float, float]]:
         """Each observable's mean and the variance of that mean: a ratio, by the delta method."""
-        correct = None if flips is None else self._correction(flips)
-        values, weights = self.readout.evaluate(self.digits, postselect=postselect, correct=correct)
-        total, shots = self.counts @ weights, self.counts.sum()
-        results = {}
-        for name, value in values.items():
-            mean = self.counts @ value / total
-            results[name] = (
-                mean,
-                self.counts @ (value - mean * weights) ** 2 / total**2 * shots / (shots - 1),
-            )
-        return results
-
-    def _correction(self, flips: Array) -> TableMap:
-        """Tables whose mean under these readout errors is the true one: (M⁻¹)ᵀ on each bit."""
-        up, down = flips[:, self.qubits]
-        inverses = np.moveaxis(np.array([[1 - down, -up], [-down, 1 - up]]) / (1 - up - down), 2, 0)
 
         def correct(block: int, table: Array) -> Array:
             start, width = self.readout.blocks[block]
-            return reduce(
-                lambda t, bit: apply_on_axis(inverses[start + bit], t, 2**bit), range(width), table
+            qubits = self.qubits[start : start + width]
+            return reduce(lambda t, method: method.correct_table(t, qubits), methods, table)
+
+        corrected = reduce(lambda c, m: m.correct_counts(c, self.qubits), methods, self.counts)
+        sample = self if corrected is self.counts else dataclasses.replace(self, counts=corrected)
+        digits, counts = sample._split
+        results, shots, sizes = {}, counts.sum(), abs(counts)
+        for part in self.readout.in_parts(_OBSERVABLES_AT_ONCE):
+            values, weights = part.evaluate(digits, postselect=postselect, correct=correct)
+            total = counts @ weights
+            for name, value in values.items():
+                mean = counts @ value / total
+                spread = sizes @ (value - mean * weights) ** 2 if errors else 0.0
+                results[name] = mean, spread / total**2 * shots / (shots - 1)
+        return results
+
+
+class _WideSample:
+    """The same as a `_Sample`, where each term is treated on its own."""
+
+    def __init__(
+        self, readout: Readout, qubits: tuple[int, ...], scale: int, own: Outcomes, twin: Outcomes
+    ) -> None:
+        self.readout, self.qubits, self.scale, self._own, self._twin = (
+            readout,
+            qubits,
+            scale,
+            own,
+            twin,
+        )
+        self._terms = self._term_by_term(own)
+        self.shots = self._terms.shots.total
+
+    def _term_by_term(self, own: Outcomes) -> TermByTerm:
+        def shots(outcomes: Any) -> Shots:
+            if is_marginals(outcomes):
+                return Shots([], np.zeros(0), outcomes)
+            return Shots(self.readout.split(list(outcomes)), np.array([*outcomes.values()], float))
+
+        return TermByTerm(
+            self.readout, self.qubits, shots(own), shots(self._twin) if self._twin else None
+        )
+
+    def kept(self) -> tuple[int, int]:
+        shares = self._terms.shares_kept()
+        return round(self.shots * min(shares)), round(self.shots * float(np.mean(shares)))
+
+    def means(
+        self, methods: Sequence[Mitigation], postselect: bool, errors: bool = True
+    ) -> dict[str, tuple[float, float]]:
+        own: Any = self._own
+        changed = [m for m in methods if type(m).correct_counts is not Mitigation.correct_counts]
+        if changed and self._terms.shots.marginals is not None:
+            raise InputError(
+                "`mitigation`: a forecast has no bit strings for your method to correct"
             )
+        own = reduce(
+            lambda counts, method: method.correct_counts(counts, self.qubits), changed, own
+        )
+        return (self._term_by_term(own) if changed else self._terms).means(
+            methods, postselect, errors
+        )
 
-        return correct
 
-
-def analyse(experiment: Experiment, counts: Sequence[Counts]) -> list[PointEstimates]:
-    flips, deviations = (
-        _calibration(experiment, counts) if experiment.mitigation.readout else (None, [])
-    )
+def analyse(experiment: Experiment, counts: Sequence[Counts | Marginals]) -> list[PointEstimates]:
+    by_point: dict[int, list[tuple[Task, Any]]] = {}
+    for task, own in zip(experiment.tasks, counts, strict=True):
+        by_point.setdefault(task.point, []).append((task, own))
+    fitted, calibrations = [], itertools.count(-1, -1)
+    for method in experiment.mitigation:
+        runs = by_point[next(calibrations)] if method.calibration_share else []
+        own_counts = [own for _, own in runs]
+        fitted.append(method.calibrated(own_counts, runs[0][0].qubits) if runs else [method])
     return [
-        _point(experiment, _samples(experiment, counts, point), flips, deviations)
+        _point(experiment, _samples(experiment, by_point[point]), fitted)
         for point in range(experiment.points)
     ]
 
 
-def _samples(experiment: Experiment, counts: Sequence[Counts], point: int) -> list[_Sample]:
-    merged: dict[tuple[int, int, tuple[int, ...]], Counter[int]] = {}
-    for task, own in zip(experiment.tasks, counts, strict=True):
-        if task.point == point:
-            merged.setdefault((task.setting, task.scale, task.qubits), Counter()).update(own)
-    samples = []
-    for (setting, scale, qubits), total in merged.items():
-        readout, outcomes = experiment.readouts[setting], sorted(total)
-        samples.append(
-            _Sample(
-                readout,
-                qubits,
-                scale,
-                readout.split(outcomes),
-                np.array([total[o] for o in outcomes]),
-            )
-        )
-    return samples
+def _samples(
+    experiment: Experiment, runs: Sequence[tuple[Task, Any]]
+) -> list[_Sample | _WideSample]:
+    merged: dict[tuple[int, int, tuple[int, ...]], tuple[Outcomes, Outcomes]] = {}
+    for task, own in runs:
+        total = merged.setdefault((task.setting, task.scale, task.qubits), ({}, {}))[task.twin]
+        for outcome, count in own.items():
+            total[outcome] = total.get(outcome, 0) + count
+    return [
+        _WideSample(readout, qubits, scale, own, twin)
+        if twin or len(qubits) > WIDE or is_marginals(own)
+        else _Sample(readout, qubits, scale, own)
+        for (setting, scale, qubits), (own, twin) in merged.items()
+        if own
+        for readout in [experiment.readouts[setting]]
+    ]
 
 
 def _point(
-    experiment: Experiment, samples: list[_Sample], flips: Array | None, deviations: list[Array]
+    experiment: Experiment, samples: list[_Sample | _WideSample], fitted: list[list[Mitigation]]
 ) -> PointEstimates:
-    names, postselect = list(experiment.constants), experiment.mitigation.postselect
-    shots = sum(int(sample.counts.sum()) for sample in samples)
-    kept = [sample.kept() for sample in samples] if postselect else [shots]
-    if postselect and min(kept) < _FEWEST_KEPT:
-        warn(
-            "post-selection would leave a setting without shots, so none was discarded; add --shots"
-        )
-        postselect, kept = False, [shots]
+    """`fitted` has each method as calibrated, followed by its deviations."""
+    names = {name: index for index, name in enumerate(experiment.constants)}
+    postselect = any(method.postselects for method in experiment.mitigation)
+    shots = round(sum(sample.shots for sample in samples))
+    fewest, kept = zip(*(s.kept() for s in samples), strict=True) if postselect else ((), (shots,))
+    if postselect and min(fewest) < _FEWEST_KEPT:
+        warn("post-selection would leave a setting no shots, so none was discarded; add `shots`")
+        postselect, kept = False, (shots,)
 
-    def combine(weights: dict[int, float], postselect: bool, flips: Array | None) -> Array:
-        totals = np.array([[experiment.constants[name], 0.0] for name in names])
+    def combine(
+        weights: dict[int, float], methods: list[Mitigation], postselect: bool, errors: bool = True
+    ) -> Array:
+        totals = np.array([[constant, 0.0] for constant in experiment.constants.values()])
         for sample in samples:
             if weight := weights.get(sample.scale):
-                for name, (mean, variance) in sample.means(postselect, flips).items():
-                    totals[names.index(name)] += weight * mean, weight**2 * variance
+                for name, (mean, variance) in sample.means(methods, postselect, errors).items():
+                    totals[names[name]] += weight * mean, weight**2 * variance
         return totals
 
-    weights = extrapolation_weights(max(sample.scale for sample in samples))
-    mitigated = combine(weights, postselect, flips)
-    for deviation in deviations:
-        mitigated[:, 1] += (
-            combine(weights, postselect, flips + deviation)[:, 0] - mitigated[:, 0]
-        ) ** 2
-    raw = combine({1: 1.0}, False, None) if experiment.mitigation.names else mitigated
+    weights = extrapolation_weights({sample.scale for sample in samples})
+    best = [methods[0] for methods in fitted]
+    mitigated = combine(weights, best, postselect)
+    for index, methods in enumerate(fitted):
+        for deviation in methods[1:]:
+            others = [*best[:index], deviation, *best[index + 1 :]]
+            shifted = combine(weights, others, postselect, errors=False)
+            mitigated[:, 1] += (shifted[:, 0] - mitigated[:, 0]) ** 2
+    raw = combine({1: 1.0}, [], False) if best else mitigated
 
     def estimates(totals: Array) -> dict[str, Estimate]:
         return {
@@ -144,34 +210,3 @@ def _point(
         }
 
     return PointEstimates(estimates(mitigated), estimates(raw), shots, shots - sum(kept))
-
-
-def _calibration(experiment: Experiment, counts: Sequence[Counts]) -> tuple[Array, list[Array]]:
-    """flips[v, q], the chance that qubit q misreads v; and shifts that sample its error."""
-    runs = [
-        (task, own) for task, own in zip(experiment.tasks, counts, strict=True) if task.point < 0
-    ]
-    flips = np.zeros((2, max(runs[0][0].qubits) + 1))
-    errors = np.zeros_like(flips)
-    for task, own in runs:
-        shots = sum(own.values())
-        for bit, qubit in enumerate(task.qubits):
-            wrong = sum(
-                count for outcome, count in own.items() if outcome >> bit & 1 != task.setting
-            )
-            flips[task.setting, qubit] = wrong / shots
-            errors[task.setting, qubit] = np.sqrt(wrong * (shots - wrong) / shots**3)
-    if flips.sum(axis=0).max() > 0.8:
-        raise JobError(
-            "a qubit's readout is too close to random to be corrected; use another device"
-        )
-    uncertain = np.flatnonzero(errors)
-    signs = np.eye(len(uncertain))
-    if len(uncertain) > _DIRECTIONS:
-        signs = (
-            np.random.default_rng(0).choice([-1, 1], (_DIRECTIONS, len(uncertain)))
-            / _DIRECTIONS**0.5
-        )
-    shifts = np.zeros((len(signs), errors.size))
-    shifts[:, uncertain] = signs * errors.ravel()[uncertain]
-    return flips, list(shifts.reshape(-1, *errors.shape))

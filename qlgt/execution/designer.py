@@ -1,5 +1,6 @@
 """From state circuits and a measurement plan to an experiment: routed, folded, shots spread."""
 
+import itertools
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 
@@ -7,27 +8,23 @@ import numpy as np
 from qiskit import ClassicalRegister, QuantumCircuit
 
 from qlgt.execution.device import Device
-from qlgt.execution.experiment import Experiment, Task
-from qlgt.execution.mitigation import (
-    Mitigation,
-    extrapolation_weights,
-    folded_and_twirled,
-    noise_scale,
-)
+from qlgt.execution.experiment import WIDE, Experiment, Task
+from qlgt.execution.mitigation.base import Mitigation
+from qlgt.execution.mitigation.extrapolation import extrapolation_weights, folded
+from qlgt.execution.mitigation.renormalisation import Renormalisation, twin_of
 from qlgt.execution.patch import Patch
 from qlgt.execution.routing import check_target, final_positions, fit_to_target
-from qlgt.support.errors import InputError, warn
+from qlgt.support.errors import InputError, named, warn
 from qlgt.support.seeds import derive_seed
 from qlgt.support.types import Array
 from qlgt.synthesis.measurement.plan import allocate, setting_weights
 from qlgt.synthesis.measurement.setting import MeasurementPlan
 
-_CALIBRATION_SHARE = 0.08
 _FEWEST_SHOTS = 8  # for a setting, so that its variance can be estimated
-_SHOTS_A_TWIRL, _MOST_TWIRLS = 1000, 16
-_UNITS, _UNITS_A_CIRCUIT = 50, 8  # equal parts of an estimate, where a job has one shot count
+_UNITS, _UNITS_PER_CIRCUIT = 50, 8  # equal parts of an estimate, where a job has one shot count
 _LARGEST_UNIT = 10_000
 _HOPELESS_ERROR = 0.5
+_QUBITS_NEAR_A_TERM = 4
 
 
 @dataclass(frozen=True)
@@ -39,11 +36,11 @@ class RoutedState:
 
 
 @dataclass
-class Designer:
+class ExperimentBuilder:
     device: Device
     patch: Patch
     plan: MeasurementPlan
-    mitigation: Mitigation
+    mitigation: tuple[Mitigation, ...]
     _rotations: dict[tuple[int, ...], list[RoutedState]] = field(default_factory=dict)
 
     def route(self, circuit: QuantumCircuit, seed: int, *, in_order: bool = False) -> RoutedState:
@@ -56,14 +53,15 @@ class Designer:
 
     @property
     def _circuits(self) -> int:
-        return len(self.plan.settings) * (1 + self.mitigation.zne)
+        return len(self.plan.settings) * len(self._scales(0.0)) * (1 + self._twins)
 
-    def check_shots(self, shots: int, option: str = "--shots") -> None:
-        left = 1 - 2 * _CALIBRATION_SHARE * self.mitigation.readout
-        needed = int(np.ceil(_FEWEST_SHOTS * self._circuits / left))
+    def check_shots(self, shots: int, option: str = "shots") -> None:
+        left = 1 - 2 * sum(method.calibration_share for method in self.mitigation)
+        needed = int(np.ceil(_FEWEST_SHOTS * self._circuits / max(left, 0.05)))
         if shots < needed:
             raise InputError(
-                f"{option} {shots}: too few for {self._circuits} circuits; give at least {needed}"
+                f"{named(option)} {shots}: too few for {self._circuits} circuits; give at least "
+                f"{needed}"
             )
 
     def experiment(
@@ -72,26 +70,30 @@ class Designer:
         """`shots` for each state. `vectors`, the noiseless states if known, guide them."""
         self.check_shots(shots)
         unit = 1
-        if self.device.kind == "ibm":
-            parts = max(_UNITS, _UNITS_A_CIRCUIT * self._circuits)
+        if self.device.remote:
+            parts = max(_UNITS, _UNITS_PER_CIRCUIT * self._circuits)
             unit = int(np.clip(shots // parts, 1, _LARGEST_UNIT))
-        calibration = max(1, int(shots // unit * _CALIBRATION_SHARE / 2)) * self.mitigation.readout
-        units = shots // unit - 2 * calibration
+        units, calibrations = shots // unit, []
+        for method in (method for method in self.mitigation if method.calibration_share):
+            count = len(method.calibration_circuits(len(self.plan.measured)))
+            calibrations.append(
+                (method, max(1, int(shots // unit * method.calibration_share / count)))
+            )
+            units -= count * calibrations[-1][1]
         runs = [
             run
             for point, (state, vector) in enumerate(zip(states, vectors, strict=True))
             for run in self._point(point, state, vector, units, unit, derive_seed(seed, 0, point))
         ]
-        if calibration:
-            qubits = tuple(sorted({qubit for task, _ in runs for qubit in task.qubits}))
-            for value in (0, 1):
-                circuit = QuantumCircuit(max(circuit.num_qubits for _, circuit in runs))
-                if value:
-                    circuit.x(qubits)
-                circuit = _bare(
-                    fit_to_target(circuit, self.patch.target, seed, [self._in_place(circuit)])
-                )
-                runs.append((Task(-1, value, 1, calibration * unit * len(states), qubits), circuit))
+        measured = tuple(sorted({qubit for task, _ in runs for qubit in task.qubits}))
+        width = max(circuit.num_qubits for _, circuit in runs)
+        for index, (method, each) in enumerate(calibrations):
+            for setting, own in enumerate(method.calibration_circuits(len(measured))):
+                circuit = QuantumCircuit(width).compose(own, measured)
+                layout = range(width) if self.patch.pairs else None
+                circuit = _bare(fit_to_target(circuit, self.patch.target, seed, [layout]))
+                task = Task(-1 - index, setting, 1, each * unit * len(states), measured)
+                runs.append((task, circuit))
         circuits = [_measured(circuit, task.qubits) for task, circuit in runs]
         if self.patch.target is not None:
             for circuit in circuits:
@@ -114,35 +116,52 @@ class Designer:
         rotations = self._routed_rotations(state.positions)
         error = self.patch.gate_error(state.circuit)
         error += max(self.patch.gate_error(rotation.circuit) for rotation in rotations)
+        target, width = self.patch.target, len(self.plan.measured)
+        if width > WIDE:  # only the gates near a term matter to it
+            error *= _QUBITS_NEAR_A_TERM / width
         if error > _HOPELESS_ERROR:
             warn(
-                f"on {self.device.name} a shot is more likely than not to hold a gate fault; "
+                f"on {self.device.name} a term is more likely than not to meet a gate fault; "
                 "mitigation can't recover from that, so use a shorter circuit"
             )
-        scales = extrapolation_weights(noise_scale(error) if self.mitigation.zne else 1)
+        scales = extrapolation_weights(self._scales(error))
         noise = 1e-4 if self.device.ideal else min(0.5, error + 0.02)
         weights = np.outer(
-            setting_weights(self.plan.spreads(vector, noise)), np.abs([*scales.values()])
+            setting_weights(self.plan.spreads(vector, noise)),
+            np.repeat(np.abs([*scales.values()]), 1 + self._twins),
         )
         floor = max(-(-_FEWEST_SHOTS // unit), min(50 // unit, units // (5 * weights.size)))
         shares = allocate(units, weights.ravel(), floor).reshape(weights.shape)
         for setting, rotation in enumerate(rotations):
             circuit = state.circuit.compose(rotation.circuit, range(rotation.circuit.num_qubits))
-            qubits = tuple(rotation.positions[qubit] for qubit in self.plan.measured)
-            for scale, share in zip(scales, shares[setting].tolist(), strict=True):
-                variants = [circuit]
-                if self.mitigation.zne:
-                    count = int(
-                        np.clip(share * unit // _SHOTS_A_TWIRL, 1, min(share, _MOST_TWIRLS))
-                    )
-                    twirl_seed = derive_seed(seed, setting, scale)
-                    variants = folded_and_twirled(
-                        circuit, scale, self.patch.target, count, twirl_seed
-                    )
-                for variant, part in zip(
-                    variants, allocate(share, np.ones(len(variants)), 1), strict=True
+            qubits = tuple(rotation.positions[qubit] for qubit in self.plan.measured_in(setting))
+            both = [circuit, twin_of(circuit, qubits, target)] if self._twins else [circuit]
+            for (scale, (twin, own)), share in zip(
+                itertools.product(scales, enumerate(both)), shares[setting].tolist(), strict=True
+            ):
+                own_seed = derive_seed(seed, setting, scale, *[1] * twin)
+                copies = self._copies(folded(own, scale, target), share, unit, own_seed)
+                for copy, part in zip(
+                    copies, allocate(share, np.ones(len(copies)), 1), strict=True
                 ):
-                    yield Task(point, setting, scale, int(part) * unit, qubits), variant
+                    yield Task(point, setting, scale, int(part) * unit, qubits, bool(twin)), copy
+
+    def _copies(
+        self, circuit: QuantumCircuit, share: int, unit: int, seed: int
+    ) -> list[QuantumCircuit]:
+        copies = [circuit]
+        for method in self.mitigation:
+            most = share // len(copies)
+            copies = [
+                copy
+                for index, own in enumerate(copies)
+                for copy in method.copies(own, most * unit, most, self.patch.target, seed + index)
+            ]
+        return copies
+
+    @property
+    def _twins(self) -> bool:
+        return any(isinstance(method, Renormalisation) for method in self.mitigation)
 
     def _routed_rotations(self, positions: tuple[int, ...]) -> list[RoutedState]:
         """Each setting's rotation, routed from where the state left the qubits."""
@@ -156,8 +175,15 @@ class Designer:
                 )
         return self._rotations[positions]
 
-    def _in_place(self, circuit: QuantumCircuit) -> range | None:
-        return range(circuit.num_qubits) if self.patch.pairs else None
+    def _scales(self, gate_error: float) -> set[int]:
+        asked = [set(method.noise_scales(gate_error)) for method in self.mitigation]
+        scales = {1}.union(*asked)
+        if sum(own != {1} for own in asked) > 1 or any(s < 1 or s % 2 != 1 for s in scales):
+            raise InputError(
+                "`mitigation`: one method at most may scale the noise, by positive odd factors; "
+                "leave out zne beside your own"
+            )
+        return scales
 
 
 def _bare(circuit: QuantumCircuit) -> QuantumCircuit:

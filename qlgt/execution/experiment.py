@@ -1,21 +1,33 @@
 """The circuits to run, and everything needed to turn their counts into values."""
 
-from dataclasses import asdict, dataclass
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, NamedTuple
 
 from qiskit import QuantumCircuit
 
 from qlgt.execution.export import pack_circuits, unpack_circuits
-from qlgt.execution.mitigation import Mitigation
+from qlgt.execution.mitigation import choice as mitigations
+from qlgt.execution.mitigation.base import Mitigation
+from qlgt.support.types import Array
 from qlgt.synthesis.measurement.readout import Readout
 
-Counts = dict[int, int]
+# A forecast's counts: for each of a readout's supports, how often each outcome of those bits came.
+Marginals = dict[tuple[int, ...], Array]
+WIDE = 24  # measured qubits, beyond which each term is mitigated on its own
+
+
+def is_marginals(outcomes: Mapping[Any, Any]) -> bool:
+    """Counts are keyed by bit strings, and marginals by tuples of bits."""
+    return isinstance(next(iter(outcomes)), tuple)
 
 
 class Task(NamedTuple):
     """One circuit's part in the experiment. Bit k is read from the patch's qubit `qubits[k]`.
 
-    For a readout calibration `point` is −1, and `setting` is the value, 0 or 1, of every bit.
+    For a calibration `setting` is the number of its circuit, and `point` counts the methods that
+    have one: −1, −2, …
     """
 
     point: int
@@ -23,6 +35,27 @@ class Task(NamedTuple):
     scale: int
     shots: int
     qubits: tuple[int, ...]
+    twin: bool = False  # the circuit's twin, for renormalisation
+
+
+@dataclass(frozen=True, eq=False)
+class StoredCircuits(Sequence[QuantumCircuit]):
+    """Circuits that are unpacked on first use, so that counts outlive their version of QPY."""
+
+    packed: str
+
+    @cached_property
+    def _circuits(self) -> list[QuantumCircuit]:
+        return unpack_circuits(self.packed)
+
+    def __getitem__(self, index: Any) -> Any:
+        return self._circuits[index]
+
+    def __iter__(self) -> Iterator[QuantumCircuit]:
+        return iter(self._circuits)
+
+    def __len__(self) -> int:
+        return len(self._circuits)
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,10 +64,10 @@ class Experiment:
 
     points: int
     tasks: list[Task]
-    circuits: list[QuantumCircuit]
+    circuits: Sequence[QuantumCircuit]
     readouts: list[Readout]
     constants: dict[str, float]
-    mitigation: Mitigation
+    mitigation: tuple[Mitigation, ...]
     device_qubits: tuple[int, ...]
     unit: int
     seed: int
@@ -44,13 +77,17 @@ class Experiment:
         return sum(task.shots for task in self.tasks)
 
     def to_json(self) -> dict[str, Any]:
+        circuits = self.circuits
+        packed = (
+            circuits.packed if isinstance(circuits, StoredCircuits) else pack_circuits(circuits)
+        )
         return {
             "points": self.points,
             "tasks": [task._asdict() for task in self.tasks],
-            "circuits": pack_circuits(self.circuits),
+            "circuits": packed,
             "readouts": [readout.to_json() for readout in self.readouts],
             "constants": self.constants,
-            "mitigation": asdict(self.mitigation),
+            "mitigation": mitigations.to_json(self.mitigation),
             "device_qubits": self.device_qubits,
             "unit": self.unit,
             "seed": self.seed,
@@ -61,10 +98,10 @@ class Experiment:
         return cls(
             points=data["points"],
             tasks=[Task(**task | {"qubits": tuple(task["qubits"])}) for task in data["tasks"]],
-            circuits=unpack_circuits(data["circuits"]),
+            circuits=StoredCircuits(data["circuits"]),
             readouts=[Readout.from_json(readout) for readout in data["readouts"]],
             constants=data["constants"],
-            mitigation=Mitigation(**data["mitigation"]),
+            mitigation=mitigations.from_json(data["mitigation"]),
             device_qubits=tuple(data["device_qubits"]),
             unit=data["unit"],
             seed=data["seed"],

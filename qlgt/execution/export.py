@@ -5,38 +5,63 @@ import io
 import zlib
 from collections.abc import Sequence
 
-from qiskit import QuantumCircuit, qasm3, qpy
+from qiskit import QuantumCircuit, qpy
 
-from qlgt.execution.routing import final_positions
+from qlgt.execution.layouts import layout_is_lost, without_layout
+from qlgt.execution.qasm import in_known_gates, to_qasm
+from qlgt.support.errors import InputError
 from qlgt.support.files import CIRCUIT_SUFFIXES, PathLike, check_output, write_whole
+
+_QPY_MAGIC = b"QISKIT"  # the format's version is the next byte
+_QUICK_QPY, _MOST_SLOW_GATES = 17, 100_000
 
 
 def save_circuit(circuit: QuantumCircuit, path: PathLike, *, overwrite: bool = False) -> None:
-    """Write `.qpy`, or `.qasm` (OpenQASM 3, with the global phase and exact angles)."""
-    target = check_output("-o", path, CIRCUIT_SUFFIXES, overwrite=overwrite)
-    is_qpy = target.suffix.lower() == ".qpy"
-    write_whole(target, _qpy_bytes([circuit]) if is_qpy else _qasm(circuit).encode())
+    """Write a circuit to a file.
+
+    Args:
+        circuit: Any circuit.
+        path: A `.qpy` file, or a `.qasm` one: OpenQASM 3, with the global phase and exact angles.
+        overwrite: Whether an existing file may be replaced.
+
+    Examples:
+        >>> encoded = qlgt.encode(qlgt.truncate(qlgt.QED(), qlgt.Electric(1)))
+        >>> qlgt.save_circuit(qlgt.trotter(encoded, 0.05), "step.qasm")
+    """
+    if not isinstance(circuit, QuantumCircuit):
+        raise InputError(f"circuit {circuit!r}: give a QuantumCircuit")
+    target = check_output("path", path, CIRCUIT_SUFFIXES, overwrite=overwrite)
+    if target.suffix.lower() != ".qpy":
+        write_whole(target, to_qasm(circuit).encode())
+        return
+    if layout_is_lost(circuit):  # QPY can't hold the part of a layout that OpenQASM's reader makes
+        circuit = without_layout(in_known_gates(circuit))
+    write_whole(target, _qpy_bytes([circuit], qpy.QPY_VERSION))
 
 
-def _qasm(circuit: QuantumCircuit) -> str:
-    text = qasm3.dumps(circuit, disable_constants=True)
-    if circuit.global_phase:  # the exporter drops it
-        text += f"gphase({circuit.global_phase});\n"
-    if circuit.layout:
-        text += f"// logical qubits start on {circuit.layout.initial_index_layout(True)}\n"
-        text += f"// logical qubits end on {final_positions(circuit)}\n"
-    return str(text)
-
-
-def _qpy_bytes(circuits: Sequence[QuantumCircuit]) -> bytes:
+def _qpy_bytes(circuits: Sequence[QuantumCircuit], version: int) -> bytes:
     stream = io.BytesIO()
-    qpy.dump(list(circuits), stream)
+    qpy.dump(list(circuits), stream, version=version)
     return stream.getvalue()
 
 
 def pack_circuits(circuits: Sequence[QuantumCircuit]) -> str:
-    return base64.b64encode(zlib.compress(_qpy_bytes(circuits), 1)).decode()
+    """The circuits as text, in the oldest QPY that Qiskit writes, which most versions can read.
+
+    Large ones take the oldest that it writes quickly.
+    """
+    quick = _QUICK_QPY if sum(map(len, circuits)) > _MOST_SLOW_GATES else 0
+    data = _qpy_bytes(circuits, max(qpy.QPY_COMPATIBILITY_VERSION, quick))
+    return base64.b64encode(zlib.compress(data, 1)).decode()
 
 
 def unpack_circuits(text: str) -> list[QuantumCircuit]:
-    return list(qpy.load(io.BytesIO(zlib.decompress(base64.b64decode(text)))))
+    """The circuits that `pack_circuits` turned into `text`."""
+    data = zlib.decompress(base64.b64decode(text))
+    version = int.from_bytes(data[len(_QPY_MAGIC) :][:1])
+    if data.startswith(_QPY_MAGIC) and version > qpy.QPY_VERSION:
+        raise InputError(
+            f"the stored circuits are in QPY version {version}, from a later Qiskit, and this one "
+            f"reads up to version {qpy.QPY_VERSION}; upgrade Qiskit to open them"
+        )
+    return list(qpy.load(io.BytesIO(data)))

@@ -1,15 +1,15 @@
-"""What a run will cost, before anything is sent."""
+"""What a run will cost and give, before anything is sent."""
 
 import dataclasses
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from qiskit import QuantumCircuit
 from qiskit.transpiler import Target
 
+from qlgt.execution.batches import split_into_batches
 from qlgt.execution.device import Device
 from qlgt.execution.experiment import Experiment
-from qlgt.execution.job import split_into_batches
 from qlgt.synthesis.gates import two_qubit_gates
 
 _DEFAULT_REPETITION_DELAY = 250e-6
@@ -18,7 +18,14 @@ _JOB_OVERHEAD = 2.0  # seconds
 
 @dataclass(frozen=True)
 class Preview:
-    """`qpu_seconds` counts gates, readout, the delay between shots and a cost for each job."""
+    """`circuits` counts every copy that is sent.
+
+    `qpu_seconds` counts gates, readout, the delay between shots and a cost for each job.
+
+    `forecast` has the `simulation` that made it, and `points`: for each measured state and each
+    observable the `noiseless` value, the `raw_bias` and mitigated `bias` from it, and the error
+    bars `raw_error` and `error`. Where it is None, `no_forecast` says why.
+    """
 
     backend: str
     jobs: int
@@ -26,6 +33,8 @@ class Preview:
     shots: int
     most_two_qubit_gates: int
     qpu_seconds: float | None
+    forecast: dict[str, Any] | None = field(default=None, hash=False, repr=False)
+    no_forecast: str | None = field(default=None, repr=False)
 
     def plus(self, other: "Preview", times: int) -> "Preview":
         seconds = (
@@ -44,8 +53,12 @@ class Preview:
         return dataclasses.asdict(self)
 
 
-def preview_of(experiment: Experiment, device: Device) -> Preview:
-    jobs, seconds = len(split_into_batches(experiment, device)), None
+def preview_of(experiment: Experiment, device: Device, max_shots: int | None = None) -> Preview:
+    batches, seconds = split_into_batches(experiment, device), None
+    jobs, circuits = len(batches), sum(len(batch.tasks) for batch in batches)
+    if device.paid and not device.remote:
+        limit = max_shots or device.shot_limit
+        jobs = circuits = sum(-(-task.shots // limit) for task in experiment.tasks)
     if device.backend is not None and device.target is not None:
         delay = getattr(device.backend, "default_rep_delay", None) or _DEFAULT_REPETITION_DELAY
         seconds = jobs * _JOB_OVERHEAD + sum(
@@ -53,7 +66,7 @@ def preview_of(experiment: Experiment, device: Device) -> Preview:
             for task, circuit in zip(experiment.tasks, experiment.circuits, strict=True)
         )
     most = max(map(two_qubit_gates, experiment.circuits))
-    return Preview(device.name, jobs, len(experiment.tasks), experiment.shots, most, seconds)
+    return Preview(device.name, jobs, circuits, experiment.shots, most, seconds)
 
 
 def _duration(circuit: QuantumCircuit, target: Target, device_qubits: tuple[int, ...]) -> float:

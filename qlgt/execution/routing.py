@@ -1,13 +1,29 @@
 """Fitting a circuit to a device's gates and couplers, with its matrix kept to rounding error."""
 
+import math
 from collections.abc import Sequence
 
 from qiskit import QuantumCircuit
 from qiskit.quantum_info import SparsePauliOp
-from qiskit.transpiler import PassManager, Target, generate_preset_pass_manager
+from qiskit.transpiler import PassManager, StagedPassManager, Target, generate_preset_pass_manager
+from qiskit.transpiler.passes import Optimize1qGatesDecomposition
 
 from qlgt.execution.device import Backend, Device, resolve_device
-from qlgt.execution.patch import best_chain, healthy_couplers, restricted, summed_error
+from qlgt.execution.embedding.blocks import rerouted
+from qlgt.execution.embedding.bonds import with_rzz
+from qlgt.execution.embedding.circuit import OnChip, embedded
+from qlgt.execution.embedding.moving import moved
+from qlgt.execution.layouts import final_positions as final_positions
+from qlgt.execution.layouts import initial_positions, layout_is_lost, off_device, set_layout
+from qlgt.execution.native_gates import ROTATIONS, FoldAngles
+from qlgt.execution.patch import (
+    best_chain,
+    coupler_errors,
+    healthy_couplers,
+    restricted,
+    summed_error,
+)
+from qlgt.execution.qasm import in_known_gates
 from qlgt.support.errors import ConvergenceError, InputError
 from qlgt.support.seeds import derive_seed, run_seed
 from qlgt.synthesis.gates import two_qubit_gates
@@ -15,6 +31,9 @@ from qlgt.synthesis.peephole import ShortenPairs
 
 _ROUTED_GATES = 6000  # two-qubit gates over all the seeds tried
 _MOST_SEEDS = 12
+_FEWEST_EMBEDDED = 4  # qubits
+_MOVED = 3  # routings that are tried elsewhere on the chip
+_CLEAR_LEAD = 0.8  # a ratio of errors that further seeds don't make up
 
 
 def fit_to_target(
@@ -26,34 +45,87 @@ def fit_to_target(
 ) -> QuantumCircuit:
     """The least noisy of several routings from each initial layout; None leaves the layout free.
 
-    Optimisation level 1 is the highest that keeps small rotations.
+    With a free layout, two routes of our own compete with Qiskit's: layers of commuting bonds laid
+    on the chip as a lattice, and any gates routed by the couplers' errors. Both take the target's
+    other qubits to start in |0⟩.
     """
     if target is None:
         return circuit
+
+    free = any(layout is None for layout in layouts)
+    lattice = embedded(circuit, target) if free and circuit.num_qubits >= _FEWEST_EMBEDDED else None
+    candidates: list[tuple[tuple[float, int], QuantumCircuit]] = []
+
+    def add(routed: QuantumCircuit) -> float:
+        candidates.append(((summed_error(routed, target), two_qubit_gates(routed)), routed))
+        return candidates[-1][0][0]
+
+    def best() -> QuantumCircuit:
+        return min(candidates, key=lambda candidate: candidate[0])[1]
+
+    hopeless = add(_translated(lattice, target)) / _CLEAR_LEAD if lattice else math.inf
+    if "rzz" in target.operation_names:
+        circuit = with_rzz(circuit, unbound=False)
     gates = two_qubit_gates(circuit)
-    candidates = []
     for layout in layouts:
         for attempt in range(max(1, min(most_seeds, _ROUTED_GATES // max(1, gates)))):
-            manager = generate_preset_pass_manager(
-                1,
-                target=target,
-                initial_layout=layout and list(layout),
-                seed_transpiler=derive_seed(seed, attempt),
-                qubits_initially_zero=False,
-            )
-            manager.post_routing = PassManager(ShortenPairs())
-            candidates.append(manager.run(circuit))
-            if two_qubit_gates(candidates[-1]) <= gates:
+            manager = _manager(target, layout, derive_seed(seed, attempt))
+            if layout is None and attempt:  # a wider search; this stage changes no gate
+                manager.layout = _preset(3, target, None, derive_seed(seed, attempt)).layout
+            routed = manager.run(circuit)
+            if add(routed) > hopeless or two_qubit_gates(routed) <= gates:
                 break
-    return min(
-        candidates, key=lambda routed: (summed_error(routed, target), two_qubit_gates(routed))
+    if not free or not coupler_errors(target):
+        return best()
+    if lattice and all(error > hopeless for (error, _), _ in candidates[1:]):
+        return best()
+    if two_qubit_gates(best()) > gates and (
+        annealed := rerouted(circuit, target, initial_positions(best()), seed)
+    ):
+        add(_translated(annealed, target))
+    for _, routed in sorted(candidates, key=lambda candidate: candidate[0])[:_MOVED]:
+        if (better := moved(routed, target)) is not None:
+            add(better)
+    return best()
+
+
+def _preset(
+    level: int, target: Target, layout: Sequence[int] | None, seed: int
+) -> StagedPassManager:
+    return generate_preset_pass_manager(
+        level,
+        target=target,
+        initial_layout=layout and list(layout),
+        seed_transpiler=seed,
+        qubits_initially_zero=False,
     )
 
 
-def final_positions(routed: QuantumCircuit) -> list[int]:
-    """Where each qubit of the original circuit ends up."""
-    layout = routed.layout
-    return list(layout.final_index_layout() if layout else range(routed.num_qubits))
+def _manager(
+    target: Target, layout: Sequence[int] | None, seed: int, *, shorten: bool = True
+) -> StagedPassManager:
+    """Optimisation level 1 is the highest that keeps small rotations."""
+    manager = _preset(1, target, layout, seed)
+    manager.post_routing = PassManager([ShortenPairs()] * shorten)
+    if ROTATIONS.keys() & set(target.operation_names):
+        manager.post_routing.append(FoldAngles())
+        merge = Optimize1qGatesDecomposition(target=target)
+        manager.post_optimization = PassManager([FoldAngles(), merge])
+    return manager
+
+
+def _translated(route: OnChip, target: Target) -> QuantumCircuit:
+    """A circuit that is on the couplers already, in the target's gates."""
+    on_couplers, starts, ends = route
+    # Rewritten pairs hide which rotations are the Hamiltonian's, so they must be worth it.
+    if two_qubit_gates(shorter := ShortenPairs()(on_couplers)) < 0.98 * two_qubit_gates(
+        on_couplers
+    ):
+        on_couplers = shorter
+    manager = _manager(target, range(target.num_qubits), 0, shorten=False)
+    routed = manager.run(on_couplers)
+    set_layout(routed, starts, ends)
+    return routed
 
 
 def check_target(circuit: QuantumCircuit, target: Target) -> None:
@@ -65,18 +137,46 @@ def check_target(circuit: QuantumCircuit, target: Target) -> None:
             raise ConvergenceError(
                 f"transpiling left {name} on qubits {qubits}, which the device lacks"
             )
+    bounded = {name for name, _ in used if name in target and target.gate_has_angle_bounds(name)}
+    for step in circuit.data if bounded else ():
+        if step.name not in bounded or step.is_parameterized():
+            continue
+        if not target.supported_angle_bound(step.name, step.params):
+            raise ConvergenceError(
+                f"transpiling left {step.name} with angles {step.params}, "
+                "outside the device's bounds"
+            )
 
 
 def transpile(
     circuit: QuantumCircuit, backend: Backend | Device, *, seed: int | None = 0
 ) -> QuantumCircuit:
-    """The circuit on a device, avoiding its dead and bad couplers, checked against its Target.
+    """A circuit on a device's healthy qubits and couplers, checked against its `Target`.
 
-    Routing moves qubits: `qlgt.map_observable` takes an operator to where they end.
+    Args:
+        circuit: Any circuit; it may have been routed before.
+        backend: A device's name or a `BackendV2`.
+        seed: Fixes the choice among routings.
+
+    Returns:
+        The circuit on all the device's qubits. `map_observable` follows its own to where they end.
+
+    Examples:
+        >>> encoded = qlgt.encode(qlgt.truncate(qlgt.QED(), qlgt.Electric(1)))
+        >>> qlgt.transpile(qlgt.trotter(encoded, 0.05), "fake_perth").num_qubits
+        7
     """
     if not isinstance(circuit, QuantumCircuit):
         raise InputError(f"circuit {circuit!r}: give a QuantumCircuit")
-    return place(circuit, resolve_device(backend), run_seed(seed))
+    device, seed = resolve_device(backend), run_seed(seed)
+    if circuit.layout is None or device.backend is None:
+        return place(circuit, device, seed)
+    narrow, ends = off_device(circuit)
+    routed = place(in_known_gates(narrow), device, seed)
+    if ends:
+        starts, finals = initial_positions(routed), final_positions(routed)
+        set_layout(routed, starts[: len(ends)], [finals[end] for end in ends])
+    return routed
 
 
 def place(
@@ -86,20 +186,63 @@ def place(
     target = device.target
     if device.backend is None or target is None:
         return circuit
+    if target.has_angle_bounds():
+        circuit = _without_free_rotations(circuit)
     couplers = healthy_couplers(device, circuit.num_qubits)
     layouts = [qubits]
     if couplers and qubits is None:
         # Along a chain, in the circuit's order, the qubits of each register are neighbours.
         chain = best_chain(target, couplers, circuit.num_qubits)
         layouts += [chain] * (chain is not None)
-    healthy = restricted(target, range(target.num_qubits), couplers) if couplers else target
+    healthy = target
+    if couplers:
+        healthy = restricted(target, range(target.num_qubits), couplers, assume_errors=True)
     routed = fit_to_target(circuit, healthy, seed, layouts if couplers else [None])
     check_target(routed, target)
     return routed
 
 
+def _without_free_rotations(circuit: QuantumCircuit) -> QuantumCircuit:
+    """A two-qubit rotation by a parameter may leave its bounds, so it is written with CX gates."""
+    if not circuit.parameters:
+        return circuit
+    result = circuit.copy_empty_like()
+    for step in circuit.data:
+        if step.name in ROTATIONS and step.is_parameterized():
+            result.compose(step.operation.definition, step.qubits, inplace=True)
+        else:
+            result.append(step)
+    return result
+
+
 def map_observable(operator: SparsePauliOp, circuit: QuantumCircuit) -> SparsePauliOp:
-    """An operator on the encoded qubits, moved to where they are at the end of `circuit`."""
-    return operator.apply_layout(
-        final_positions(circuit)[: operator.num_qubits], circuit.num_qubits
-    )
+    """An operator on the encoded qubits, moved to where they are at the end of a circuit.
+
+    Args:
+        operator: On the encoded qubits.
+        circuit: A routed circuit, or one with ancillas.
+
+    Returns:
+        The operator on all the circuit's qubits.
+
+    Examples:
+        >>> encoded = qlgt.encode(qlgt.truncate(qlgt.QED(), qlgt.Electric(1)))
+        >>> routed = qlgt.transpile(qlgt.trotter(encoded, 0.05), "fake_perth")
+        >>> qlgt.map_observable(encoded.observable_pauli(), routed).num_qubits
+        7
+    """
+    if not isinstance(circuit, QuantumCircuit):
+        raise InputError(f"circuit {circuit!r}: give a QuantumCircuit")
+    if layout_is_lost(circuit):
+        raise InputError(
+            "circuit: it has no record of where its logical qubits end, as OpenQASM keeps no "
+            "layout; save and load the original as .qpy, or give operator.apply_layout the list "
+            "on the last line of the .qasm file"
+        )
+    positions = final_positions(circuit)
+    if operator.num_qubits > len(positions):
+        raise InputError(
+            f"operator: acts on {operator.num_qubits} qubits, and the circuit has "
+            f"{len(positions)} logical ones; give the operator before any mapping"
+        )
+    return operator.apply_layout(positions[: operator.num_qubits], circuit.num_qubits)

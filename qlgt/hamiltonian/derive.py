@@ -3,67 +3,83 @@
 Registers are numbered with the gauge loops first, then the matter sites in Jordan–Wigner order.
 """
 
+import itertools
 from collections.abc import Mapping, Sequence
 
+import numpy as np
 from scipy import sparse
 
+from qlgt.hamiltonian.local_signs import LocalSigns, has_local_signs
 from qlgt.hamiltonian.terms import Factor, Operator, Term, combine
-from qlgt.model.gauss import Path, fixed_field, gauge_register_count, solve_gauss_law
+from qlgt.model.gauss import fixed_field, gauge_register_count, solve_gauss_law
 from qlgt.model.lattice import Link, Site
 from qlgt.model.theory import QED, Fermions, Matter
 from qlgt.support.limits import require
 
 
 class Derivation:
-    """The link fields as E = F·v + c, where v lists the registers' values R and n."""
+    """The link fields as E = F·v + c, where v lists the registers' values R and n.
 
-    def __init__(self, model: QED) -> None:
+    `shifts` are the values of the gauge loops that R = 0 stands for. With all links, `lowest`
+    is the field at a register's level 0.
+    """
+
+    def __init__(self, model: QED, shifts: Sequence[int], lowest: int) -> None:
         self.model = model
         self.lattice = model.lattice
         self.gauss = solve_gauss_law(model)
         self.gauge_count = gauge_register_count(model)
         blocks = [self.gauss.loops[:, : self.gauge_count]]
         if model.matter:
-            blocks.append(model.matter.charge * self.gauss.feeds)
+            blocks.append(model.matter.charge * self.gauss.charge_paths)
         self.field_map = sparse.csr_array(sparse.hstack(blocks), dtype=float)
-        self.offset = fixed_field(model)
+        self.offset = fixed_field(model) + blocks[0] @ np.array(shifts)
+        self._signs = LocalSigns(model, lowest) if has_local_signs(model) else None
 
     def field(self, link: Link) -> Operator:
         """E on one link."""
-        index = self.lattice.link_index[link]
-        row = self.field_map[[index]].tocoo()
-        terms = [
-            Term(w, (Factor(int(i), "value"),)) for i, w in zip(row.col, row.data, strict=True)
-        ]
-        return combine([Term(self.offset[index]), *terms])
+        offset, weights = self._link_field(link)
+        return combine([Term(offset), *(Term(w, (Factor(i, "value"),)) for i, w in weights)])
 
-    def field_squared(self, links: Sequence[Link]) -> Operator:
-        """Σ E² over these links."""
-        rows = [self.lattice.link_index[link] for link in links]
-        field_map, offset = self.field_map[rows], self.offset[rows]
+    def field_squared(self, link: Link) -> Operator:
+        """E² on one link, at a cost that doesn't depend on the other links."""
+        offset, weights = self._link_field(link)
+        terms = [
+            Term(offset**2),
+            *(Term(2 * offset * w, (Factor(i, "value"),)) for i, w in weights),
+        ]
+        pairs = itertools.combinations_with_replacement(weights, 2)
+        return combine([*terms, *(_quadratic(i, j, v * w) for (i, v), (j, w) in pairs)])
+
+    def _link_field(self, link: Link) -> tuple[float, list[tuple[int, float]]]:
+        """The link's entry of c, and the registers in its row of F with their weights."""
+        index, rows = self.lattice.link_index[link], self.field_map
+        row = slice(*rows.indptr[index : index + 2])
+        weights = zip(rows.indices[row].tolist(), rows.data[row].tolist(), strict=True)
+        return float(self.offset[index]), sorted(weights)
+
+    def total_field_squared(self) -> Operator:
+        """Σ E² over all links."""
+        field_map, offset = self.field_map, self.offset
         form = sparse.triu(field_map.T @ field_map).tocoo()
-        work = f"--lattice {self.lattice}: the electric energy"
+        work = f"`lattice` {self.lattice}: the electric energy"
         require("max_terms", 4 * form.nnz, work, "terms", "use a smaller lattice")
         terms = [Term(float(offset @ offset))]
         for index, weight in enumerate(2 * (field_map.T @ offset)):
             terms.append(Term(weight, (Factor(index, "value"),)))
-        for i, j, weight in sorted(
-            zip(form.row.tolist(), form.col.tolist(), form.data, strict=True)
-        ):
-            if i == j:
-                terms.append(Term(weight, (Factor(i, "value", 2),)))
-            else:
-                terms.append(Term(2 * weight, (Factor(i, "value"), Factor(j, "value"))))
-        return combine(terms)
+        entries = sorted(zip(form.row.tolist(), form.col.tolist(), form.data, strict=True))
+        return combine([*terms, *itertools.starmap(_quadratic, entries)])
 
-    def mean_loop(self, paths: Sequence[Path]) -> Operator:
-        """The mean of (W + W†)/2 over closed paths, with W = Π U."""
-        return self._mean_cosine([self.gauss.lowering_powers(path) for path in paths])
+    def mean_loop(self, interiors: Sequence[Sequence[int]]) -> Operator:
+        """The mean of (W + W†)/2 over loops, each W the product of the plaquettes so numbered."""
+        return self._mean_cosine([self.gauss.enclosed_powers(inside) for inside in interiors])
 
     def mean_plaquette(self) -> Operator:
         return self._mean_cosine(self.gauss.plaquette_powers)
 
     def _mean_cosine(self, loops: Sequence[Mapping[int, int]]) -> Operator:
+        if self._signs is not None:
+            return combine(self._signs.loop(0.5 / len(loops), powers) for powers in loops)
         return combine(Term(0.5 / len(loops), _lowering(powers)) for powers in loops)
 
     def occupation(self, site: Site, weight: float) -> Term:
@@ -76,7 +92,8 @@ class Derivation:
     def hopping(self, matter: Matter) -> Operator:
         """κ Σ η (ψ†_n (U†)^q ψ_(n+μ) + h.c.).
 
-        Jordan–Wigner: ψ†_i ψ_j = σ⁺_i σ⁻_j times (−1)^n on each site between i and j.
+        Jordan–Wigner: ψ†_i ψ_j = σ⁺_i σ⁻_j times (−1)^n on each site between i and j. With all
+        links that string becomes signs on a few links nearby.
         """
         terms = []
         for link in self.lattice.links:
@@ -85,6 +102,10 @@ class Derivation:
                 self._site_register(self.lattice.end(link)),
             )
             factors = [Factor(start, "lower", -1), Factor(end, "lower", 1)]
+            if self._signs is not None:
+                coefficient, on_links = self._signs.hop(matter.amplitude(link), link)
+                terms.append(Term(coefficient, (*on_links, *factors)))
+                continue
             factors += _lowering(self.gauss.lowering_powers({link: -matter.charge}))
             if isinstance(matter, Fermions):
                 between = range(min(start, end) + 1, max(start, end))
@@ -94,6 +115,13 @@ class Derivation:
 
     def _site_register(self, site: Site) -> int:
         return self.gauge_count + self.lattice.site_index[site]
+
+
+def _quadratic(i: int, j: int, weight: float) -> Term:
+    """The entry (i, j) of a symmetric quadratic form in the values, with its mirror image."""
+    if i == j:
+        return Term(weight, (Factor(i, "value", 2),))
+    return Term(2 * weight, (Factor(i, "value"), Factor(j, "value")))
 
 
 def _lowering(powers: Mapping[int, int]) -> tuple[Factor, ...]:

@@ -3,17 +3,30 @@
 import math
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from qlgt.bases.register import Basis, Register
+from qlgt.bases.auto import Auto
+from qlgt.bases.centring import centred
+from qlgt.bases.electric import Electric
+from qlgt.bases.register import Basis, Register, check_register
 from qlgt.bases.site import SiteRegister
 from qlgt.hamiltonian.derive import Derivation
-from qlgt.hamiltonian.terms import Operator, combine, scaled
+from qlgt.hamiltonian.terms import Factor, Operator, combine, matrix_of, scaled
 from qlgt.model.gauss import gauge_register_count, solve_gauss_law
+from qlgt.model.gauss_states import sweep
+from qlgt.model.lattice import label
 from qlgt.model.theory import QED, Fermions
 from qlgt.support.errors import InputError
+from qlgt.support.limits import readable
+
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
+    from scipy.sparse.linalg import LinearOperator
+
+# The effort spent on counting the states that obey Gauss's law: less where they can't be listed.
+_NEVER_LISTED, _MOST_CHOICES = 10**11, (10_000_000, 300_000)
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,19 +34,38 @@ class Hamiltonian:
     """A model in a basis, with every automatic choice made. `qlgt.truncate` builds it.
 
     In a state vector register 0 varies fastest. The matter configuration varies slowest, and runs
-    over the physical charge sector in the order of Σ n_i·levels^i.
+    over those of zero total charge in the order of Σ n_i·levels^i. With all links, the states
+    that break Gauss's law are left out of that order.
+
+    Attributes:
+        model: The theory, with the winding sector that was chosen.
+        basis: The basis, with the settings that were chosen.
+        gauge_registers: One register per independent loop.
+        shifts: The flux round each loop that its register's R = 0 stands for.
+        tied_windings: Other winding sectors with the same ground energy.
+        automatic: The `Auto` that was asked for, if qlgt chose the basis.
+
+    Examples:
+        >>> ham = qlgt.truncate(qlgt.QED(), qlgt.Electric(1))
+        >>> ham.register_names, ham.dimension
+        (('R[0,0]', 'R[1,0]', 'R[1,1]'), 27)
     """
 
     model: QED
     basis: Basis
     gauge_registers: tuple[Register, ...]
-    tied_windings: tuple[tuple[int, int], ...] = ()
+    shifts: tuple[int, ...]
+    tied_windings: tuple[tuple[int, ...], ...] = ()
+    automatic: Auto | None = None
 
     def __repr__(self) -> str:
-        return f"Hamiltonian({self.model}, {self.basis})"
+        states = ("" if self.dimension_is_exact else "up to ") + readable(self.dimension)
+        size = f"{len(self.registers)} registers, {states} states"
+        return f"<Hamiltonian of {self.model} in {self.basis}: {size}>"
 
     @cached_property
     def site_registers(self) -> tuple[Register, ...]:
+        """One register per matter site, in Jordan–Wigner order."""
         model = self.model
         if model.matter is None:
             return ()
@@ -42,16 +74,19 @@ class Hamiltonian:
 
     @cached_property
     def registers(self) -> tuple[Register, ...]:
+        """The gauge registers, then the matter sites."""
         return self.gauge_registers + self.site_registers
 
     @property
     def register_names(self) -> tuple[str, ...]:
+        """A name for each of `registers`, such as "R[0,0]" or "n[1,0]"."""
         loops = solve_gauss_law(self.model).names[: len(self.gauge_registers)]
         sites = self.model.lattice.sites if self.model.matter else ()
-        return loops + tuple(f"n[{x},{y}]" for x, y in sites)
+        return loops + tuple(f"n[{label(site)}]" for site in sites)
 
     @property
     def matter_dimension(self) -> int:
+        """The number of matter configurations with zero total charge."""
         sites, particles = len(self.site_registers), self.model.particles
         if not sites:
             return 1
@@ -60,18 +95,49 @@ class Hamiltonian:
 
     @property
     def dimension(self) -> int:
-        """The number of physical states."""
-        return math.prod(r.levels for r in self.gauge_registers) * self.matter_dimension
+        """The number of physical states, or an upper bound if not `dimension_is_exact`."""
+        return self._count[0]
 
     @property
+    def dimension_is_exact(self) -> bool:
+        """False only with all links, on a lattice whose states are far too many to list."""
+        return self._count[1]
+
+    @cached_property
+    def _count(self) -> tuple[int, bool]:
+        levels, lattice = [r.levels for r in self.gauge_registers], self.model.lattice
+        if not self.model.keeps_gauss_law:
+            return math.prod(levels) * self.matter_dimension, True
+        # The charges and the links outside a spanning tree determine the rest.
+        bound = math.prod(levels[len(lattice.sites) - 1 :]) * self.matter_dimension
+        found = sweep(self.model, self.link_cutoff, _MOST_CHOICES[bound > _NEVER_LISTED])
+        return (bound, False) if found is None else (found.count, True)
+
+    @property
+    def link_cutoff(self) -> int:
+        """With all links, the greatest |E| that a register holds."""
+        return self.gauge_registers[0].reference
+
+    @cached_property
     def is_real(self) -> bool:
-        """Where R is imaginary, H is real only if no charge or flux makes a term odd in R."""
-        imaginary = any(np.iscomplexobj(r.value(1)) for r in set(self.gauge_registers))
-        return not imaginary or self.model.is_vacuum
+        """Whether H is a real matrix.
+
+        It is if every register's matrices are. In the vacuum it is also real if complex
+        conjugation turns every R into −R and P into P†, as in the magnetic basis.
+        """
+        factors = Factor(0, "value"), Factor(0, "value", 2), Factor(0, "lower")
+        kinds = [[matrix_of([r], f) for f in factors] for r in set(self.gauge_registers)]
+        if not any(np.iscomplexobj(matrix) for kind in kinds for matrix in kind):
+            return True
+        return self.model.is_vacuum and not any(
+            value.real.any() or square.imag.any() or (lower != lower.T).any()
+            for value, square, lower in kinds
+        )
 
     @cached_property
     def derivation(self) -> Derivation:
-        return Derivation(self.model)
+        """Rewrites operators on links and sites in terms of the registers."""
+        return Derivation(self.model, self.shifts, -self.gauge_registers[0].reference)
 
     @cached_property
     def plaquette(self) -> Operator:
@@ -80,8 +146,9 @@ class Hamiltonian:
 
     @cached_property
     def parts(self) -> dict[str, Operator]:
+        """The electric and magnetic energy, and with matter the mass and hopping terms."""
         model, derivation = self.model, self.derivation
-        field_squared = derivation.field_squared(model.lattice.links)
+        field_squared = derivation.total_field_squared()
         magnetic_scale = -model.magnetic_coupling * len(model.lattice.plaquettes)
         parts = {
             "electric": scaled(field_squared, model.electric_coupling),
@@ -94,6 +161,7 @@ class Hamiltonian:
 
     @cached_property
     def terms(self) -> Operator:
+        """H as a sum of products of one-register operators."""
         return combine(term for part in self.parts.values() for term in part)
 
     @property
@@ -102,19 +170,77 @@ class Hamiltonian:
         model = self.model
         return max(4 * model.electric_coupling, 2 / model.spacing)
 
+    def to_sparse(self) -> "csr_array":
+        """Build the matrix of H on the physical states.
+
+        Returns:
+            A SciPy sparse array of `dimension` × `dimension`, in the order of `ExactResult.state`.
+
+        Raises:
+            TooLargeError: If it would pass the limit `max_memory`.
+
+        Examples:
+            >>> ham = qlgt.truncate(qlgt.QED(), qlgt.Electric(1))
+            >>> print(np.linalg.eigvalsh(ham.to_sparse().toarray())[0].round(4))
+            -1.0035
+        """
+        from qlgt.exact.scipy_forms import sparse_matrix
+
+        return sparse_matrix(self, self.terms, "to_sparse()", "use linear_operator()")
+
+    def linear_operator(self) -> "LinearOperator":
+        """H on the physical states, applied to vectors without storing its matrix.
+
+        Returns:
+            A SciPy `LinearOperator` that acts as `to_sparse()` does.
+
+        Raises:
+            TooLargeError: If a few state vectors would pass the limit `max_memory`.
+
+        Examples:
+            >>> ham = qlgt.truncate(qlgt.QED(), qlgt.Electric(1))
+            >>> ham.linear_operator().shape
+            (27, 27)
+        """
+        from qlgt.exact.scipy_forms import linear_operator
+
+        return linear_operator(self)
+
     def describe(self) -> dict[str, Any]:
-        """The model and basis under the names of the command line's options."""
+        """Describe it for results and stored files.
+
+        Returns:
+            The settings, under the names of the command line's options.
+        """
         unset = dict.fromkeys(("basis", "cutoff", "resolution", "scheme", "levels"))
-        return self.model.describe() | unset | self.basis.describe()
+        accuracy = self.automatic and self.automatic.accuracy
+        further = {"background": self.basis.background, "accuracy": accuracy}
+        return self.model.describe() | unset | self.basis.describe() | further
 
 
 def assemble(model: QED, basis: Basis) -> Hamiltonian:
     """The Hamiltonian of a model and a basis that leave nothing to choose."""
+    require_gauss_basis(model, basis)
     gauss, count = solve_gauss_law(model), gauge_register_count(model)
     stiffness = np.ravel(gauss.loops.power(2).sum(axis=0))
     kinds = [(float(stiffness[i]), i >= gauss.contractible) for i in range(count)]
     shared = {kind: basis.register(model, *kind) for kind in set(kinds)}
-    return Hamiltonian(model, basis, tuple(shared[kind] for kind in kinds))
+    if not type(basis).__module__.startswith("qlgt."):
+        for register in shared.values():
+            check_register(basis, register)
+    registers = tuple(shared[kind] for kind in kinds)
+    if basis.background == "tree" or model.is_vacuum or model.keeps_gauss_law:
+        return Hamiltonian(model, basis, registers, (0,) * count)
+    return Hamiltonian(model, basis, *centred(model, registers))
+
+
+def require_gauss_basis(model: QED, basis: Basis) -> None:
+    if model.keeps_gauss_law and type(basis) is not Electric:
+        raise InputError(
+            f"`basis` {basis.name}: with `variables` all-links each link must hold the definite "
+            "fields −l … l, since a truncation that mixes them breaks Gauss's law; use `basis` "
+            "electric, or `variables` rotators"
+        )
 
 
 def require_hamiltonian(value: object) -> None:

@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterable
 
 from qlgt.hamiltonian.hamiltonian import Hamiltonian
 from qlgt.hamiltonian.terms import Operator, Term, combine, scaled
+from qlgt.model.lattice import label
 from qlgt.support import checks
 
 Observables = dict[str, Operator]
@@ -14,23 +15,19 @@ def _energy_parts(ham: Hamiltonian) -> Observables:
 
 
 def _plaquettes(ham: Hamiltonian) -> Observables:
-    lattice = ham.model.lattice
     return {
-        f"plaquette[{x},{y}]": ham.derivation.mean_loop([lattice.loop((x, y))])
-        for x, y in lattice.plaquettes
+        f"plaquette[{label(corner)}]": ham.derivation.mean_loop([[index]])
+        for index, corner in enumerate(ham.model.lattice.plaquettes)
     }
 
 
 def _field(ham: Hamiltonian) -> Observables:
-    return {
-        f"field[{link.x},{link.y},{link.axis}]": ham.derivation.field(link)
-        for link in ham.model.lattice.links
-    }
+    return {f"field[{label(link)}]": ham.derivation.field(link) for link in ham.model.lattice.links}
 
 
 def _field_squared(ham: Hamiltonian) -> Observables:
     return {
-        f"field_squared[{link.x},{link.y},{link.axis}]": ham.derivation.field_squared([link])
+        f"field_squared[{label(link)}]": ham.derivation.field_squared(link)
         for link in ham.model.lattice.links
     }
 
@@ -41,13 +38,13 @@ def _charge(ham: Hamiltonian) -> Observables:
     if matter is None:
         return {}
     return {
-        f"charge[{x},{y}]": combine(
+        f"charge[{label(site)}]": combine(
             [
-                ham.derivation.occupation((x, y), matter.charge),
-                Term(-matter.charge * matter.background((x, y))),
+                ham.derivation.occupation(site, matter.charge),
+                Term(-matter.charge * matter.background(site)),
             ]
         )
-        for x, y in ham.model.lattice.sites
+        for site in ham.model.lattice.sites
     }
 
 
@@ -61,14 +58,8 @@ def _condensate(ham: Hamiltonian) -> Observables:
 
 def _wilson_loops(ham: Hamiltonian) -> Observables:
     """(W + W†)/2 for each size of rectangle, averaged over its positions."""
-    lattice = ham.model.lattice
-    return {
-        f"wilson[{width}x{height}]": ham.derivation.mean_loop(
-            [lattice.loop(corner, width, height) for corner in lattice.corners(width, height)]
-        )
-        for width in range(1, lattice.nx)
-        for height in range(1, lattice.ny)
-    }
+    loops = ham.model.lattice.wilson_interiors
+    return {f"wilson[{size}]": ham.derivation.mean_loop(loops[size]) for size in loops}
 
 
 GROUPS: dict[str, Callable[[Hamiltonian], Observables]] = {
@@ -83,8 +74,8 @@ GROUPS: dict[str, Callable[[Hamiltonian], Observables]] = {
 
 
 def group_names(observe: Iterable[str] | str) -> list[str]:
-    requested = [observe] if isinstance(observe, str) else observe
-    return [checks.choice("--observe", name, [*GROUPS, "all"]) for name in requested]
+    requested = observe.split(",") if isinstance(observe, str) else observe
+    return [checks.choice("observe", name, [*GROUPS, "all"]) for name in requested]
 
 
 def observables(ham: Hamiltonian, observe: Iterable[str] | str) -> Observables:
@@ -94,6 +85,6 @@ def observables(ham: Hamiltonian, observe: Iterable[str] | str) -> Observables:
         for build in GROUPS.values() if name == "all" else [GROUPS[name]]:
             group = build(ham)
             if not group and name != "all":
-                raise checks.no_effect("--observe", name, "without --matter")
+                raise checks.no_effect("observe", name, "without `matter`")
             chosen |= group
     return chosen

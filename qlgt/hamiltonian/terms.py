@@ -1,4 +1,4 @@
-"""The one form that everything reads: a sum of products of small matrices."""
+"""The form in which every layer reads an operator: a sum of products of small matrices."""
 
 from collections.abc import Iterable, Iterator, Sequence
 from functools import lru_cache
@@ -9,20 +9,23 @@ import numpy as np
 from qlgt.bases.register import Register
 from qlgt.support.types import Array
 
+_MOVING = ("lower", "signed")
+
 
 class Factor(NamedTuple):
     """One register's operator, by name.
 
     "value" is R or n (power 1) or its square (power 2). "lower" is P^power or ψ^power, and its
-    adjoint when the power is negative. "parity" is (−1)^n, from a Jordan–Wigner string.
+    adjoint when the power is negative. "signed" is that times the parity, which acts first for a
+    positive power. "parity" is (−1)^level; these two hold the fermions' signs.
     """
 
     register: int
-    symbol: Literal["value", "lower", "parity"]
+    symbol: Literal["value", "lower", "signed", "parity"]
     power: int = 1
 
     def adjoint(self) -> "Factor":
-        return self._replace(power=-self.power) if self.symbol == "lower" else self
+        return self._replace(power=-self.power) if self.symbol in _MOVING else self
 
 
 class Term(NamedTuple):
@@ -36,7 +39,7 @@ class Term(NamedTuple):
 
     @property
     def has_adjoint(self) -> bool:
-        return any(factor.symbol == "lower" for factor in self.factors)
+        return any(factor.symbol in _MOVING for factor in self.factors)
 
     @property
     def registers(self) -> tuple[int, ...]:
@@ -81,6 +84,8 @@ def _matrix(register: Register, symbol: str, power: int) -> Array:
         matrix = np.diag((-1.0) ** np.arange(register.levels))
     else:
         matrix = register.lowering(abs(power))
+        if symbol == "signed":
+            matrix = matrix * (-1.0) ** np.arange(register.levels)
         matrix = matrix if power > 0 else matrix.conj().T
     matrix.flags.writeable = False
     return matrix

@@ -2,12 +2,14 @@
 
 import dataclasses
 import itertools
+from collections import defaultdict
+from functools import lru_cache
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import spsolve
 
-from qlgt.model.gauss import fixed_field, gauge_register_count, solve_gauss_law
+from qlgt.model.gauss import fixed_field, gauge_register_count, solve_gauss_law, without_redundancy
 from qlgt.model.theory import QED, Fermions
 from qlgt.support.types import Array
 
@@ -21,28 +23,36 @@ def bare_occupations(model: QED) -> Array:
     capacity = 1 if isinstance(matter, Fermions) else model.particles
     missing = model.particles - occupations.sum()
     step = int(np.sign(missing))
-    unscreened = {(x, y): -charge * matter.charge * step for x, y, charge in model.static}
+    unscreened = {site: -q * matter.charge * step for site, q in model.static_charges.items()}
     for _ in range(abs(missing)):
         centre = max(unscreened, key=lambda site: unscreened[site])
         unscreened[centre] -= matter.charge**2
-        offsets = np.abs(np.array(lattice.sites) - centre)
-        if lattice.periodic:
-            offsets = np.minimum(offsets, (lattice.nx, lattice.ny) - offsets)
+        distances = [lattice.distance(site, centre) for site in lattice.sites]
         has_room = (occupations + step >= 0) & (occupations + step <= capacity)
-        occupations[np.argmin(np.where(has_room, offsets.sum(axis=1), np.inf))] += step
+        occupations[np.argmin(np.where(has_room, distances, np.inf))] += step
     return occupations
 
 
-def shortest_strings(model: QED, cutoff: int | None = None) -> tuple[Array, Array]:
-    """Register values R, with |R| ≤ `cutoff`, that minimise ΣE² at the bare occupations; and E.
-
-    An integer program: E² is the sum of |E| unit steps that cost 1, 3, 5, …
-    """
-    gauss = solve_gauss_law(model)
-    loops = gauss.loops[:, : gauge_register_count(model)]
+def bare_field(model: QED) -> Array:
+    """The link fields when every register is zero and the matter is at its bare occupations."""
     field = fixed_field(model)
     if model.matter:
-        field = field + model.matter.charge * (gauss.feeds @ bare_occupations(model))
+        charge_paths = solve_gauss_law(model).charge_paths
+        field = field + model.matter.charge * (charge_paths @ bare_occupations(model))
+    return field
+
+
+def shortest_strings(
+    model: QED, bounds: tuple[Array, Array] | None = None, tilt: int = 0
+) -> tuple[Array, Array]:
+    """The register values R that minimise ΣE² at the bare occupations, and those fields E.
+
+    `bounds` are the lowest and the highest R allowed. Among equally short strings, a `tilt` of +1
+    takes the lowest ΣR and −1 the highest. It is an integer program: E² is the sum of |E| unit
+    steps that cost 1, 3, 5, …
+    """
+    loops = solve_gauss_law(model).loops[:, : gauge_register_count(model)]
+    field = bare_field(model)
     links, count = loops.shape
     if not field.any():
         return np.zeros(count, int), field
@@ -51,23 +61,46 @@ def shortest_strings(model: QED, cutoff: int | None = None) -> tuple[Array, Arra
     steps = int(np.abs(field).max()) + 1
     unit = sparse.hstack([sparse.eye_array(links)] * steps)
     costs = np.repeat(2.0 * np.arange(steps) + 1, links)
-    reach = np.inf if cutoff is None else cutoff
+    lowest, highest = bounds or _widest_bounds(model)
     solution = milp(
-        np.concatenate([np.zeros(count), costs, costs]),
+        np.concatenate([np.full(count, tilt / (4 * count)), costs, costs]),
         constraints=LinearConstraint(sparse.hstack([-loops, unit, -unit]), field, field),
         integrality=np.r_[np.ones(count), np.zeros(2 * len(costs))],
         bounds=Bounds(
-            np.r_[np.full(count, -reach), np.zeros(2 * len(costs))],
-            np.r_[np.full(count, reach), np.ones(2 * len(costs))],
+            np.r_[lowest, np.zeros(2 * len(costs))], np.r_[highest, np.ones(2 * len(costs))]
         ),
+        options={"mip_rel_gap": 0} if tilt else {},
     )
     values = np.rint(solution.x[:count]).astype(int)
     return values, field + loops @ values
 
 
+def _widest_bounds(model: QED) -> tuple[Array, Array]:
+    """No bounds on R, except that a redundant rotator is held at zero, away from the strings."""
+    reach = np.full(gauge_register_count(model), np.inf)
+    if model.has_redundant_rotator:
+        around = abs(solve_gauss_law(model).loops[:, : len(reach)]).T @ coulomb_field(model) ** 2
+        reach[np.argmin(around.round(12))] = 0
+    return -reach, reach
+
+
+@lru_cache(maxsize=16)
+def string_centres(model: QED) -> Array:
+    """Each register's value on the shortest strings.
+
+    With a rotator on every plaquette they are heights, so equally short strings fill the range
+    between a lowest and a highest. Without matter its middle, a whole or half number, has every
+    symmetry of the charges.
+    """
+    if model.matter or solve_gauss_law(model).cells != model.lattice.plaquettes:
+        return shortest_strings(model)[0].astype(float)
+    return np.mean([shortest_strings(model, tilt=tilt)[0] for tilt in (1, -1)], axis=0)
+
+
 def coulomb_field(model: QED) -> Array:
     """The real link fields that minimise ΣE² in the model's winding sector."""
-    rotators = sparse.csc_array(solve_gauss_law(model).loops[:, :-2], dtype=float)
+    gauss = solve_gauss_law(without_redundancy(model))
+    rotators = sparse.csc_array(gauss.loops[:, : gauss.contractible], dtype=float)
     field = fixed_field(model)
     return field - rotators @ np.atleast_1d(spsolve(rotators.T @ rotators, rotators.T @ field))
 
@@ -78,25 +111,40 @@ def are_mirror_images(one: QED, other: QED) -> bool:
     return bool(np.allclose(first, second, rtol=0, atol=1e-9))
 
 
-def candidate_windings(model: QED) -> list[tuple[int, int]]:
+def candidate_windings(model: QED) -> list[tuple[int, ...]]:
     """The sectors that can hold the ground state, the likeliest first.
 
     Above the vacuum, a sector's energy lies between g²/2·min ΣE² over real fields (the diamagnetic
     inequality) and the same over integer fields (a string laid on the vacuum).
     """
+    model = without_redundancy(model)
+    gauss = solve_gauss_law(model)
     if not model.static:
-        return [(0, 0)]
-    loops = sparse.csc_array(solve_gauss_law(model).loops, dtype=float)
-    centre = np.floor(spsolve(loops.T @ loops, -(loops.T @ fixed_field(model)))[-2:] + 1e-9)
+        return [(0,) * gauss.strings]
+    loops = sparse.csc_array(gauss.loops, dtype=float)
+    best_real = spsolve(loops.T @ loops, -(loops.T @ fixed_field(model)))
+    centre = np.floor(best_real[gauss.contractible :] + 1e-9).astype(int)
     bounds = {}
-    for dx, dy in itertools.product((0, 1, -1, 2), repeat=2):
-        winding = int(centre[0]) + dx, int(centre[1]) + dy
+    for offset in itertools.product((0, 1, -1, 2), repeat=gauss.strings):
+        winding = tuple((centre + offset).tolist())
         field = coulomb_field(dataclasses.replace(model, winding=winding))
         bounds[winding] = round(float(field @ field), 9)
-    integer: dict[tuple[int, int], float] = {}
-    for winding in sorted(bounds, key=lambda w: (bounds[w], abs(w[0]) + abs(w[1]))):
+    integer: dict[tuple[int, ...], float] = {}
+    for winding in sorted(bounds, key=lambda w: (bounds[w], sum(map(abs, w)))):
         if integer and bounds[winding] > min(integer.values()):
             break
-        field = shortest_strings(dataclasses.replace(model, winding=winding))[1]
-        integer[winding] = float(field @ field)
+        sector = dataclasses.replace(model, winding=winding)
+        least = _flux_through_cuts(sector)
+        if not integer or least <= min(integer.values()):  # else it can't have the shortest
+            field = shortest_strings(sector)[1]
+            least = float(field @ field)
+        integer[winding] = least
     return sorted(integer, key=lambda winding: integer[winding])
+
+
+def _flux_through_cuts(model: QED) -> float:
+    """Σ |flux| through the straight cuts across a torus, a lower bound on ΣE² in whole numbers."""
+    fluxes: defaultdict[tuple[int, int], float] = defaultdict(float)
+    for link, field in zip(model.lattice.links, fixed_field(model).tolist(), strict=True):
+        fluxes[link.direction, link.start[link.direction]] += field
+    return sum(map(abs, fluxes.values()))

@@ -1,46 +1,70 @@
 """Gauss's law solved: the link fields as E = A·R + S·(q + Q)."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections import Counter
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import SuperLU, splu
 
-from qlgt.model.lattice import Lattice, Link, Site
+from qlgt.model.lattice import Lattice, Link, Path, Site, label
 from qlgt.model.theory import QED
 from qlgt.support.types import Array
-
-Path = Mapping[Link, int]
 
 
 @dataclass(frozen=True, eq=False)
 class GaussSolution:
-    """`loops` is A (links × loops) and `feeds` is S (links × sites), both integer.
+    """`loops` is A (links × loops) and `charge_paths` is S (links × sites), both integer.
 
-    On a torus in rotators the last two loops are the strings R_x and R_y.
+    Column i of A is the field of a unit of R_i, and column n of S carries a unit charge from site n
+    to the origin. The `strings` loops that wind round the lattice follow the contractible ones.
     """
 
     lattice: Lattice
     names: tuple[str, ...]
     loops: sparse.csc_array
-    feeds: sparse.csc_array
+    charge_paths: sparse.csc_array
     strings: int
     free_links: tuple[int, ...]  # those outside the spanning tree, on which S is zero
+    cells: tuple[Site, ...] = ()  # each rotator's plaquette; link variables have none
 
     @property
     def contractible(self) -> int:
         """How many loops come before the strings."""
         return len(self.names) - self.strings
 
+    @property
+    def string_loops(self) -> sparse.csc_array:
+        """The columns of A that wind round the lattice, in the order of `QED.winding`."""
+        return self.loops[:, self.contractible :]
+
+    def __getstate__(self) -> dict[str, object]:
+        """SciPy's factorisation can't be pickled, and is quickly made again."""
+        return {name: value for name, value in vars(self).items() if name != "_on_free_links"}
+
+    @cached_property
+    def _independent(self) -> Array:
+        """The loops that the fields determine: all but a redundant rotator."""
+        loops = np.arange(len(self.names))
+        if len(loops) == len(self.free_links):
+            return loops
+        return np.delete(loops, self.cells.index(_left_out(self.lattice)))
+
     @cached_property
     def _on_free_links(self) -> SuperLU:
-        return splu(sparse.csc_array(self.loops[list(self.free_links)], dtype=float))
+        square = self.loops[list(self.free_links)][:, self._independent]
+        return splu(sparse.csc_array(square, dtype=float))
 
     def solve(self, field: Array) -> Array:
-        """R for link fields E that obey Gauss's law; charges don't enter off the tree."""
-        return np.rint(self._on_free_links.solve(field[list(self.free_links)])).astype(int)
+        """R for link fields E that obey Gauss's law; charges don't enter off the tree.
+
+        A redundant rotator is set to zero.
+        """
+        values = np.zeros(len(self.names), int)
+        values[self._independent] = np.rint(self._on_free_links.solve(field[list(self.free_links)]))
+        return values
 
     def lowering_powers(self, path: Path) -> dict[int, int]:
         """k such that Π_links U^path = Π_i P_i^k_i, the charges' change apart."""
@@ -52,8 +76,26 @@ class GaussSolution:
 
     @cached_property
     def plaquette_powers(self) -> tuple[dict[int, int], ...]:
+        """`lowering_powers` of each plaquette, in the lattice's order, found without solving."""
         lattice = self.lattice
-        return tuple(self.lowering_powers(lattice.loop(corner)) for corner in lattice.plaquettes)
+        if not self.cells:
+            loop_on = {lattice.links[link]: loop for loop, link in enumerate(self.free_links)}
+            return tuple(
+                {loop_on[link]: power for link, power in path.items() if link in loop_on}
+                for path in lattice.plaquette_loops.values()
+            )
+        rotator = {cell: index for index, cell in enumerate(self.cells)}
+        return tuple(
+            {rotator[cell]: 1} if cell in rotator else dict.fromkeys(rotator.values(), -1)
+            for cell in lattice.plaquettes
+        )
+
+    def enclosed_powers(self, plaquettes: Iterable[int]) -> dict[int, int]:
+        """k such that the product of these plaquettes, given by their numbers, is Π_i P_i^k_i."""
+        powers: Counter[int] = Counter()
+        for plaquette in plaquettes:
+            powers.update(self.plaquette_powers[plaquette])
+        return {loop: power for loop, power in powers.items() if power}
 
 
 def solve_gauss_law(model: QED) -> GaussSolution:
@@ -62,62 +104,78 @@ def solve_gauss_law(model: QED) -> GaussSolution:
 
 def gauge_register_count(model: QED) -> int:
     """The loops that are registers: all but the conserved strings."""
-    lattice = model.lattice
-    return len(lattice.links) - len(lattice.sites) + 1 - 2 * model.has_winding_sectors
+    gauss = solve_gauss_law(model)
+    return gauss.contractible if model.has_winding_sectors else len(gauss.names)
+
+
+def register_cells(model: QED) -> tuple[Site | None, ...]:
+    """For each gauge register, the lower left corner of its plaquette; None if it is no rotator."""
+    cells = solve_gauss_law(model).cells
+    return cells + (None,) * (gauge_register_count(model) - len(cells))
+
+
+def without_redundancy(model: QED) -> QED:
+    """The same theory in variables that the link fields determine."""
+    return replace(model, variables="rotators") if model.has_redundant_rotator else model
 
 
 def fixed_field(model: QED) -> Array:
     """The link fields when every register is zero and every site empty."""
     gauss, lattice = solve_gauss_law(model), model.lattice
     charges = np.zeros(len(lattice.sites))
-    for x, y, charge in model.static:
-        charges[lattice.site_index[x, y]] += charge
+    for site, charge in model.static_charges.items():
+        charges[lattice.site_index[site]] += charge
     if model.matter:
         charges -= model.matter.charge * np.array([*map(model.matter.background, lattice.sites)])
-    field: Array = gauss.feeds @ charges
+    field: Array = gauss.charge_paths @ charges
     if model.winding:
-        field += gauss.loops[:, -2:] @ np.array(model.winding)
+        field += gauss.string_loops @ np.array(model.winding)
     return field
 
 
 @lru_cache(maxsize=16)
 def _solve(lattice: Lattice, variables: str) -> GaussSolution:
+    if variables == "all-links":  # nothing is solved: A is the identity, and S is zero
+        names, count = tuple(f"E[{label(link)}]" for link in lattice.links), len(lattice.links)
+        nothing = sparse.csc_array((count, len(lattice.sites)), dtype=int)
+        identity = sparse.eye_array(count, dtype=int, format="csc")
+        return GaussSolution(lattice, names, identity, nothing, 0, tuple(range(count)))
     # Link variables on a torus take the tree of the paper's App. B, which runs backwards.
     backwards = variables == "links" and lattice.periodic
-    feed_paths = [_feed(lattice, site, backwards) for site in lattice.sites]
-    feeds = _columns(lattice, feed_paths)
-    free = tuple(int(index) for index in np.flatnonzero(abs(feeds).sum(axis=1) == 0))
-    if variables == "rotators":
-        paths = _rotators_and_strings(lattice)
-        loops, strings = _columns(lattice, list(paths.values())), 2 * lattice.periodic
-        return GaussSolution(lattice, tuple(paths), loops, feeds, strings, free)
+    charge_paths = _columns(lattice, [_to_origin(lattice, s, backwards) for s in lattice.sites])
+    free = tuple(int(index) for index in np.flatnonzero(abs(charge_paths).sum(axis=1) == 0))
+    if variables != "links":
+        left_out = _left_out(lattice) if variables == "rotators" else None
+        cells = tuple(cell for cell in lattice.plaquettes if cell != left_out)
+        paths = {name: lattice.plaquette_loops[name] for name in map(label, cells)}
+        paths |= lattice.winding_loops
+        names, loops = tuple(f"R[{name}]" for name in paths), _columns(lattice, [*paths.values()])
+        strings = len(lattice.winding_loops)
+        return GaussSolution(lattice, names, loops, charge_paths, strings, free, cells)
     links = [lattice.links[index] for index in free]
     starts = [lattice.site_index[link.start] for link in links]
     ends = [lattice.site_index[lattice.end(link)] for link in links]
-    loops = _columns(lattice, [{link: 1} for link in links]) - feeds[:, starts] + feeds[:, ends]
-    names = tuple(f"E[{link.x},{link.y},{link.axis}]" for link in links)
-    return GaussSolution(lattice, names, sparse.csc_array(loops), feeds, 0, free)
+    loops = (
+        _columns(lattice, [{link: 1} for link in links])
+        - charge_paths[:, starts]
+        + charge_paths[:, ends]
+    )
+    names = tuple(f"E[{label(link)}]" for link in links)
+    return GaussSolution(lattice, names, sparse.csc_array(loops), charge_paths, 0, free)
 
 
-def _rotators_and_strings(lattice: Lattice) -> dict[str, Path]:
-    left_out = (0, lattice.ny - 1) if lattice.periodic else None
-    paths: dict[str, Path] = {
-        f"R[{x},{y}]": lattice.loop((x, y)) for x, y in lattice.plaquettes if (x, y) != left_out
-    }
-    if lattice.periodic:
-        paths["R[x]"] = {Link(x, 0, "x"): 1 for x in range(lattice.nx)}
-        paths["R[y]"] = {Link(0, y, "y"): 1 for y in range(lattice.ny)}
-    return paths
+def _left_out(lattice: Lattice) -> Site | None:
+    """On a torus the plaquettes multiply to 1, so the upper left one depends on the others."""
+    return (0, lattice.ny - 1) if lattice.periodic else None
 
 
-def _feed(lattice: Lattice, site: Site, backwards: bool) -> Path:
-    """The field that carries a unit charge at `site` to the origin, along row 0 and a column."""
-    x, y = site
-    if backwards:
-        columns, rows = range(x or lattice.nx, lattice.nx), range(y or lattice.ny, lattice.ny)
-    else:
-        columns, rows = range(x), range(y)
-    links = [Link(step, 0, "x") for step in columns] + [Link(x, step, "y") for step in rows]
+def _to_origin(lattice: Lattice, site: Site, backwards: bool) -> Path:
+    """The field that carries a unit charge at `site` to the origin, along one axis at a time."""
+    links = []
+    for direction, (position, side) in enumerate(zip(site, lattice.sides, strict=True)):
+        before, after = site[:direction], (0,) * (len(site) - direction - 1)
+        steps = range(position or side, side) if backwards else range(position)
+        links += [Link.leaving((*before, step, *after), direction) for step in steps]
     return dict.fromkeys(links, 1 if backwards else -1)
 
 

@@ -5,7 +5,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from qlgt.model.gauss import solve_gauss_law
+from qlgt.model.gauss import solve_gauss_law, without_redundancy
 from qlgt.model.lattice import Lattice
 from qlgt.model.theory import QED
 from qlgt.support.types import Array
@@ -28,9 +28,12 @@ class NormalModes:
 
 
 def normal_modes(model: QED) -> NormalModes:
-    lattice = model.lattice
-    nx, ny = min(lattice.nx, _LARGEST_SIDE), min(lattice.ny, _LARGEST_SIDE)
-    return _normal_modes(Lattice(nx, ny, lattice.boundary), model.variables)
+    return _normal_modes(model.lattice.resized(_LARGEST_SIDE), model.variables)
+
+
+def is_harmonic_exact(model: QED) -> bool:
+    """Whether the modes are those of this very lattice, and not of a smaller one."""
+    return max(model.lattice.sides) <= _LARGEST_SIDE
 
 
 def angle_width(model: QED) -> float:
@@ -44,8 +47,10 @@ def width_ratio(model: QED) -> float:
     """σ_R/σ_θ, with variances averaged over the rotators.
 
     The cosine is softer than its parabola by ⟨cos θ⟩ = exp(−σ²/2), and the ratio by its root.
+    A redundant rotator's mode has no width of its own but needs room in the field's window, so
+    the fields are measured from one rotator, as if that were left out.
     """
-    modes = normal_modes(model)
+    modes = normal_modes(without_redundancy(model))
     ratio = np.linalg.norm(modes.fields) / np.linalg.norm(modes.angles)
     return float(ratio * model.beta / model.spacing * np.exp(-(angle_width(model) ** 2) / 4))
 
@@ -67,9 +72,11 @@ def _normal_modes(lattice: Lattice, variables: str) -> NormalModes:
     curl = np.array([[row.get(i, 0) for i in range(count)] for row in gauss.plaquette_powers])
     stiffness = loops.T @ loops
     values, axes = np.linalg.eigh(stiffness)
+    determined = values > 1e-9  # a redundant rotator's mode has no electric energy
+    values, axes = values[determined], axes[:, determined]
     root, inverse_root = axes * np.sqrt(values), axes / np.sqrt(values)
     squares, modes = np.linalg.eigh(root.T @ curl.T @ curl @ root)
-    massive = squares > 1e-9  # link variables on a torus have two flat directions
+    massive = squares > 1e-9  # link variables have a flat direction per periodic axis
     omega, modes = np.sqrt(squares[massive]), modes[:, massive]
     angles, fields = root @ modes / np.sqrt(omega), inverse_root @ modes * np.sqrt(omega)
     return NormalModes(stiffness, omega, angles, fields, len(curl))

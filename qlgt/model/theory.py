@@ -5,12 +5,15 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any, ClassVar
 
-from qlgt.model.lattice import Lattice, Link, Site, is_odd
+import numpy as np
+
+from qlgt.model.lattice import Lattice, Link, Site, label
 from qlgt.support import checks
-from qlgt.support.errors import InputError
+from qlgt.support.errors import InputError, named
+from qlgt.support.reprs import call_repr
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Matter:
     """What fermions and bosons share: κ Σ_links η (ψ†_n (U†)^q ψ_(n+μ) + h.c.).
 
@@ -24,59 +27,142 @@ class Matter:
     hopping: str = "uniform"
 
     def __post_init__(self) -> None:
-        checks.settle(
+        checks.set_frozen(
             self,
-            mass=checks.finite("--mass", self.mass),
-            kappa=checks.finite("--kappa", self.kappa),
-            charge=checks.integer("--matter-charge", self.charge),
-            hopping=checks.choice("--hopping", self.hopping, ("uniform", "staggered")),
+            mass=checks.finite("mass", self.mass),
+            kappa=checks.finite("kappa", self.kappa),
+            charge=checks.integer("charge", self.charge),
+            hopping=checks.choice("hopping", self.hopping, ("uniform", "staggered")),
         )
 
+    def __repr__(self) -> str:
+        return call_repr(self, "mass", "kappa")
+
     def amplitude(self, link: Link) -> float:
-        """κη on this link."""
-        flipped = self.hopping == "staggered" and link.axis == "y" and link.x % 2 == 1
+        """The hopping amplitude.
+
+        Args:
+            link: The link that a particle hops along.
+
+        Returns:
+            κη on that link.
+
+        Examples:
+            >>> fermions = qlgt.Fermions(hopping="staggered")
+            >>> [fermions.amplitude(link) for link in qlgt.Lattice().links[:4]]
+            [1.0, 1.0, 1.0, -1.0]
+        """
+        flipped = self.hopping == "staggered" and sum(link.start[: link.direction]) % 2
         return -self.kappa if flipped else self.kappa
 
     def background(self, site: Site) -> int:
-        """The occupation at which the site is neutral."""
+        """The occupation at which a site is neutral.
+
+        Args:
+            site: The site's coordinates.
+
+        Returns:
+            1 for fermions on an odd site, and otherwise 0.
+
+        Examples:
+            >>> qlgt.Fermions().background((1, 0))
+            1
+        """
         return 0
 
     def mass_sign(self, site: Site) -> int:
+        """The sign of the mass term.
+
+        Args:
+            site: The site's coordinates.
+
+        Returns:
+            −1 for fermions on an odd site, and otherwise +1.
+
+        Examples:
+            >>> qlgt.Fermions().mass_sign((1, 0))
+            -1
+        """
         return 1 - 2 * self.background(site)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Fermions(Matter):
-    """Staggered fermions: mass term m Σ (−1)^(x+y) ψ†ψ, charge q(ψ†ψ − [x+y odd])."""
+    """Staggered fermions, with the charge q(ψ†ψ − 1) on odd sites and q ψ†ψ on even ones.
+
+    They add m Σ (−1)^(x+y) ψ†ψ + κ Σ_links η (ψ†_n (U†)^q ψ_(n+μ) + h.c.) to H.
+
+    Args:
+        mass: The mass m.
+        kappa: The hopping amplitude κ.
+        charge: The charge q of one particle.
+        hopping: "uniform" (η = 1) or "staggered" (η = (−1)^x on the y links).
+
+    Examples:
+        >>> qlgt.QED(matter=qlgt.Fermions(mass=0.5)).particles
+        2
+    """
 
     name: ClassVar[str] = "fermions"
 
     def background(self, site: Site) -> int:
-        return int(is_odd(site))
+        return sum(site) % 2
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Bosons(Matter):
-    """Bosons: mass term m Σ ψ†ψ, charge q ψ†ψ. The static charges fix their number."""
+    """Bosons, with the charge q ψ†ψ. There are as many as balance the static charges.
+
+    They add m Σ ψ†ψ + κ Σ_links η (ψ†_n (U†)^q ψ_(n+μ) + h.c.) to H.
+
+    Args:
+        mass: The mass m.
+        kappa: The hopping amplitude κ.
+        charge: The charge q of one particle.
+        hopping: "uniform" (η = 1) or "staggered" (η = (−1)^x on the y links).
+
+    Examples:
+        >>> qlgt.QED(matter=qlgt.Bosons(), static=[(0, 0, -3)]).particles
+        3
+    """
 
     name: ClassVar[str] = "bosons"
 
 
-@dataclass(frozen=True)
-class QED:
-    """H = g²/2 Σ E² − 1/(2g²a²) Σ (P + P†) + matter, with beta = 1/g² and a = `spacing`.
+_VARIABLES = ("all-links", "rotators", "all-rotators", "links")
 
-    U lowers E. Gauss's law: the outgoing minus the incoming field at a site is its charge.
-    `static` lists charges (x, y, Q). `winding` is the sector (R_x, R_y) of the strings on a torus
-    without matter; None means the lowest in energy. `variables` is "rotators" or "links".
+
+@dataclass(frozen=True, repr=False)
+class QED:
+    """Compact U(1) gauge theory: H = g²/2 Σ E² − 1/(2g²a²) Σ (P + P†) + matter.
+
+    P is the product of U round a plaquette, and U lowers E. By Gauss's law the outgoing minus the
+    incoming field at a site is its charge.
+
+    Args:
+        lattice: The lattice; by default the 2×2 torus.
+        beta: The inverse coupling 1/g².
+        spacing: The lattice spacing a.
+        matter: `Fermions`, `Bosons`, or None for the pure gauge theory.
+        static: Static charges, each as (x, y, Q).
+        winding: The electric flux (R_x, R_y) round a torus without matter. None means the sector
+            with the lowest energy.
+        variables: What is left after solving Gauss's law: "rotators" (the flux round each
+            plaquette, less one on a torus), "all-rotators" (with none left out, so that H is
+            local on a torus too) or "links" (the field on the links outside a spanning tree).
+            "all-links" solves nothing: every link is a register, and every term is local.
+
+    Examples:
+        >>> qlgt.QED(qlgt.Lattice(3, 2, "open"), beta=2)
+        QED(lattice=Lattice(3, 2, 'open'), beta=2.0)
     """
 
     lattice: Lattice = field(default_factory=Lattice)
     beta: float = 1.0
     spacing: float = field(default=1.0, kw_only=True)
     matter: Matter | None = field(default=None, kw_only=True)
-    static: Sequence[tuple[int, int, int]] = field(default=(), kw_only=True)
-    winding: tuple[int, int] | None = field(default=None, kw_only=True)
+    static: Sequence[tuple[int, ...]] = field(default=(), kw_only=True)
+    winding: tuple[int, ...] | None = field(default=None, kw_only=True)
     variables: str = field(default="rotators", kw_only=True)
 
     def __post_init__(self) -> None:
@@ -84,15 +170,18 @@ class QED:
             raise InputError(f"lattice {self.lattice!r}: give a qlgt.Lattice(nx, ny)")
         if not isinstance(self.matter, Fermions | Bosons | None):
             raise InputError(f"matter {self.matter!r}: give qlgt.Fermions(), Bosons() or None")
-        checks.settle(
+        checks.set_frozen(
             self,
-            beta=checks.positive("--beta", self.beta),
-            spacing=checks.positive("--spacing", self.spacing),
-            variables=checks.choice("--variables", self.variables, ("rotators", "links")),
+            beta=checks.positive("beta", self.beta),
+            spacing=checks.positive("spacing", self.spacing),
+            variables=checks.choice("variables", self.variables, _VARIABLES),
             static=self._summed_static_charges(),
         )
-        checks.settle(self, winding=self._checked_winding())
+        checks.set_frozen(self, winding=self._checked_winding())
         self._check_matter_fits()
+
+    def __repr__(self) -> str:
+        return call_repr(self, "beta")
 
     @property
     def electric_coupling(self) -> float:
@@ -107,7 +196,22 @@ class QED:
     @property
     def has_winding_sectors(self) -> bool:
         """Whether the strings are conserved numbers rather than registers."""
-        return self.lattice.periodic and self.matter is None and self.variables == "rotators"
+        return any(self.lattice.wraps) and self.matter is None and "rotators" in self.variables
+
+    @property
+    def has_redundant_rotator(self) -> bool:
+        """Whether raising every rotator by one leaves every link's field as it was."""
+        return self.lattice.periodic and self.variables == "all-rotators"
+
+    @property
+    def keeps_gauss_law(self) -> bool:
+        """Whether every link is a register, so that Gauss's law is a constraint on the states."""
+        return self.variables == "all-links"
+
+    @property
+    def has_flat_directions(self) -> bool:
+        """Whether some combinations of the registers' angles feel no potential at all."""
+        return any(self.lattice.wraps) and self.matter is None and self.variables == "links"
 
     @property
     def is_vacuum(self) -> bool:
@@ -115,8 +219,14 @@ class QED:
         return not (self.matter or self.static or any(self.winding or ()))
 
     @property
+    def static_charges(self) -> dict[Site, int]:
+        """The static charge on each site that has one."""
+        return {tuple(site): charge for *site, charge in self.static}
+
+    @property
     def static_total(self) -> int:
-        return sum(charge for _, _, charge in self.static)
+        """The sum of the static charges."""
+        return sum(self.static_charges.values())
 
     @property
     def particles(self) -> int:
@@ -127,7 +237,11 @@ class QED:
         return neutral - (self.static_total // self.matter.charge if self.static_total else 0)
 
     def describe(self) -> dict[str, Any]:
-        """The model under the names of the command line's options."""
+        """Describe it for results and stored files.
+
+        Returns:
+            The settings, under the names of the command line's options.
+        """
         matter = self.matter
         options = {
             "lattice": str(self.lattice),
@@ -148,37 +262,46 @@ class QED:
             }
         return options
 
-    def _summed_static_charges(self) -> tuple[tuple[int, int, int], ...]:
+    def _summed_static_charges(self) -> tuple[tuple[int, ...], ...]:
         totals: Counter[Site] = Counter()
+        lattice = self.lattice
         for entry in self.static:
-            x, y, charge = _integers("--static", entry, "X,Y,Q")
-            if (x, y) not in self.lattice.site_index:
+            *site, charge = _integers("static", entry, [*lattice.axes.upper(), "Q"])
+            if tuple(site) not in lattice.site_index:
+                per_axis = zip(lattice.axes, lattice.sides, strict=True)
+                ranges = " and ".join(f"{axis} from 0 to {side - 1}" for axis, side in per_axis)
                 raise InputError(
-                    f"--static {x},{y},{charge}: the site is off the {self.lattice} lattice; "
-                    f"use x from 0 to {self.lattice.nx - 1} and y from 0 to {self.lattice.ny - 1}"
+                    f"`static` {label(site)},{charge}: the site is off the {lattice} lattice; "
+                    f"use {ranges}"
                 )
-            totals[x, y] += charge
-        return tuple((x, y, charge) for (x, y), charge in sorted(totals.items()) if charge)
+            totals[tuple(site)] += charge
+        return tuple((*site, charge) for site, charge in sorted(totals.items()) if charge)
 
     def _checked_winding(self) -> tuple[int, ...] | None:
         if self.winding is None:
             return None
-        winding = _integers("--winding", self.winding, "RX,RY")
+        axes = self.lattice.winding_loops or self.lattice.axes
+        winding = _integers("winding", self.winding, [f"R{axis.upper()}" for axis in axes])
         if not self.has_winding_sectors:
             raise checks.no_effect(
-                "--winding",
-                ",".join(map(str, winding)),
+                "winding",
+                label(winding),
                 "unless the lattice is periodic, in rotators and without matter",
             )
         return winding
 
     def _check_matter_fits(self) -> None:
         lattice, matter, total = self.lattice, self.matter, self.static_total
-        odd_side = lattice.nx % 2 or lattice.ny % 2
-        if isinstance(matter, Fermions) and lattice.periodic and odd_side:
+        if isinstance(matter, Fermions) and not lattice.is_bipartite:
             raise InputError(
-                f"--lattice {lattice}: staggered fermions don't fit a periodic side of odd "
-                "length; use even sides or --boundary open"
+                f"`lattice` {lattice}: staggered fermions don't fit a periodic side of odd "
+                "length; use even sides or `boundary` open"
+            )
+        if matter and self.has_redundant_rotator:
+            raise InputError(
+                "`variables` all-rotators: on a torus it leaves the total magnetic flux free, and "
+                "`matter` can lower its energy with a flux that U(1) forbids; use `variables` "
+                "rotators, or `boundary` open"
             )
         if total == 0:
             return
@@ -193,12 +316,13 @@ class QED:
         else:
             return
         raise InputError(
-            f"--static: the total charge is {total:+d} and {reason}; "
+            f"`static`: the total charge is {total:+d} and {reason}; "
             f"add static charges that sum to {-total:+d}"
         )
 
 
-def _integers(option: str, entry: object, form: str) -> tuple[int, ...]:
-    if not isinstance(entry, tuple | list) or len(entry) != len(form.split(",")):
-        raise InputError(f"{option} {entry!r}: give whole numbers {form}")
+def _integers(option: str, entry: object, form: list[str]) -> tuple[int, ...]:
+    entry = entry.tolist() if isinstance(entry, np.ndarray) else entry
+    if not isinstance(entry, tuple | list) or len(entry) != len(form):
+        raise InputError(f"{named(option)} {entry!r}: give whole numbers {label(form)}")
     return tuple(checks.integer(option, value) for value in entry)

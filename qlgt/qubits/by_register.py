@@ -19,16 +19,17 @@ from qlgt.model.theory import Fermions
 from qlgt.qubits.codes import CODES, Code
 from qlgt.qubits.encoded import Encoded, Observable, TermCount
 from qlgt.qubits.pauli_sums import PauliSum, collect, real_product, sum_matrix
-from qlgt.qubits.penalty import charge_penalty
+from qlgt.qubits.penalty import charge_penalty, gauss_penalty
+from qlgt.support.errors import InputError
 from qlgt.support.limits import require_memory
 from qlgt.support.types import Array
 
-_EXPANDED_WHEN_COUNTING = 300_000
+_EXPANDED_WHEN_COUNTING, _LETTERS_WHEN_COUNTING = 300_000, 50_000_000
 
 Product = tuple[float, list[tuple[int, PauliSum]]]
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class ByRegister(Encoded):
     """A fermion site is one qubit in every code, and 1 means occupied."""
 
@@ -61,17 +62,18 @@ class ByRegister(Encoded):
         return words
 
     def operator(self, observable: Observable) -> Operator:
-        """The observable's terms, with the charge penalty if it asks for one."""
+        """The observable's terms, with the penalty on wrong charges if it asks for one."""
         if not observable.penalty:
             return observable.terms
-        return combine(observable.terms + charge_penalty(self.hamiltonian, self._lift))
+        penalty = gauss_penalty if self.hamiltonian.model.keeps_gauss_law else charge_penalty
+        return combine(observable.terms + penalty(self.hamiltonian, self._penalty_margin))
 
     def unused_weights(self, observable: Observable) -> dict[int, float]:
         """The penalty on each register's unused strings: the margin, and what its code can lose."""
         if not observable.penalty:
             return {}
         registers = self.hamiltonian.registers
-        weights = np.full(len(registers), self._lift)
+        weights = np.full(len(registers), self._penalty_margin)
         for term in self.operator(observable):
             padded = [self._padded(factor) for factor in term.factors]
             excess = [self.codes[i].excess(*p) for i, p in zip(term.registers, padded, strict=True)]
@@ -92,13 +94,14 @@ class ByRegister(Encoded):
         }
 
     def count_terms(self, penalty: bool = True) -> TermCount:
+        most = min(_EXPANDED_WHEN_COUNTING, _LETTERS_WHEN_COUNTING // self.num_qubits)
         small: list[Product] = []
         large: list[Product] = []
         products = sorted(self._products(Observable(self.hamiltonian.terms, penalty)), key=_size)
         for product, so_far in zip(
             products, itertools.accumulate(map(_size, products)), strict=True
         ):
-            (small if so_far <= _EXPANDED_WHEN_COUNTING else large).append(product)
+            (small if so_far <= most else large).append(product)
         supports = Counter(tuple(start for start, _ in factors) for _, factors in products)
         total, exact = len(self._expand(small).weights), True
         for _, factors in large:
@@ -111,7 +114,7 @@ class ByRegister(Encoded):
             exact = all(len(f) <= narrowest or all(_traceless(p) for _, p in f) for _, f in small)
         return TermCount(total, exact)
 
-    def _paulis(self, observable: Observable) -> PauliSum:
+    def paulis(self, observable: Observable) -> PauliSum:
         products = list(self._products(observable))
         self._require_terms(sum(map(_size, products)))
         return self._expand(products)
@@ -145,7 +148,7 @@ class ByRegister(Encoded):
             unused = sum_matrix(self.codes[index].unused(registers[index].levels)).real
             yield weight, {index: np.diag(np.rint(unused.diagonal()))}
 
-    def _matrix(self, observable: Observable) -> sparse.csr_array:
+    def matrix(self, observable: Observable) -> sparse.csr_array:
         sizes = [2 ** len(qubits) for qubits in self.qubits]
         products = list(self._matrix_products(observable))
         per_row = sum(
@@ -158,7 +161,7 @@ class ByRegister(Encoded):
             total += scale * sparse_kron(sizes, matrices, range(len(sizes)))
         return real_if_possible(sparse.csr_array((total + total.conj().T) / 2))
 
-    def _expectation(self, observable: Observable, vector: Array) -> float:
+    def expectation(self, observable: Observable, vector: Array) -> float:
         total = 0.0
         for scale, matrices in self._matrix_products(observable):
             image = vector
@@ -167,8 +170,18 @@ class ByRegister(Encoded):
             total += scale * np.vdot(vector, image).real
         return float(total)
 
-    def _at(self, ham: Hamiltonian) -> "ByRegister":
+    def with_hamiltonian(self, ham: Hamiltonian) -> "ByRegister":
         return ByRegister(ham, self.code)
+
+    def require_circuits(self) -> None:
+        if self.code.name == "one-hot":  # its circuits go through the binary code
+            return
+        for qubits, register in zip(self.qubits, self.hamiltonian.registers, strict=True):
+            if len(qubits) > (fewest := CODES["binary"].width(register.levels)):
+                raise InputError(
+                    f"`encoding` {self.encoding}: circuits need {register.levels} levels on "
+                    f"{fewest} qubits, not {len(qubits)}; use a code of that width, or one-hot"
+                )
 
     def _padded(self, factor: Factor) -> tuple[Array, complex]:
         return _with_outside(self.hamiltonian.registers[factor.register], *factor[1:])

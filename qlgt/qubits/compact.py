@@ -6,18 +6,17 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from qlgt.exact.space import Space
+from qlgt.exact.scipy_forms import sparse_matrix
 from qlgt.hamiltonian.hamiltonian import Hamiltonian
 from qlgt.hamiltonian.terms import Operator
 from qlgt.qubits.encoded import Encoded, Observable, TermCount
 from qlgt.qubits.pauli_sums import PauliSum, collect, decompose
-from qlgt.support.limits import readable, require_memory
 from qlgt.support.types import Array
 
 _LARGEST_COUNTED = 9  # qubits; the count expands the sum
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Compact(Encoded):
     """States are numbered by rising diagonal energy, so a ground state falls off with the number.
 
@@ -32,7 +31,7 @@ class Compact(Encoded):
 
     @property
     def qubits(self) -> tuple[range, ...]:
-        return (range((self.hamiltonian.dimension - 1).bit_length()),)
+        return (range(max(1, (self.hamiltonian.dimension - 1).bit_length())),)
 
     def code_words(self) -> Array:
         return self._words
@@ -47,6 +46,8 @@ class Compact(Encoded):
         shell = np.empty(len(order), int)
         shell[order] = np.r_[0, np.cumsum(steps)]
         index = np.arange(len(order))
+        if ham.model.keeps_gauss_law:
+            return np.argsort(np.lexsort((index, shell)))
         gauge_states = ham.dimension // ham.matter_dimension
         matter, gauge = np.divmod(index, gauge_states)
         mirror_pair = np.minimum(gauge, gauge_states - 1 - gauge)  # keeps R and −R together
@@ -56,28 +57,27 @@ class Compact(Encoded):
         if self.num_qubits > _LARGEST_COUNTED:
             return TermCount(4**self.num_qubits, False)
         return TermCount(
-            len(self._paulis(Observable(self.hamiltonian.terms, penalty)).weights), True
+            len(self.paulis(Observable(self.hamiltonian.terms, penalty)).weights), True
         )
 
-    def _paulis(self, observable: Observable) -> PauliSum:
+    def paulis(self, observable: Observable) -> PauliSum:
         self._require_terms(4**self.num_qubits)
-        return collect(self.num_qubits, [decompose(self._matrix(observable))])
+        return collect(self.num_qubits, [decompose(self.matrix(observable))])
 
-    def _matrix(self, observable: Observable) -> sparse.csr_array:
+    def matrix(self, observable: Observable) -> sparse.csr_array:
         entries = _physical_matrix(self.hamiltonian, observable.terms).tocoo()
         words, size = self._words, 2**self.num_qubits
-        outside = entries.diagonal()[np.argmin(words)].real + observable.penalty * self._lift
+        outside = (
+            entries.diagonal()[np.argmin(words)].real + observable.penalty * self._penalty_margin
+        )
         unused = np.arange(len(words), size)
         positions = np.r_[words[entries.row], unused], np.r_[words[entries.col], unused]
         values = np.r_[entries.data, np.full(len(unused), outside)]
         return sparse.csr_array((values, positions), shape=(size, size))
 
-    def _at(self, ham: Hamiltonian) -> "Compact":
+    def with_hamiltonian(self, ham: Hamiltonian) -> "Compact":
         return Compact(ham, self.numbered_by or self.hamiltonian)
 
 
 def _physical_matrix(ham: Hamiltonian, operator: Operator) -> sparse.csr_array:
-    space = Space(ham)
-    work = f"--encoding compact: the matrix on {readable(ham.dimension)} states"
-    require_memory(100 * space.sparse_entries(operator), work, "use --encoding gray")
-    return space.sparse_matrix(operator)
+    return sparse_matrix(ham, operator, "`encoding` compact", "use `encoding` gray")

@@ -1,11 +1,16 @@
-"""The penalty on a wrong total charge."""
+"""The penalty on a wrong total charge, or with all links on a wrong charge at any site."""
 
 import itertools
+from collections.abc import Mapping
+from functools import lru_cache
 
 import numpy as np
 
 from qlgt.hamiltonian.hamiltonian import Hamiltonian
 from qlgt.hamiltonian.terms import Factor, Operator, Term, combine, scaled, term_norm
+from qlgt.model.classical import bare_occupations
+from qlgt.model.constraints import gauss_constraints, shortest_field
+from qlgt.support.types import Array
 
 
 def charge_penalty(ham: Hamiltonian, margin: float) -> Operator:
@@ -17,19 +22,60 @@ def charge_penalty(ham: Hamiltonian, margin: float) -> Operator:
     sites = range(len(ham.gauge_registers), len(ham.registers))
     if not sites:
         return ()
-    reach = np.zeros(len(ham.registers))
+    square = _square(dict.fromkeys(sites, 1), ham.model.particles)
+    return scaled(combine(square), float(_reach(ham)[sites].max()) + margin)
+
+
+@lru_cache(maxsize=4)
+def gauss_penalty(ham: Hamiltonian, margin: float) -> Operator:
+    """λ Σ_n G_n², where G_n is the divergence of E at site n less the charge there.
+
+    A wrong charge can save energy in two ways. It adds or removes a particle, which saves no more
+    than the norms of the terms on one site. Or it ends a flux string between static charges, which
+    saves no more than the strings cost. Without matter, wrong charges come at least in pairs.
+    λ is the margin plus both savings per wrong charge.
+    """
+    on_sites = _reach(ham)[len(ham.gauge_registers) :]
+    strings = _string_energy(ham) / (1 if ham.model.matter else 2)
+    rows = gauss_constraints(ham.model).rows()
+    squares = combine(term for row in rows for term in _square(*row))
+    return scaled(squares, float(on_sites.max(initial=0)) + strings + margin)
+
+
+def _string_energy(ham: Hamiltonian) -> float:
+    """The shortest strings' electric energy, and all that the terms which they hinder can give."""
+    model = ham.model
+    field = shortest_field(model, bare_occupations(model), ham.link_cutoff)
+    if field is None:  # only screened states exist; nothing saves more than the spectrum's width
+        return 2 * sum(term_norm(ham.registers, term) for term in ham.terms)
+    carrying = set(np.flatnonzero(field).tolist())
+    hindered = (
+        term_norm(ham.registers, term)
+        for term in ham.terms
+        if term.has_adjoint
+        and any(f.register in carrying and f.symbol != "parity" for f in term.factors)
+    )
+    return float(model.electric_coupling * (field @ field) + sum(hindered))
+
+
+def _reach(ham: Hamiltonian) -> Array:
+    """For each matter site's register, the summed norms of the terms that act on it."""
+    reach, first = np.zeros(len(ham.registers)), len(ham.gauge_registers)
     for term in ham.terms:
-        touched = [f.register for f in term.factors if f.symbol != "parity" and f.register in sites]
+        touched = [f.register for f in term.factors if f.symbol != "parity" and f.register >= first]
         if touched:
             reach[touched] += term_norm(ham.registers, term)
-    number = ham.model.particles
-    square = [
-        Term(number**2),
-        *(Term(-2 * number, (Factor(i, "value"),)) for i in sites),
-        *(Term(1, (Factor(i, "value", 2),)) for i in sites),
+    return reach
+
+
+def _square(weights: Mapping[int, int], target: int) -> list[Term]:
+    """(Σ weight·value − target)²."""
+    return [
+        Term(target**2),
+        *(Term(-2 * target * w, (Factor(i, "value"),)) for i, w in weights.items()),
+        *(Term(w**2, (Factor(i, "value", 2),)) for i, w in weights.items()),
         *(
-            Term(2, (Factor(i, "value"), Factor(j, "value")))
-            for i, j in itertools.combinations(sites, 2)
+            Term(2 * v * w, (Factor(i, "value"), Factor(j, "value")))
+            for (i, v), (j, w) in itertools.combinations(weights.items(), 2)
         ),
     ]
-    return scaled(combine(square), float(reach.max()) + margin)

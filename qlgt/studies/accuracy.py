@@ -2,39 +2,35 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import lru_cache
-from typing import NamedTuple
 
 from qlgt.bases.adapted import Adapted
-from qlgt.bases.auto import Auto
 from qlgt.bases.electric import Electric
 from qlgt.bases.magnetic import Magnetic
 from qlgt.bases.register import Basis
-from qlgt.exact.space import Space
-from qlgt.exact.spectrum import expectation, lowest_states
-from qlgt.exact.truncation import truncate
+from qlgt.exact.spectrum import plaquette_of
 from qlgt.hamiltonian.hamiltonian import Hamiltonian, assemble, require_hamiltonian
 from qlgt.model.theory import QED
+from qlgt.references.plaquette import untruncated_plaquette
+from qlgt.references.untruncated import Converged
 from qlgt.support import checks
+from qlgt.support.display import Table, Tabular
 from qlgt.support.errors import ConvergenceError
-from qlgt.support.limits import readable
+from qlgt.truncation.truncate import truncate
 
-_LARGEST_REFERENCE = 400_000  # states; a reference should take seconds
+_LARGEST_REFERENCE = 1 << 18  # states; a reference should take seconds
 _LARGEST_COUNTED, _HIGHEST_CUTOFF = 20_000, 40
 _SETTLED = 1e-7
 
 
-class Converged(NamedTuple):
-    """⟨□⟩ at the largest cutoff solved, and how much it differs from the one before."""
-
-    plaquette: float
-    uncertainty: float
-    cutoff: int
-
-
 @dataclass(frozen=True)
-class TruncationError:
-    """`error` is |⟨□⟩ − reference| plus the reference's own uncertainty: an estimate from above."""
+class TruncationError(Tabular):
+    """How far a truncation's ⟨□⟩ is from that of U(1).
+
+    Attributes:
+        plaquette: ⟨□⟩ in the truncation.
+        reference: ⟨□⟩ in the untruncated theory.
+        error: |plaquette − reference| plus the reference's uncertainty: an estimate from above.
+    """
 
     plaquette: float
     reference: float
@@ -42,20 +38,35 @@ class TruncationError:
 
     @property
     def relative(self) -> float:
+        """The error as a share of ⟨□⟩."""
         return self.error / abs(self.reference) if self.reference else float(bool(self.error))
 
     @property
     def relative_to_one_minus(self) -> float:
-        """The error as a share of 1 − ⟨□⟩, which is the telling one at weak coupling."""
+        """The error as a share of 1 − ⟨□⟩, which is the stricter test at weak coupling."""
         return self.error / max(1 - self.reference, 1e-16)
+
+    def __repr__(self) -> str:
+        return f"<TruncationError: {self.error:.2g} in a plaquette of {self.reference:.7g}>"
+
+    def _table(self) -> Table:
+        names = (*vars(self), "relative", "relative_to_one_minus")
+        return ("quantity", "value"), [(name, getattr(self, name)) for name in names]
 
 
 @dataclass(frozen=True)
-class StateCounts:
-    """The fewest states that give ⟨□⟩ to `accuracy`; None if no cutoff tried does.
+class StateCounts(Tabular):
+    """The fewest states that give ⟨□⟩ to a given accuracy; None where no cutoff tried does.
 
-    Each magnetic strategy uses the electric basis where that needs fewer. The fixed group is Z_N
-    with all its N states (l = L); the scaled group has the automatic resolution.
+    Each magnetic strategy uses the electric basis where that needs fewer states.
+
+    Attributes:
+        beta: The coupling 1/g².
+        accuracy: The relative error allowed.
+        electric: States in the electric basis.
+        fixed_group: States in the magnetic basis of Z_N, with all N levels kept (l = L).
+        scaled_group: States in the magnetic basis with the automatic resolution.
+        adapted: States in the adapted basis.
     """
 
     beta: float
@@ -65,51 +76,67 @@ class StateCounts:
     scaled_group: int | None
     adapted: int | None
 
-
-def plaquette_of(ham: Hamiltonian) -> float:
-    return expectation(Space(ham), ham.plaquette, lowest_states(ham)[1][0])
+    def _table(self) -> Table:
+        return [*vars(self)], [[*vars(self).values()]]
 
 
 def _dimension(model: QED, levels: int) -> int:
-    return assemble(model, Adapted(levels)).dimension
+    return assemble(model, Adapted(levels, background="tree")).dimension
 
 
-@lru_cache(maxsize=256)
 def converged_plaquette(model: QED) -> Converged:
-    """Raise the cutoff, with the automatic basis, until ⟨□⟩ settles or the space gets large."""
-    if (needed := _dimension(model, 5)) > _LARGEST_REFERENCE:
-        raise ConvergenceError(
-            f"a reference value needs at least {readable(needed)} states, "
-            "too many to solve in passing"
-        )
-    value = plaquette_of(truncate(model, Auto(1)))
-    for cutoff in range(2, _HIGHEST_CUTOFF):
-        before, value = value, plaquette_of(truncate(model, Auto(cutoff)))
-        change = abs(value - before)
-        settled = change <= _SETTLED * min(abs(value), 1 - value) + 1e-14
-        if settled or _dimension(model, 2 * cutoff + 3) > _LARGEST_REFERENCE:
-            break
-    return Converged(value, change, cutoff)
+    """⟨□⟩ in U(1), as precisely as a few seconds allow."""
+    return untruncated_plaquette(
+        model, lambda value: _SETTLED * min(abs(value), 1 - value), _LARGEST_REFERENCE
+    )
 
 
 def truncation_error(ham: Hamiltonian) -> TruncationError:
-    """The error of this truncation's ⟨□⟩, judged against larger truncations of the same model."""
+    """Estimate the error in the ground state's ⟨□⟩ against the untruncated theory.
+
+    The estimate is |⟨□⟩ − ⟨□⟩_U(1)| plus the uncertainty of ⟨□⟩_U(1).
+
+    Args:
+        ham: The truncated Hamiltonian.
+
+    Returns:
+        Both values of ⟨□⟩, and the absolute and relative errors.
+
+    Examples:
+        >>> model = qlgt.QED(qlgt.Lattice(2, 2, "open"), beta=1)
+        >>> found = qlgt.truncation_error(qlgt.truncate(model, qlgt.Electric(1)))
+        >>> print(f"{found.relative:.1%}")
+        2.3%
+    """
     require_hamiltonian(ham)
-    reference, value = converged_plaquette(ham.model), plaquette_of(ham)
+    value, reference = plaquette_of(ham), converged_plaquette(ham.model)
     return TruncationError(
         value, reference.plaquette, abs(value - reference.plaquette) + reference.uncertainty
     )
 
 
 def states_needed(model: QED, accuracy: float = 0.01, *, of_one_minus: bool = False) -> StateCounts:
-    """The paper's Table 1. `accuracy` is relative to ⟨□⟩, or with `of_one_minus` to 1 − ⟨□⟩."""
-    accuracy = checks.positive("--accuracy", accuracy)
+    """Count the states that each basis needs for ⟨□⟩, as in Table 1 of Haase et al.
+
+    Args:
+        model: The theory, at the coupling of interest.
+        accuracy: The error allowed, relative to ⟨□⟩.
+        of_one_minus: Take the error relative to 1 − ⟨□⟩, the stricter test at weak coupling.
+
+    Returns:
+        The fewest states in each basis.
+
+    Examples:
+        >>> qlgt.states_needed(qlgt.QED(qlgt.Lattice(2, 2, "open"), beta=1)).electric
+        5
+    """
+    accuracy = checks.positive("accuracy", accuracy)
     reference = converged_plaquette(model)
     allowed = accuracy * abs(1 - reference.plaquette if of_one_minus else reference.plaquette)
     if reference.uncertainty > allowed / 2:
         raise ConvergenceError(
             f"the reference ⟨□⟩ is only known to {reference.uncertainty:.1e}, "
-            f"too little to count states at --accuracy {accuracy:g}"
+            f"too little to count states at `accuracy` {accuracy:g}"
         )
 
     def fewest(basis_of: Callable[[int], Basis], sizes: range) -> int | None:

@@ -2,21 +2,22 @@
 
 import dataclasses
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any
 
 from qlgt.bases.auto import Auto
 from qlgt.bases.electric import Electric
 from qlgt.bases.magnetic import Magnetic
-from qlgt.exact.sequence import sequence_fidelity
-from qlgt.exact.spectrum import require_solvable
-from qlgt.exact.truncation import optimal_resolution, truncate
+from qlgt.exact.spectrum import plaquette_of, require_solvable
 from qlgt.model.theory import QED
-from qlgt.studies.accuracy import StateCounts, plaquette_of, states_needed, truncation_error
+from qlgt.studies.accuracy import StateCounts, states_needed, truncation_error
 from qlgt.studies.fidelities import Crossover, crossover, fourier_fidelity
 from qlgt.support import checks
-from qlgt.support.errors import ConvergenceError, warn
-from qlgt.support.types import Progress, silent
+from qlgt.support.display import Table, Tabular, columns
+from qlgt.support.errors import ConvergenceError, InputError, warn
+from qlgt.support.progress import Event, Progress, silent
+from qlgt.truncation.sequence import sequence_fidelity
+from qlgt.truncation.truncate import optimal_resolution, truncate
 
 
 @dataclass(frozen=True)
@@ -41,13 +42,30 @@ class ConvergenceRow:
 
 
 @dataclass(frozen=True)
-class Convergence:
+class Convergence(Tabular):
+    """The measures of a truncation, over cutoffs and couplings.
+
+    Attributes:
+        rows: One for each cutoff and coupling.
+        crossovers: g_m for each cutoff.
+        state_counts: The states needed at each coupling.
+        inputs: The model and the scheme, as plain values.
+    """
+
     rows: tuple[ConvergenceRow, ...]
     crossovers: dict[int, Crossover]
     state_counts: tuple[StateCounts, ...]
-    inputs: dict[str, Any] = field(repr=False)
+    inputs: dict[str, Any]
+
+    def __repr__(self) -> str:
+        return f"<Convergence: {len(self.rows)} rows, l = {sorted({r.cutoff for r in self.rows})}>"
+
+    def _table(self) -> Table:
+        shown = ("beta", "cutoff", "fourier_fidelity", "L_opt", "L_auto", "g_m", "plaquette")
+        return columns(self.to_dict()["rows"], *shown, "truncation_error")
 
     def to_dict(self) -> dict[str, Any]:
+        """Return what `qlgt converge --json` prints."""
         g_m = {cutoff: found.g for cutoff, found in self.crossovers.items()}
         rows = [vars(row) | {"g_m": g_m.get(row.cutoff)} for row in self.rows]
         single = rows[0] if len(rows) == 1 else {}
@@ -58,30 +76,57 @@ class Convergence:
 
 def converge(
     model: QED,
-    cutoffs: Iterable[int] = (1,),
-    betas: Iterable[float] | None = None,
+    cutoffs: int | Iterable[int] = (1,),
+    betas: float | Iterable[float] | None = None,
     *,
     scheme: str = "projected",
     accuracy: float = 0.01,
     quick: bool = False,
     progress: Progress = silent,
 ) -> Convergence:
-    """A row for each cutoff and coupling. `quick` leaves out g_m and the counts of states."""
-    checks.positive("--accuracy", accuracy)
-    models = [model] if betas is None else [dataclasses.replace(model, beta=beta) for beta in betas]
-    bases = [Magnetic(cutoff, scheme=scheme) for cutoff in cutoffs]
+    """Study how a truncation converges: fidelities, L_opt, g_m, errors and states needed.
+
+    Args:
+        model: The theory.
+        cutoffs: One cutoff l, or several.
+        betas: One coupling 1/g², or several; by default the model's.
+        scheme: The magnetic basis's scheme, "projected" or "series".
+        accuracy: The relative error in ⟨□⟩ for which states are counted.
+        quick: Leave out g_m and the counts of states.
+        progress: Called with an `Event` at each stage.
+
+    Returns:
+        A table with a row for each cutoff and coupling.
+
+    Examples:
+        >>> qlgt.converge(qlgt.QED(qlgt.Lattice(2, 2, "open")), [1, 2], quick=True)
+        <Convergence: 2 rows, l = [1, 2]>
+    """
+    if not isinstance(model, QED):
+        raise InputError(f"model {model!r}: give a qlgt.QED")
+    if model.keeps_gauss_law:
+        raise InputError(
+            "`variables` all-links: the study compares the electric with the magnetic basis, which "
+            "would break Gauss's law here; use `variables` rotators, or scan over `cutoff`"
+        )
+    accuracy = checks.positive("accuracy", accuracy)
+    couplings = checks.listed(model.beta if betas is None else betas)
+    models = [dataclasses.replace(model, beta=beta) for beta in couplings]
+    bases = [Magnetic(cutoff, scheme=scheme) for cutoff in checks.listed(cutoffs)]
+    if not (models and bases):
+        raise InputError("the study has no rows; give at least one cutoff and coupling")
     for basis in bases:
         require_solvable(truncate(model, basis))
     rows, crossovers, counts = [], {}, []
     for basis in bases:
         for at in models:
-            progress(f"l = {basis.cutoff}, beta = {at.beta:g}")
+            progress(Event(f"l = {basis.cutoff}, beta = {at.beta:g}"))
             rows.append(_row(at, basis))
         if not quick:
-            progress(f"l = {basis.cutoff}: finding g_m")
+            progress(Event(f"l = {basis.cutoff}: finding g_m"))
             crossovers[basis.cutoff] = crossover(model, basis.cutoff, scheme=scheme)
     for at in [] if quick else models:
-        progress(f"beta = {at.beta:g}: counting states")
+        progress(Event(f"beta = {at.beta:g}: counting states"))
         try:
             counts.append(states_needed(at, accuracy))
         except ConvergenceError as error:

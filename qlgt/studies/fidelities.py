@@ -11,12 +11,14 @@ from qlgt.bases.electric import Electric
 from qlgt.bases.magnetic import Magnetic
 from qlgt.exact.matrix_free import apply_on_axis
 from qlgt.exact.spectrum import lowest_states
-from qlgt.exact.truncation import truncate
 from qlgt.model.harmonic import balanced_group_order
 from qlgt.model.theory import QED
+from qlgt.truncation.truncate import truncate
 
 
 class FourierFidelity(NamedTuple):
+    """The greatest Fourier `fidelity`, and the `resolution` L that reaches it."""
+
     fidelity: float
     resolution: int
 
@@ -30,9 +32,23 @@ class Crossover(NamedTuple):
 
 
 def fourier_fidelity(model: QED, cutoff: int, *, scheme: str = "projected") -> FourierFidelity:
-    """The maximum over L > l of |⟨ψ_magnetic|F|ψ_electric⟩|², and the L that reaches it.
+    """Compare the ground states of the electric and magnetic bases at one cutoff.
 
-    F[r,n] = exp(2πi rn/N)/√N on each gauge register, cut to |r|, |n| ≤ l.
+    The fidelity is the maximum over L > l of |⟨ψ_magnetic|F|ψ_electric⟩|². On each gauge register
+    F[r,n] = exp(2πi rn/N)/√N, with N = 2L+1 and |r|, |n| ≤ l.
+
+    Args:
+        model: The theory.
+        cutoff: l, for 2l+1 levels per register.
+        scheme: The magnetic basis's scheme, "projected" or "series".
+
+    Returns:
+        The fidelity, and the L that reaches it.
+
+    Examples:
+        >>> found = qlgt.fourier_fidelity(qlgt.QED(beta=2), cutoff=1)
+        >>> round(found.fidelity, 2), found.resolution
+        (0.75, 2)
     """
     electric = truncate(model, Electric(cutoff))
     state, levels = lowest_states(electric)[1][0], 2 * cutoff + 1
@@ -55,7 +71,22 @@ def fourier_fidelity(model: QED, cutoff: int, *, scheme: str = "projected") -> F
 
 
 def crossover(model: QED, cutoff: int, *, scheme: str = "projected") -> Crossover:
-    """g_m: use the electric basis at stronger coupling and the magnetic one at weaker."""
+    """Find g_m, the coupling at which the Fourier fidelity is greatest.
+
+    Use the electric basis at stronger coupling, and the magnetic basis at weaker.
+
+    Args:
+        model: The theory. Its own coupling is ignored.
+        cutoff: l, for 2l+1 levels per register.
+        scheme: The magnetic basis's scheme, "projected" or "series".
+
+    Returns:
+        g_m, beta = 1/g_m², and the fidelity there.
+
+    Examples:
+        >>> round(qlgt.crossover(qlgt.QED(qlgt.Lattice(2, 2, "open")), cutoff=1).g, 1)
+        0.7
+    """
 
     @cache
     def fidelity(log_beta: float) -> float:

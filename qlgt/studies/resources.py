@@ -3,13 +3,14 @@
 import itertools
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
+
+from qiskit import QuantumCircuit
 
 from qlgt.bases.auto import Auto
 from qlgt.bases.register import Basis
 from qlgt.exact.spectrum import require_solvable
-from qlgt.exact.truncation import truncate
 from qlgt.execution.device import Backend, Device, resolve_device
 from qlgt.execution.routing import place
 from qlgt.hamiltonian.hamiltonian import Hamiltonian
@@ -17,16 +18,22 @@ from qlgt.model.theory import QED
 from qlgt.qubits.encode import encode, encoding_name
 from qlgt.qubits.encoded import Encoded
 from qlgt.studies.accuracy import truncation_error
+from qlgt.studies.clifford_t import FINEST_PRECISION, count_rotations
 from qlgt.studies.tables import write_csv
 from qlgt.support import checks
+from qlgt.support.display import Table, Tabular, columns
 from qlgt.support.errors import ConvergenceError, InputError, warn
 from qlgt.support.files import PathLike
+from qlgt.support.progress import Event, Notice, Progress, silent
 from qlgt.support.seeds import run_seed
-from qlgt.support.types import Progress, silent
 from qlgt.synthesis.gates import two_qubit_depth, two_qubit_gates
 from qlgt.synthesis.measurement.plan import measurement_plan, standard_observables
 from qlgt.synthesis.trotter.compile import TrotterCompiler, check_formula
+from qlgt.truncation.truncate import truncate
 
+_T_PRECISION, _COARSEST_PRECISION = 1e-6, 0.1
+_MOST_ANGLES_UNASKED = 1000  # each takes about ten milliseconds to synthesise
+_NO_T_COUNT = "no T count"
 _COLUMNS = (
     "pauli_terms",
     "pauli_terms_exact",
@@ -34,6 +41,9 @@ _COLUMNS = (
     "ancillas",
     "two_qubit_gates",
     "two_qubit_depth",
+    "rotations",
+    "t_gates",
+    "t_precision",
     "routed_two_qubit_gates",
     "routed_two_qubit_depth",
     "plaquette",
@@ -43,57 +53,132 @@ _COLUMNS = (
 
 
 @dataclass(frozen=True)
-class ResourceTable:
-    """A row for each model, basis and encoding. Where a count is None, `notes` says why.
+class ResourceTable(Tabular):
+    """The cost and the accuracy of each truncation.
 
-    `plaquette_error` is relative to ⟨□⟩ in the untruncated theory.
+    Attributes:
+        rows: A dictionary for each model, basis and encoding. Where a count is None, `notes` says
+            why. `plaquette_error` is relative to ⟨□⟩ in the untruncated theory. `rotations` are
+            those of one step whose angle is no multiple of π/4, after merging. `t_gates` counts T
+            and T† with each of those synthesised to `t_precision`.
+        left_out: The combinations that were refused, each with the reason.
     """
 
     rows: tuple[dict[str, Any], ...]
+    left_out: tuple[str, ...] = field(default=(), kw_only=True)
+
+    def __repr__(self) -> str:
+        return f"<ResourceTable: {len(self.rows)} rows>"
+
+    def _table(self) -> Table:
+        case = ("lattice", "beta", "mass", "variables", "basis", "cutoff", "levels", "encoding")
+        gates = ("num_qubits", "ancillas", "two_qubit_gates", "two_qubit_depth")
+        further = ("routed_two_qubit_gates", "rotations", "t_gates", "measurement_settings")
+        return columns(self.rows, *case, *gates, *further, "plaquette_error")
 
     def to_dict(self) -> dict[str, Any]:
-        return {"rows": list(self.rows)}
+        """Return what `qlgt resources --json` prints."""
+        return {"rows": list(self.rows), "left_out": list(self.left_out)}
 
     def to_csv(self, path: PathLike, *, overwrite: bool = False) -> None:
+        """Write the rows as a CSV file.
+
+        Args:
+            path: The file to write.
+            overwrite: Replace the file if it exists.
+
+        Examples:
+            >>> model = qlgt.QED(qlgt.Lattice(2, 2, "open"))
+            >>> qlgt.resources(model, qlgt.Electric(1)).to_csv("costs.csv")
+        """
         write_csv(self.rows, path, overwrite=overwrite)
 
 
 def resources(
     models: QED | Iterable[QED],
-    bases: Iterable[Basis | Auto],
-    encodings: Iterable[str] = ("gray",),
+    bases: Basis | Auto | Iterable[Basis | Auto],
+    encodings: str | Iterable[str] = ("gray",),
     *,
     dt: float = 0.05,
     order: int = 1,
     max_ancillas: int | None = None,
+    t_precision: float | None = None,
     backend: Backend | None = None,
     seed: int | None = 0,
     progress: Progress = silent,
 ) -> ResourceTable:
-    """Counts for one Trotter step of each combination; routed too if `backend` is a device."""
-    names = [
-        encoding_name(name) for name in ([encodings] if isinstance(encodings, str) else encodings)
-    ]
+    """Count qubits, Pauli terms, measurement settings and the gates of one Trotter step.
+
+    Args:
+        models: One theory, or several, such as the same one in different `variables`.
+        bases: One basis, or several.
+        encodings: One or several of "gray", "binary", "one-hot" and "compact".
+        dt: The time of the step.
+        order: The order of the product formula: 1, 2 or 4.
+        max_ancillas: The most ancillas that the step may use; by default the compiler chooses.
+        t_precision: The error allowed per rotation, in the operator norm, when Qiskit writes it in
+            Clifford and T gates; the step's error is at most `rotations` times that. By default
+            it is 1e-6, and a step with over 1,000 distinct angles gets no T count.
+        backend: A device, by name or as a `BackendV2`, on which to count routed gates too.
+        seed: The seed for routing.
+        progress: Called with an `Event` at each stage.
+
+    Returns:
+        A table with a row for each combination, which also gives its error in ⟨□⟩. One that
+        is refused is left out with a warning, unless all are.
+
+    Examples:
+        >>> model = qlgt.QED(qlgt.Lattice(2, 2, "open"))
+        >>> table = qlgt.resources(model, qlgt.Electric(1), ["gray", "one-hot"])
+        >>> [row["num_qubits"] for row in table.rows]
+        [2, 3]
+    """
+    names = [encoding_name(name) for name in checks.listed(encodings)]
+    cases = list(itertools.product(checks.listed(models), checks.listed(bases)))
+    if not (cases and names):
+        raise InputError("the table has no rows; give at least one model, basis and encoding")
+    order = checks.plain(order)
     check_formula(1, order)
     if max_ancillas is not None:
-        checks.integer("--max-ancillas", max_ancillas, 0)
+        max_ancillas = checks.integer("max_ancillas", max_ancillas, 0)
+    if t_precision is not None:
+        t_precision = checks.positive("t_precision", t_precision)
+        if not FINEST_PRECISION <= t_precision <= _COARSEST_PRECISION:
+            raise InputError(
+                f"`t_precision` {t_precision:g}: give an error per rotation from "
+                f"{FINEST_PRECISION:g} to {_COARSEST_PRECISION:g}"
+            )
     step = _Step(
-        checks.finite("--dt", dt),
+        checks.finite("dt", dt),
         order,
         max_ancillas,
         resolve_device(backend or "aer"),
         run_seed(seed),
+        t_precision,
+        progress,
     )
     rows = []
-    for model, basis in itertools.product([models] if isinstance(models, QED) else models, bases):
-        ham = truncate(model, basis)
-        accuracy, notes = _accuracy(ham)
-        for name in names:
-            progress(f"{model.lattice}, {ham.basis}, {name}")
-            rows.append(_row(encode(ham, name), step, accuracy, list(notes)))
-    for note in dict.fromkeys(note for row in rows for note in row["notes"]):
-        warn(note)
-    return ResourceTable(tuple(rows))
+    refused: dict[str, InputError] = {}
+    for model, basis in cases:
+        if not (isinstance(model, QED) and isinstance(basis, Basis | Auto | None)):
+            truncate(model, basis)  # a wrong type is no refused combination; this names it
+        case = f"{model.lattice}, {model.variables}"
+        with _or_refused(refused, f"{case}, {basis}"):
+            ham = truncate(model, basis)
+            accuracy, notes = _accuracy(ham)
+            for name in names:
+                progress(Event(f"{case}, {ham.basis}, {name}"))
+                with _or_refused(refused, f"{case}, {basis}, {name}"):
+                    rows.append(_row(encode(ham, name), step, accuracy, list(notes)))
+    if not rows:
+        raise next(iter(refused.values()))
+    left_out = tuple(f"left out {case}: {error}" for case, error in refused.items())
+    for note in dict.fromkeys([*left_out, *(note for row in rows for note in row["notes"])]):
+        if note.startswith(_NO_T_COUNT):  # nobody asked for it
+            progress(Notice(note))
+        else:
+            warn(note)
+    return ResourceTable(tuple(rows), left_out=left_out)
 
 
 @dataclass(frozen=True)
@@ -103,6 +188,16 @@ class _Step:
     max_ancillas: int | None
     device: Device
     seed: int
+    t_precision: float | None
+    progress: Progress
+
+
+@contextmanager
+def _or_refused(refused: dict[str, InputError], case: str) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        refused[case] = error
 
 
 @contextmanager
@@ -129,12 +224,9 @@ def _accuracy(ham: Hamiltonian) -> tuple[dict[str, float], list[str]]:
 def _row(
     encoded: Encoded, step: _Step, accuracy: dict[str, float], notes: list[str]
 ) -> dict[str, Any]:
-    row = (
-        encoded.describe()
-        | {"states": encoded.hamiltonian.dimension}
-        | dict.fromkeys(_COLUMNS)
-        | accuracy
-    )
+    ham = encoded.hamiltonian
+    states = {"states": ham.dimension, "states_exact": ham.dimension_is_exact}
+    row = encoded.describe() | states | dict.fromkeys(_COLUMNS) | accuracy
     with _or_note(notes, "Pauli terms"):
         row["pauli_terms"], row["pauli_terms_exact"] = encoded.count_terms()
     with _or_note(notes, "measurement settings"):
@@ -148,6 +240,7 @@ def _row(
             two_qubit_gates(circuit),
             two_qubit_depth(circuit),
         )
+        row |= _fault_tolerant_counts(circuit, step, notes)
         if step.device.backend is not None:
             routed = place(circuit, step.device, step.seed)
             row["routed_two_qubit_gates"], row["routed_two_qubit_depth"] = (
@@ -155,3 +248,17 @@ def _row(
                 two_qubit_depth(routed),
             )
     return row | {"backend": step.device.backend and step.device.name, "notes": notes}
+
+
+def _fault_tolerant_counts(
+    circuit: QuantumCircuit, step: _Step, notes: list[str]
+) -> dict[str, float]:
+    found, precision = count_rotations(circuit), step.t_precision or _T_PRECISION
+    counts = {"rotations": found.angles.total(), "t_precision": precision}
+    if step.t_precision is None and len(found.angles) > _MOST_ANGLES_UNASKED:
+        notes.append(
+            f"{_NO_T_COUNT}: {len(found.angles):,} distinct angles are slow to synthesise; "
+            "give `t_precision` to wait for them"
+        )
+        return counts
+    return counts | {"t_gates": found.t_gates(precision, step.progress)}

@@ -11,7 +11,7 @@ from qlgt.support.files import PathLike, check_output, write_whole
 
 def write_csv(rows: Iterable[dict[str, Any]], path: PathLike, *, overwrite: bool = False) -> None:
     """Nested keys become dotted columns, lists become JSON, and a missing value an empty cell."""
-    target = check_output("--csv", path, overwrite=overwrite)
+    target = check_output("path", path, overwrite=overwrite)
     flat = [dict(_flattened(row)) for row in rows]
     text = io.StringIO()
     writer = csv.DictWriter(text, list(dict.fromkeys(key for row in flat for key in row)))

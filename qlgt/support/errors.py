@@ -1,4 +1,7 @@
-"""The exceptions and the warning that qlgt raises."""
+"""The exceptions and the warning that qlgt raises.
+
+A message puts each argument's name in backticks, and the command line turns those into its flags.
+"""
 
 import warnings
 from collections.abc import Iterator
@@ -7,11 +10,25 @@ from contextvars import ContextVar
 
 
 class InputError(ValueError):
-    """Bad input. The message names the option, the value and the remedy."""
+    """Bad input. The message names the argument, the value and the remedy.
+
+    Examples:
+        >>> try:
+        ...     qlgt.Electric(cutoff=-1)
+        ... except qlgt.InputError as error:
+        ...     print(error)
+        `cutoff` -1: give a whole number of at least 1
+    """
 
 
 class TooLargeError(InputError):
-    """Work that would pass one of the limits. Raised before anything large is allocated."""
+    """Work that would exceed one of the `limits`. Raised before anything large is allocated.
+
+    Examples:
+        >>> qlgt.Lattice(100, 100)
+        Traceback (most recent call last):
+        qlgt.support.errors.TooLargeError: ... raise the limit `max_sites`
+    """
 
 
 class ConvergenceError(RuntimeError):
@@ -27,7 +44,19 @@ class JobPendingError(JobError):
 
 
 class QlgtWarning(UserWarning):
-    """A result stands, but there is something to know before using it."""
+    """A result stands, but there is something to know before using it.
+
+    Examples:
+        To stop at any such result:
+
+        >>> import warnings
+        >>> warnings.simplefilter("error", qlgt.QlgtWarning)
+    """
+
+
+def named(option: str) -> str:
+    """An argument's name as messages write it. Any other text, such as a flag, is left alone."""
+    return f"`{option}`" if option.replace(".", "_").isidentifier() else option
 
 
 _COLLECTED: ContextVar[list[str] | None] = ContextVar("qlgt_warnings", default=None)

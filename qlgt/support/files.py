@@ -10,7 +10,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from qlgt.support.errors import InputError
+from qlgt.support.errors import InputError, named
 
 PathLike = str | os.PathLike[str]
 
@@ -32,15 +32,21 @@ def check_output(
     """The path, if a file can be written there. Call it before the work, not after."""
     target = Path(path).expanduser()
     if suffixes and target.suffix.lower() not in suffixes:
-        raise InputError(f"{option} {path}: unknown format; end the name in {', '.join(suffixes)}")
+        raise InputError(
+            f"{named(option)} {path}: unknown format; end the name in {', '.join(suffixes)}"
+        )
     if target.is_dir():
-        raise InputError(f"{option} {path}: is a folder; name a file")
+        raise InputError(f"{named(option)} {path}: is a folder; name a file")
     if not target.parent.is_dir():
-        raise InputError(f"{option} {path}: the folder {target.parent} doesn't exist; create it")
+        raise InputError(
+            f"{named(option)} {path}: the folder {target.parent} doesn't exist; create it"
+        )
     if not os.access(target.parent, os.W_OK):
-        raise InputError(f"{option} {path}: the folder is not writable; choose another")
+        raise InputError(f"{named(option)} {path}: the folder is not writable; choose another")
     if target.exists() and not overwrite:
-        raise InputError(f"{option} {path}: the file exists; choose another name, or use --force")
+        raise InputError(
+            f"{named(option)} {path}: the file exists; choose another name, or use `overwrite`"
+        )
     return target
 
 
@@ -48,10 +54,10 @@ def check_new_job_file(path: PathLike) -> Path:
     """A job file is never overwritten: it may hold the only record of paid work."""
     if Path(path).expanduser().is_file():
         raise InputError(
-            f"--job-file {path}: exists; finish it with `qlgt collect {path}`, "
+            f"`job_file` {path}: exists; finish it with `qlgt collect {path}`, "
             "or choose another name"
         )
-    return check_output("--job-file", path)
+    return check_output("job_file", path)
 
 
 def write_whole(path: Path, content: bytes) -> None:
@@ -99,6 +105,8 @@ def check_format(record: object, kind: str, newest: int, where: str) -> dict[str
     if not isinstance(record, dict) or record.get("format") != kind:
         raise InputError(f"{where}: not in the {kind} format; name a file that qlgt wrote")
     version = record.get("format_version")
+    if isinstance(version, float) and version.is_integer():  # JSON has one kind of number
+        version = record["format_version"] = int(version)
     if isinstance(version, bool) or not isinstance(version, int) or version < 1:
         raise InputError(f"{where}: damaged, format_version is {version!r}; restore it")
     if version > newest:

@@ -18,6 +18,7 @@ class Limits:
     max_circuit_gates: int = 2_000_000
     max_sites: int = 2_500
     max_train_qubits: int = 16
+    max_bond_dimension: int | None = None
 
 
 _DEFAULTS = Limits()
@@ -36,8 +37,29 @@ def limits(
     max_circuit_gates: int | None = None,
     max_sites: int | None = None,
     max_train_qubits: int | None = None,
+    max_bond_dimension: int | None = None,
 ) -> Iterator[None]:
-    """Change limits inside a `with` block. Memory is in GB; the rest are counts."""
+    """Change the limits on the size of the work, inside a `with` block.
+
+    Work over a limit raises `TooLargeError`. A limit that isn't given keeps its value.
+
+    Args:
+        max_memory: GB for state vectors, matrices and simulations, by estimate; 8 by default.
+        max_terms: Pauli terms before equal ones are combined; 5,000,000 by default.
+        max_circuit_gates: Gates in a compiled circuit; 2,000,000 by default.
+        max_sites: Lattice sites; 2,500 by default.
+        max_train_qubits: Qubits in a circuit trained on a simulated state; 16 by default.
+        max_bond_dimension: That of a matrix product state on the backend "aer", however long it
+            takes; by default what about a minute per state allows.
+
+    Returns:
+        A context manager, which restores the limits on exit.
+
+    Examples:
+        >>> with qlgt.limits(max_sites=10_000):
+        ...     qlgt.Lattice(100, 100).nx
+        100
+    """
     changed = active_limits()
     for name, value in (
         ("max_memory", max_memory),
@@ -47,17 +69,16 @@ def limits(
         ("max_train_qubits", max_train_qubits),
     ):
         if value is not None:
-            checks.positive(_option(name), value)
+            checks.positive(name, value)
             changed = dataclasses.replace(changed, **{name: value})  # type: ignore[arg-type]
+    if max_bond_dimension is not None:
+        bond = checks.integer("max_bond_dimension", max_bond_dimension, 1)
+        changed = dataclasses.replace(changed, max_bond_dimension=bond)
     token = _ACTIVE.set(changed)
     try:
         yield
     finally:
         _ACTIVE.reset(token)
-
-
-def _option(name: str) -> str:
-    return "--" + name.replace("_", "-")
 
 
 def readable(size: int) -> str:
@@ -74,7 +95,7 @@ def require(name: str, size: int, work: str, unit: str, remedy: str) -> None:
     if size > limit:
         raise TooLargeError(
             f"{work} needs {readable(size)} {unit}, over the limit of {limit:,.10g}; "
-            f"{remedy}, or raise {_option(name)}"
+            f"{remedy}, or raise the limit `{name}`"
         )
 
 
@@ -83,12 +104,12 @@ def fits_in_memory(size_in_bytes: int) -> bool:
 
 
 def require_memory(
-    size_in_bytes: int, work: str, remedy: str = "use a smaller --lattice or -l"
+    size_in_bytes: int, work: str, remedy: str = "use a smaller `lattice` or `cutoff`"
 ) -> None:
     if not fits_in_memory(size_in_bytes):
         small = size_in_bytes < 10**11
         size = f"{size_in_bytes / 1e9:.3g}" if small else readable(size_in_bytes // 10**9)
         raise TooLargeError(
             f"{work} needs {size} GB, over the limit of {active_limits().max_memory:g} GB; "
-            f"{remedy}, or raise --max-memory"
+            f"{remedy}, or raise the limit `max_memory`"
         )

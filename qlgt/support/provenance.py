@@ -2,14 +2,21 @@
 
 import hashlib
 import json
+from contextlib import suppress
 from functools import cache
 from importlib import metadata
+
+import qlgt
 
 
 @cache
 def package_versions() -> dict[str, str]:
-    names = ("qlgt", "numpy", "scipy", "numba", "qiskit", "qiskit-aer", "qiskit-ibm-runtime")
-    return {name: metadata.version(name) for name in names}
+    """Of those that are installed: the demo runs from a checkout, and without IBM's client."""
+    versions = {"qlgt": qlgt.__version__}
+    for name in ("numpy", "scipy", "numba", "qiskit", "qiskit-aer", "qiskit-ibm-runtime"):
+        with suppress(metadata.PackageNotFoundError):
+            versions[name] = metadata.version(name)
+    return versions
 
 
 def fingerprint(inputs: object) -> str:

@@ -9,7 +9,7 @@ from qlgt.support import checks
 
 def run_seed(seed: int | None) -> int:
     """The user's seed, or a fresh one that the result will report."""
-    return secrets.randbelow(2**31) if seed is None else checks.integer("--seed", seed, 0)
+    return secrets.randbelow(2**31) if seed is None else checks.integer("seed", seed, 0)
 
 
 def derive_seed(seed: int, *part: int) -> int:

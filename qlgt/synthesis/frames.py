@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import numpy as np
 from qiskit import QuantumCircuit
@@ -28,6 +28,12 @@ class Frame:
     from_binary: QuantumCircuit | None = None
     home: "Frame | None" = None
     entry: QuantumCircuit | None = None
+
+    @cached_property
+    def shows_parity(self) -> bool:
+        """Whether the lowest qubit is the level's parity."""
+        words, levels = np.nonzero(self.isometry)
+        return not np.any((words ^ levels) & 1)
 
     def table(self, matrix: Array) -> Array:
         """The values of a matrix that is diagonal in this frame; NaN on unused strings."""

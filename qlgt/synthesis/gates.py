@@ -4,6 +4,16 @@ from collections.abc import Sequence
 
 import numpy as np
 from qiskit import QuantumCircuit
+from qiskit.circuit import CircuitInstruction
+from qiskit.quantum_info import Operator
+
+from qlgt.support.types import Array
+
+
+def gate_matrix(step: CircuitInstruction) -> Array:
+    """Qiskit has a standard gate's matrix at hand, and works out any other's."""
+    matrix = step.matrix
+    return np.asarray(Operator(step.operation).data if matrix is None else matrix, complex)
 
 
 def two_qubit_gates(circuit: QuantumCircuit) -> int:
@@ -80,6 +90,23 @@ def append_controlled_phase(circuit: QuantumCircuit, angle: float, first: int, s
     circuit.cx(first, second)
     circuit.p(-angle / 2, second)
     circuit.cx(first, second)
+
+
+def append_controlled_hadamard(circuit: QuantumCircuit, control: int, target: int) -> None:
+    circuit.ry(np.pi / 4, target)
+    circuit.cx(control, target)
+    circuit.ry(-np.pi / 4, target)
+
+
+def append_signs(
+    circuit: QuantumCircuit, signs: Sequence[int], flipping: Sequence[int], backwards: bool = False
+) -> None:
+    """One CZ for each sign. On both sides of a term that flips every qubit of `flipping`, they
+    multiply it by Z on each qubit of `signs`. The flipping qubits take turns, to save depth.
+    """
+    pairs = [(sign, flipping[index % len(flipping)]) for index, sign in enumerate(signs)]
+    for sign, carrier in reversed(pairs) if backwards else pairs:
+        append_controlled_phase(circuit, np.pi, sign, carrier)
 
 
 def fourier_transform(width: int) -> QuantumCircuit:

@@ -15,13 +15,15 @@ _TOLERANCE = 1e-11
 
 def unitary_circuit(matrix: Array) -> QuantumCircuit:
     """Qiskit's decomposition is shorter, but rounds near-special blocks; the plain one doesn't."""
+    if len(matrix) == 2:
+        return _plain_decomposition(matrix)
     probe = random_statevector(len(matrix), seed=0)
     for decompose in (_library_decomposition, _plain_decomposition):
         circuit = decompose(matrix)
         error = np.linalg.norm(Statevector(probe).evolve(circuit).data - matrix @ probe.data)
         if error < _TOLERANCE:
             return circuit
-    raise ConvergenceError(f"a unitary was synthesised only to {error:.1e}; use --encoding gray")
+    raise ConvergenceError(f"a unitary was synthesised only to {error:.1e}; use `encoding` gray")
 
 
 def _library_decomposition(matrix: Array) -> QuantumCircuit:

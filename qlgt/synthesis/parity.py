@@ -134,6 +134,21 @@ def _tour(masks: tuple[int, ...]) -> tuple[int, ...]:
     return tuple(route[index] for index in _shortened(distance))
 
 
+@lru_cache(maxsize=1024)
+def route_between(start: int, masks: tuple[int, ...], end: int) -> tuple[int, ...]:
+    """A short route from `start` through all the masks to `end`, which are not among them."""
+    if start > end:
+        return route_between(end, masks, start)[::-1]
+    if start == end:
+        return (*(mask ^ start for mask in _tour((0, *sorted(m ^ start for m in masks)))), end)
+    route = [start, *_snake(list(masks)), end]
+    if len(route) > _LARGEST_IMPROVED_TOUR:
+        return tuple(route)
+    distance = np.array([[(a ^ b).bit_count() for b in route] for a in route])
+    # A closed tour, which no move may cut between `end` and `start`.
+    return tuple(route[index] for index in _shortened(distance, keep_last_edge=True))
+
+
 def _snake(masks: list[int]) -> list[int]:
     """The reflected Gray order, turning round only in the halves that hold masks."""
     if len(masks) == 1:
@@ -145,12 +160,13 @@ def _snake(masks: list[int]) -> list[int]:
     return low + high
 
 
-def _shortened(distance: Array) -> Array:
+def _shortened(distance: Array, *, keep_last_edge: bool = False) -> Array:
     """2-opt, with moves that change nothing taken too, since these distances have many ties."""
     size = len(distance)
     route, rng = np.arange(size), np.random.default_rng(0)
     apart = np.triu(np.ones((size, size), bool), 2)
     apart[0, -1] = False
+    apart[:, -1] &= not keep_last_edge
     for _ in range(min(30 * size, 5_000_000 // size**2)):
         following = np.roll(route, -1)
         edges = distance[route, following]

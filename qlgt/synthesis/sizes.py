@@ -1,12 +1,16 @@
 """Refusals of circuits that are too large. Qiskit is not imported, so they can come at once."""
 
 import math
+from collections.abc import Mapping
 
-from qlgt.hamiltonian.terms import is_dense, matrix_of
+import numpy as np
+
+from qlgt.hamiltonian.terms import is_dense, matrix_of, shift_step
 from qlgt.qubits.by_register import ByRegister
 from qlgt.qubits.codes import CODES
 from qlgt.qubits.encoded import Encoded, require_encoded
 from qlgt.support.limits import require, require_memory
+from qlgt.support.types import Array
 
 _WEIGHT_OF_A_DENSE_CX = 20  # gates; a dense unitary is slow to decompose and to check
 
@@ -18,6 +22,19 @@ def _dense_widths(encoded: Encoded) -> list[int]:
     return [encoded.num_qubits]
 
 
+def registers_to_split(matrices: Mapping[int, Array]) -> list[int]:
+    """The factors of a product that must be written as C + iS, with C and S Hermitian.
+
+    A ladder takes shifts and phases if one shift is by a single level. Phases alone are added up.
+    """
+    dense = [i for i, m in matrices.items() if is_dense(m)]
+    steps = {i: shift_step(m) for i, m in matrices.items() if i not in dense}
+    phases = [i for i in steps if np.iscomplexobj(matrices[i])]
+    if {1, -1} & {*steps.values()} or len(phases) == len(matrices):
+        return dense
+    return [i for i in matrices if i in dense or i in phases or steps[i]]
+
+
 def require_compilable(encoded: Encoded, steps: int = 1) -> None:
     require_encoded(encoded)
     ham, widths = encoded.hamiltonian, _dense_widths(encoded)
@@ -25,31 +42,51 @@ def require_compilable(encoded: Encoded, steps: int = 1) -> None:
     require(
         "max_circuit_gates",
         _WEIGHT_OF_A_DENSE_CX * sum(3 * 4**width // 4 for width in widths if width > 3),
-        f"--encoding {encoded.encoding}: a dense unitary on {max(widths)} qubits",
+        f"`encoding` {encoded.encoding}: a dense unitary on {max(widths)} qubits",
         "gates",
-        "use a smaller -l" if by_register else "use --encoding gray",
+        "use a smaller `cutoff`" if by_register else "use `encoding` gray",
     )
     if not by_register:
         return
     # A product of k dense matrices splits into 2^k diagonals, each with a term for every state.
-    terms = ([matrix_of(ham.registers, f) for f in t.factors] for t in ham.terms if t.has_adjoint)
-    gates = sum(math.prod(2 * len(m) for m in matrices if is_dense(m)) for matrices in terms)
-    work = f"--basis {ham.basis.name}: a Trotter step on the {ham.model.lattice} lattice"
-    require("max_circuit_gates", gates, work, "gates", "use --basis electric or magnetic")
-    require_steps(steps, 10 * encoded.num_qubits * steps)
+    products = (
+        {f.register: matrix_of(ham.registers, f) for f in term.factors if f.symbol != "parity"}
+        for term in ham.terms
+        if term.has_adjoint and len(term.factors) > 1
+    )
+    gates = sum(math.prod(2 * len(p[i]) for i in registers_to_split(p)) for p in products)
+    work = f"`basis` {ham.basis.name}: a Trotter step on the {ham.model.lattice} lattice"
+    loops = ham.model.lattice.periodic and ham.model.matter is None
+    remedy = "use `basis` electric or magnetic" + ", or `variables` all-rotators" * loops
+    require("max_circuit_gates", gates, work, "gates", remedy)
+    gates = _fewest_gates(encoded, widths)
+    work = f"`lattice` {ham.model.lattice}: a Trotter step, at the least,"
+    remedy = "use a smaller `lattice` or `cutoff`"
+    if ham.model.matter is not None and not ham.model.keeps_gauss_law:
+        remedy += ", or `variables` all-links"
+    require("max_circuit_gates", gates, work, "gates", remedy)
+    require_steps(steps, max(gates, 10 * encoded.num_qubits) * steps)
+
+
+def _fewest_gates(encoded: Encoded, widths: list[int]) -> int:
+    """A CX and a rotation for each pair of digits in an R·R term, and two CX for other factors."""
+    gates = 0
+    for term in encoded.hamiltonian.terms:
+        if len(term.factors) > 1:
+            digits = (widths[factor.register] for factor in term.factors)
+            gates += 2 * (len(term.factors) - 1 if term.has_adjoint else math.prod(digits))
+    return gates
 
 
 def require_steps(steps: int, gates: int) -> None:
-    require("max_circuit_gates", gates, f"--steps {steps}: the circuit", "gates", "use fewer steps")
+    require("max_circuit_gates", gates, f"`steps` {steps}: the circuit", "gates", "use fewer steps")
 
 
-def require_trainable(
-    encoded: Encoded, remedy: str = "use --ansatz layered --train backend"
-) -> None:
-    work = f"--lattice {encoded.hamiltonian.model.lattice}: training on a simulated state"
+def require_trainable(encoded: Encoded, remedy: str = "use `ansatz` layered `training`") -> None:
+    work = f"`lattice` {encoded.hamiltonian.model.lattice}: training on a simulated state"
     require("max_train_qubits", sum(_dense_widths(encoded)), work, "qubits", remedy)
 
 
 def require_simulable(backend: str, qubits: int) -> None:
-    work = f"--backend {backend}: simulating {qubits} qubits"
-    require_memory(16 << qubits, work, "use a smaller --lattice or -l, or a real device")
+    work = f"`backend` {backend}: simulating {qubits} qubits"
+    require_memory(16 << qubits, work, "use a smaller `lattice` or `cutoff`, or a real device")

@@ -11,15 +11,15 @@ import numpy as np
 from qiskit import QuantumCircuit
 from qiskit.circuit.library import CXGate
 from qiskit.quantum_info import Operator
-from qiskit.synthesis import OneQubitEulerDecomposer
-from scipy.linalg import null_space
+from qiskit.synthesis import OneQubitEulerDecomposer, TwoQubitWeylDecomposition
+from scipy.linalg import expm, null_space
 
 from qlgt.support.types import Array
 from qlgt.synthesis.large_unitary import unitary_circuit
 
 _TOLERANCE = 2e-14
 _LARGEST_FITTED = 3  # qubits
-_ATTEMPTS = {1: 4, 2: 3, 3: 8}
+_ATTEMPTS = {2: 3, 3: 8}
 _PAULIS = np.array([[[0, 1], [1, 0]], [[0, -1j], [1j, 0]], [[1, 0], [0, -1]]])
 
 
@@ -37,17 +37,60 @@ def _cached(data: bytes, shape: tuple[int, ...], free_phases: bool) -> QuantumCi
     source, target = np.frombuffer(data, complex).reshape(shape)
     size, levels = source.shape
     width = size.bit_length() - 1
-    if width <= _LARGEST_FITTED:
+    complete = [np.hstack([columns, null_space(columns.conj().T)]) for columns in (source, target)]
+    if 1 < width <= _LARGEST_FITTED:
         # Each CX brings 4 new parameters, so counting gives the fewest that can be enough.
         needed = levels * (2 * size - levels) - (levels - width - 1) * free_phases - 3 * width - 1
         fewest = -(-needed // 4) if width == 3 else 0
         rng = np.random.default_rng(0)
         for count, _ in itertools.product(range(fewest, fewest + 5), range(_ATTEMPTS[width])):
-            template = _Template(width, count if width > 1 else 0, rng)
+            template = _Template(width, count, rng)
             if circuit := template.fit(source, target, free_phases):
                 return circuit
-    complete = [np.hstack([columns, null_space(columns.conj().T)]) for columns in (source, target)]
+            if (size, levels, count) == (4, 3, 2):
+                template.gates = _around_two_cx(complete[0], complete[1])
+                if circuit := template.fit(source, target, free_phases):
+                    return circuit
     return unitary_circuit(complete[1] @ complete[0].conj().T)
+
+
+def _around_two_cx(source: Array, target: Array) -> Array:
+    """The gates of a template of two CX for target·source†, whose last column may take any phase.
+
+    A random start seldom finds them near the identity. Two CX are enough for U in SU(4) if
+    tr(U·YY·Uᵀ·YY) is real (Shende, Markov and Bullock, quant-ph/0308033). If the last column is a
+    bit string, that trace is a sinusoid in half its phase.
+    """
+    x, y, z = _PAULIS
+    both_y, scale = np.kron(y, y), complex(np.linalg.det(target @ source.conj().T)) ** -0.25
+
+    def special(phase: float) -> Array:
+        phases = np.exp(1j * phase * (np.array([0, 0, 0, 1]) - 0.25))
+        return np.asarray(scale * (target * phases) @ source.conj().T)
+
+    cosine, sine = (np.trace(u @ both_y @ u.T @ both_y).imag for u in map(special, (0, np.pi)))
+
+    def decomposed(phase: float) -> TwoQubitWeylDecomposition:
+        return TwoQubitWeylDecomposition(special(phase), fidelity=None)
+
+    def excess(phase: float) -> float:
+        weyl = decomposed(phase)
+        return float(np.sin(2 * np.array([weyl.a, weyl.b, weyl.c])).prod())
+
+    # Near the identity the trace has few digits left, and the Weyl coordinates have more.
+    root = 2 * np.arctan2(-cosine, sine)
+    for step in (0.1, 0.01, 0.001):
+        if slope := (excess(root + step) - excess(root - step)) / (2 * np.sin(step / 2)):
+            root -= 2 * np.arctan(excess(root) / slope)
+    weyl = decomposed(root)
+    turn = expm(0.25j * np.pi * x)  # takes XX + ZZ, which two CX can make, to XX + YY
+    layers = [
+        (turn.conj().T @ weyl.K2r, turn.conj().T @ weyl.K2l),
+        (expm(1j * weyl.a * x), expm(1j * weyl.b * z)),
+        (weyl.K1r @ turn, weyl.K1l @ turn),
+    ]
+    one = np.eye(2)
+    return np.array([g for low, high in layers for g in (np.kron(one, low), np.kron(high, one))])
 
 
 class _Template:

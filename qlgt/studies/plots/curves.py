@@ -1,11 +1,13 @@
-"""Figures of studies: scans, convergence, resources."""
+"""Figures of studies: scans, the static potential, convergence, resources."""
 
 import itertools
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from qlgt.algorithms.potential import StaticPotential
 from qlgt.studies.convergence import Convergence
 from qlgt.studies.plots.style import (
     PLAQUETTE,
@@ -27,8 +29,31 @@ def _quantity(values: Record, name: str, errors: bool = False) -> float | None:
     return (values.get("observable_errors" if errors else "observables") or {}).get(name)
 
 
+def _comparisons(points: list[Record], quantity: str) -> dict[str, dict[float, Record]]:
+    """What VQE points were compared with, by method and then by coupling."""
+    found: dict[str, dict[float, Record]] = {}
+    for point in points:
+        other = point.get("reference") or {}
+        for name, values in (("exact", point.get("exact")), (other.get("method", ""), other)):
+            if values and _quantity(values, quantity) is not None:
+                found.setdefault(name, {})[point["beta"]] = values
+    return found
+
+
+def _draw_band(
+    axes: Axes, points: dict[float, Record], quantity: str, colour: str, label: str
+) -> None:
+    """A curve, in a band of one sigma if it has errors. A lone point is a dash."""
+    betas = list(points)
+    values = np.array([_quantity(point, quantity) for point in points.values()])
+    errors = np.array([_quantity(point, quantity, errors=True) or 0 for point in points.values()])
+    axes.plot(betas, values, color=colour, alpha=0.6, label=label, marker="_" * (len(betas) == 1))
+    if errors.any():
+        axes.fill_between(betas, values - errors, values + errors, color=colour, alpha=0.25, lw=0)
+
+
 def scan_figure(result: ScanResult, quantity: str) -> Figure:
-    """Exact points as a curve; VQE points with their error bars, over their exact curve."""
+    """Exact points as a curve; VQE points with their error bars, over their reference."""
     good = [point for point in result.points if point["status"] == "ok"]
     if not good:
         raise InputError("the scan has no finished point to draw; run `qlgt scan` first")
@@ -37,7 +62,7 @@ def scan_figure(result: ScanResult, quantity: str) -> Figure:
     if any(_quantity(point, quantity) is None for point in good):
         known = ["plaquette", "energy", *good[0].get("observables", {})]
         raise InputError(
-            f"--quantity {quantity}: not in every point; choose from {', '.join(known)}"
+            f"`quantity` {quantity}: not in every point; choose from {', '.join(known)}"
         )
     curves = [list(points) for _, points in itertools.groupby(good, series_of)]
     labels = distinguishing_labels(
@@ -54,13 +79,14 @@ def scan_figure(result: ScanResult, quantity: str) -> Figure:
                 **style | {"marker": style["marker"] * (len(betas) < 20)},
             )
             continue
-        exact = [(p["beta"], _quantity(p["exact"], quantity)) for p in points if p.get("exact")]
-        axes.plot(
-            *zip(*exact, strict=True),
-            color=style["color"],
-            alpha=0.6,
-            label="exact" * (len(curves) == 1),
-        )
+        if points[0]["inputs"]["method"] == "monte-carlo":
+            name = (
+                label if "monte-carlo" in label else ", ".join(filter(None, ("monte-carlo", label)))
+            )
+            _draw_band(axes, dict(zip(betas, points, strict=True)), quantity, style["color"], name)
+            continue
+        for name, compared in _comparisons(points, quantity).items():
+            _draw_band(axes, compared, quantity, style["color"], name * (len(curves) == 1))
         errors = [_quantity(p, quantity, errors=True) for p in points]
         axes.errorbar(
             betas,
@@ -74,6 +100,15 @@ def scan_figure(result: ScanResult, quantity: str) -> Figure:
     coupling_axis(axes)
     axes.set_ylabel(PLAQUETTE if quantity == "plaquette" else quantity)
     axes.legend()
+    return figure
+
+
+def potential_figure(result: StaticPotential) -> Figure:
+    """V(r) against the distance between the charges."""
+    figure, (axes,) = panels()
+    errors = result.potential_errors if any(result.potential_errors) else None
+    axes.errorbar(result.distances, result.potential, errors, **next(series_styles()))
+    axes.set(xlabel="$r$, in lattice steps", ylabel="$V(r)$", xticks=result.distances)
     return figure
 
 
@@ -119,7 +154,7 @@ def convergence_figure(result: Convergence) -> Figure:
 
 def resource_figure(table: ResourceTable) -> Figure:
     """Gates and qubits against the truncation, and against the accuracy that it buys."""
-    keys = ("lattice", "beta", "basis", "encoding")
+    keys = ("lattice", "beta", "variables", "basis", "encoding")
     curves: dict[tuple[object, ...], list[Record]] = {}
     for row in table.rows:
         curves.setdefault(tuple(row[key] for key in keys), []).append(row)

@@ -6,12 +6,22 @@ import os
 import matplotlib
 from matplotlib.figure import Figure
 
-from qlgt.algorithms.results import QuenchResult, VQEResult
-from qlgt.exact.ground import ExactResult
+from qlgt.algorithms.ground import ExactResult
+from qlgt.algorithms.potential import StaticPotential
+from qlgt.algorithms.trotter import TrotterResult
 from qlgt.hamiltonian.hamiltonian import Hamiltonian
+from qlgt.references.base import ReferenceResult
+from qlgt.runs.results import EstimateResult, QuenchResult, VQEResult
 from qlgt.studies.convergence import Convergence
-from qlgt.studies.plots.curves import convergence_figure, resource_figure, scan_figure
-from qlgt.studies.plots.lattice import lattice_figure
+from qlgt.studies.plots.chip import add_chip, chip_figure
+from qlgt.studies.plots.curves import (
+    convergence_figure,
+    potential_figure,
+    resource_figure,
+    scan_figure,
+)
+from qlgt.studies.plots.flux import measured_flux, quench_flux
+from qlgt.studies.plots.lattice import flux_figure, flux_history_figure, lattice_figure
 from qlgt.studies.plots.runs import quench_figure, vqe_figure
 from qlgt.studies.plots.style import STYLE
 from qlgt.studies.resources import ResourceTable
@@ -25,17 +35,34 @@ def plot(
     subject: object,
     path: PathLike | None = None,
     *,
-    quantity: str = "plaquette",
+    quantity: str | None = None,
     overwrite: bool = False,
 ) -> Figure:
-    """Draw a result, and save it as .png, .pdf or .svg if `path` is given.
+    """Draw a result.
 
-    `subject` is a scan or its file, the result of `converge`, `resources`, `vqe` or `evolve`, or a
-    Hamiltonian or its ground state, which are drawn on the lattice. `quantity` picks what a scan or
-    a quench shows.
+    Args:
+        subject: A scan or its file; the result of `converge`, `resources`, `static_potential`,
+            `vqe` or `evolve`; or a Hamiltonian or its ground state, which are drawn on the lattice.
+            So is a result of `vqe`, `estimate` or a reference that holds the "field" observables.
+            A result of `compile_trotter` on a device is drawn on the chip, and any other result of
+            `vqe` on a fake device has the chip beside its training.
+        path: A .png, .pdf or .svg file in which to save the figure.
+        quantity: What a scan or a quench shows: "plaquette", "energy" or an observable's name.
+            By default it is the plaquette, but a quench that holds the "field" observables shows
+            the flux and the charge on the lattice, at up to nine times.
+        overwrite: Replace the file if it exists.
+
+    Returns:
+        The Matplotlib figure.
+
+    Examples:
+        >>> curve = qlgt.scan(qlgt.QED(), [0.2, 0.5], qlgt.Electric(1), "scan.jsonl")
+        >>> figure = qlgt.plot(curve, "plaquette.pdf")
+        >>> len(figure.axes)
+        1
     """
     if path is not None:
-        check_output("-o", path, FIGURE_SUFFIXES, overwrite=overwrite)
+        check_output("path", path, FIGURE_SUFFIXES, overwrite=overwrite)
     if isinstance(subject, str | os.PathLike):
         subject = read_scan(subject)
     with matplotlib.rc_context(STYLE):
@@ -45,19 +72,33 @@ def plot(
     return figure
 
 
-def _draw(subject: object, quantity: str) -> Figure:
+def _draw(subject: object, quantity: str | None) -> Figure:
+    if quantity is None:
+        if isinstance(subject, QuenchResult) and (history := quench_flux(subject)):
+            return flux_history_figure(history)
+        quantity = "plaquette"
     if isinstance(subject, ScanResult):
         return scan_figure(subject, quantity)
     if isinstance(subject, QuenchResult):
         return quench_figure(subject, quantity)
     if quantity != "plaquette":
-        raise checks.no_effect("--quantity", quantity, "except for a scan or a quench")
+        raise checks.no_effect("quantity", quantity, "except for a scan or a quench")
     if isinstance(subject, Convergence):
         return convergence_figure(subject)
     if isinstance(subject, ResourceTable):
         return resource_figure(subject)
-    if isinstance(subject, VQEResult):
-        return vqe_figure(subject)
+    if isinstance(subject, TrotterResult):
+        return chip_figure(subject)
+    if isinstance(subject, StaticPotential):
+        return potential_figure(subject)
+    if isinstance(subject, EstimateResult | ReferenceResult):
+        if (flux := measured_flux(subject)) is not None:
+            return flux_figure(flux)
+        if isinstance(subject, VQEResult):
+            return add_chip(vqe_figure(subject), subject)
+        raise InputError(
+            f"this {type(subject).__name__} holds no field to draw; run it with `observe` field"
+        )
     if isinstance(subject, Hamiltonian | ExactResult):
         return lattice_figure(subject)
     raise InputError(
@@ -67,7 +108,7 @@ def _draw(subject: object, quantity: str) -> Figure:
 
 def save_figure(figure: Figure, path: PathLike) -> None:
     """Without a date inside, so that the same figure gives the same file."""
-    target = check_output("-o", path, FIGURE_SUFFIXES, overwrite=True)
+    target = check_output("path", path, FIGURE_SUFFIXES, overwrite=True)
     kind, stream = target.suffix.lower()[1:], io.BytesIO()
     figure.savefig(
         stream,

@@ -4,7 +4,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from qlgt.algorithms.results import QuenchResult, VQEResult
+from qlgt.runs.results import QuenchResult, VQEResult
 from qlgt.studies.plots.style import COLOURS, PLAQUETTE, panels
 from qlgt.support.errors import InputError
 
@@ -32,7 +32,7 @@ def vqe_figure(result: VQEResult) -> Figure:
 def quench_figure(result: QuenchResult, quantity: str) -> Figure:
     if quantity not in result.curves:
         raise InputError(
-            f"--quantity {quantity}: not measured; choose from {', '.join(result.curves)}"
+            f"`quantity` {quantity}: not measured; choose from {', '.join(result.curves)}"
         )
     figure, (axes,) = panels()
     if result.exact is not None:

@@ -78,7 +78,17 @@ def distinguishing_labels(
         "resolution": "$L$ = {}",
         "mass": "$m$ = {}",
     }
-    plain = ("basis", "method", "encoding", "backend", "lattice", "scheme", "matter", "boundary")
+    plain = (
+        "basis",
+        "method",
+        "encoding",
+        "backend",
+        "lattice",
+        "scheme",
+        "matter",
+        "boundary",
+        "variables",
+    )
     return [
         ", ".join(
             names.get(key, "{}" if key in plain else key + " = {}").format(d[key])

@@ -8,10 +8,11 @@ from typing import Any
 
 from threadpoolctl import threadpool_limits
 
+from qlgt.algorithms.ground import ground_state
+from qlgt.algorithms.reference import reference
 from qlgt.bases.auto import Auto
 from qlgt.bases.register import Basis
-from qlgt.exact.ground import ground_state
-from qlgt.exact.truncation import truncate
+from qlgt.execution.errors import JobFailedError
 from qlgt.model.theory import QED
 from qlgt.qubits.encode import encode
 from qlgt.studies.scans.store import Record
@@ -19,11 +20,12 @@ from qlgt.support.errors import JobError, collected_warnings
 from qlgt.support.limits import Limits, limits
 from qlgt.support.provenance import fingerprint, package_versions
 from qlgt.support.seeds import derive_seed
+from qlgt.truncation.truncate import truncate
 
 
 @dataclass(frozen=True)
 class Point:
-    """`options` go to `ground_state` or `vqe`, and `described` is their part of the inputs."""
+    """`options` go to `ground_state`, `reference` or `vqe`. `described` is them as inputs."""
 
     model: QED
     basis: Basis | Auto
@@ -33,16 +35,22 @@ class Point:
     seed: int
     limits: Limits
     job_folder: Path | None = None
+    retry_failed: bool = False
 
     @cached_property
     def inputs(self) -> dict[str, Any]:
         """Stored files are matched by these, so a new option must be left out at its default."""
-        run = {"method": self.method} | ({"seed": self.seed} if self.method == "vqe" else {})
-        return self.model.describe() | self.basis.describe() | run | self.described
+        run = {"method": self.method} | ({} if self.method == "exact" else {"seed": self.seed})
+        basis = {} if self.method == "monte-carlo" else self.basis.describe()
+        return self.model.describe() | basis | run | self.described
 
     @cached_property
     def key(self) -> str:
         return fingerprint(self.inputs)
+
+    @property
+    def own_seed(self) -> int:
+        return derive_seed(self.seed, int(self.key, 16))
 
     def record(self, status: str, result: dict[str, Any]) -> Record:
         head = {"key": self.key, "status": status, "beta": self.model.beta, "seed": self.seed}
@@ -61,22 +69,26 @@ def compute(point: Point, before: Record | None) -> Record:
         threadpool_limits(1),
     ):
         try:
-            result = _exact(point) if point.method == "exact" else _vqe(point, before)
+            result = _vqe(point, before) if point.method == "vqe" else _classical(point)
         except Exception as error:
-            if isinstance(error, JobError | OSError) and point.job_folder:
+            ended = isinstance(error, JobFailedError)
+            if isinstance(error, JobError | OSError) and point.job_folder and not ended:
                 raise  # the job may yet finish, so the point must stay missing
             return point.failure(error)
     return point.record("ok", result | {"warnings": notes})
 
 
-def _exact(point: Point) -> dict[str, Any]:
-    return ground_state(truncate(point.model, point.basis), **point.options).to_dict()
+def _classical(point: Point) -> dict[str, Any]:
+    if point.method == "exact":
+        return ground_state(truncate(point.model, point.basis), **point.options).to_dict()
+    found = reference(point.model, point.method, seed=point.own_seed, **point.options)
+    return point.model.describe() | found.to_dict()
 
 
 def _vqe(point: Point, before: Record | None) -> dict[str, Any]:
-    from qlgt.algorithms.results import VQEResult
-    from qlgt.algorithms.runs import collect
     from qlgt.algorithms.vqe import vqe
+    from qlgt.runs.prepared import collect
+    from qlgt.runs.results import VQEResult
 
     options = dict(point.options)
     encoded = encode(truncate(point.model, point.basis), options.pop("encoding", "gray"))
@@ -85,13 +97,19 @@ def _vqe(point: Point, before: Record | None) -> dict[str, Any]:
         point.job_folder.mkdir(exist_ok=True)
         job_file = point.job_folder / f"{point.key}.json"
     if job_file and job_file.exists():
-        result = collect(job_file, wait=True, submit=True)
+        backend = options.get("backend")
+        result = collect(
+            job_file,
+            wait=True,
+            submit=True,
+            retry_failed=point.retry_failed,
+            backend=None if isinstance(backend, str) else backend,
+        )
     else:
         warm = before if before and before.get("chain") else None
-        seed = derive_seed(point.seed, int(point.key, 16))
-        result = vqe(encoded, seed=seed, warm_start=warm, job_file=job_file, **options)
+        result = vqe(encoded, seed=point.own_seed, warm_start=warm, job_file=job_file, **options)
     assert isinstance(result, VQEResult)
     return result.to_dict() | {
-        "chain": result._context["chain"],
+        "chain": result.chain,
         "warm_from": before and before["key"],
     }

@@ -4,44 +4,84 @@ import dataclasses
 import json
 from collections import deque
 from collections.abc import Iterable, Iterator
-from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, wait
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, CancelledError, Future, wait
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from qlgt.bases.auto import Auto
 from qlgt.bases.register import Basis
 from qlgt.model.theory import QED
+from qlgt.studies.scans.identity import CHOICE_KEYS, basis_identity
 from qlgt.studies.scans.options import checked_options
 from qlgt.studies.scans.point import Point, compute
 from qlgt.studies.scans.store import Record, ScanFile, open_scan, parse
-from qlgt.studies.scans.workers import executor_for
+from qlgt.studies.scans.workers import RUN_AGAIN, Workers, workers_for
 from qlgt.studies.tables import write_csv
 from qlgt.support import checks
+from qlgt.support.display import Table, Tabular, columns
 from qlgt.support.errors import InputError, JobError, warn
 from qlgt.support.files import PathLike, check_output, read_bytes
 from qlgt.support.limits import active_limits
-from qlgt.support.types import Progress, silent
+from qlgt.support.progress import Event, Progress, silent
+from qlgt.support.provenance import fingerprint
+
+if TYPE_CHECKING:
+    from qiskit import QuantumCircuit
+
+    from qlgt.ansatze.base import Ansatz
+    from qlgt.execution.device import Backend
+    from qlgt.execution.mitigation.choice import Mitigations
+    from qlgt.qubits.codes import Code
+    from qlgt.references.base import Reference
+    from qlgt.runs.estimator import Observe
 
 _WARM_RUN = 5  # points in a row that start from the one before; the runs are shared among workers
-_BAR = 24
+_WORKER_DIED = f"a worker process died; {RUN_AGAIN}"
+_SECONDS_BETWEEN_CHECKS = 1
+_KEPT_DECIMALS = 10  # by pandas, when it writes JSON
 
 
 @dataclass(frozen=True)
-class ScanResult:
-    """`points` are the file's records, by series and then by coupling. `computed` were new."""
+class ScanResult(Tabular):
+    """The points of a scan.
+
+    Attributes:
+        points: The file's records, sorted by curve and then by coupling.
+        computed: How many of them this call computed.
+    """
 
     points: tuple[Record, ...]
     computed: int = 0
 
     @property
     def failed(self) -> tuple[Record, ...]:
+        """The points that have an `error` instead of a result."""
         return tuple(point for point in self.points if point["status"] != "ok")
 
+    def __repr__(self) -> str:
+        total, failed = len(self.points), len(self.failed)
+        return f"<ScanResult: {total} points, {self.computed} new, {failed} failed>"
+
+    def _table(self) -> Table:
+        case = ("lattice", "mass", "basis", "cutoff", "levels", "beta")
+        values = ("plaquette", "plaquette_error", "energy", "energy_error", "error")
+        return columns((point["inputs"] | point for point in self.points), *case, *values)
+
     def to_dict(self) -> dict[str, Any]:
+        """Return what `qlgt scan --json` prints."""
         return {"points": list(self.points), "computed": self.computed, "failed": len(self.failed)}
 
     def to_csv(self, path: PathLike, *, overwrite: bool = False) -> None:
+        """Write the points as a CSV file.
+
+        Args:
+            path: The file to write.
+            overwrite: Replace the file if it exists.
+
+        Examples:
+            >>> qlgt.scan(qlgt.QED(), 0.5, qlgt.Electric(1), "scan.jsonl").to_csv("scan.csv")
+        """
         bulky = ("chain", "history")
         write_csv(
             ({k: v for k, v in p.items() if k not in bulky} for p in self.points),
@@ -52,7 +92,11 @@ class ScanResult:
 
 def series_of(record: Record) -> str:
     """Points of one curve differ only in the coupling."""
-    return json.dumps(record["inputs"] | {"beta": None}, sort_keys=True)
+    inputs = {
+        name: round(value, _KEPT_DECIMALS) or value if isinstance(value, float) else value
+        for name, value in record["inputs"].items()
+    }
+    return json.dumps(inputs | {"beta": None}, sort_keys=True)
 
 
 def _in_order(records: Iterable[Record]) -> tuple[Record, ...]:
@@ -60,14 +104,26 @@ def _in_order(records: Iterable[Record]) -> tuple[Record, ...]:
 
 
 def read_scan(path: PathLike) -> ScanResult:
-    """Every point in a scan's file. A damaged line or a newer format is an error that names it."""
+    """Read a scan's file. A damaged line or a newer format raises an `InputError` that names it.
+
+    Args:
+        path: The file that `scan` wrote.
+
+    Returns:
+        Every point in the file.
+
+    Examples:
+        >>> _ = qlgt.scan(qlgt.QED(), [0.2, 0.5], qlgt.Electric(1), "scan.jsonl")
+        >>> [point["beta"] for point in qlgt.read_scan("scan.jsonl").points]
+        [0.2, 0.5]
+    """
     return ScanResult(_in_order(parse(read_bytes(path), str(path)).records.values()))
 
 
 def scan(
     models: QED | Iterable[QED],
-    betas: Iterable[float],
-    bases: Basis | Auto | Iterable[Basis | Auto],
+    betas: float | Iterable[float],
+    bases: Basis | Auto | Iterable[Basis | Auto] | None,
     out: PathLike,
     *,
     method: str = "exact",
@@ -75,25 +131,94 @@ def scan(
     scheduler: str | None = None,
     seed: int = 0,
     retry_failed: bool = False,
+    observe: "Observe" = (),
+    states: int | None = None,
+    encoding: "str | Code | None" = None,
+    backend: "Backend | None" = None,
+    shots: int | None = None,
+    ansatz: "str | QuantumCircuit | Ansatz | None" = None,
+    max_gates: int | None = None,
+    tolerance: float | None = None,
+    layers: int | None = None,
+    mitigation: "Mitigations" = None,
+    reference: "str | Reference | None" = None,
+    precision: float | None = None,
     progress: Progress = silent,
-    **options: Any,
 ) -> ScanResult:
-    """Every model in every basis at every coupling, by "exact" diagonalisation or by "vqe".
+    """Find the ground state of every model in every basis at every coupling.
 
-    `options` go to `ground_state`, or with `encoding` to `vqe`. With `workers` above 1 a script
-    needs the usual `if __name__ == "__main__"` guard. `scheduler` is a Dask scheduler's address.
+    Each point is saved as it finishes, and a rerun computes only those that the file lacks.
+    The arguments from `encoding` to `reference` are for the method "vqe", and have the defaults
+    of `encode` and `vqe`.
+
+    Args:
+        models: One theory, or several. Their own couplings are ignored.
+        betas: One coupling 1/g², or several.
+        bases: One basis, or several; None for the method "monte-carlo".
+        out: The JSON Lines file that holds the points.
+        method: "exact" for diagonalisation, "vqe", or "monte-carlo" for the untruncated theory.
+        workers: Local processes. Above 1, a script needs the `if __name__ == "__main__"` guard.
+        scheduler: The address of a Dask scheduler, to run on instead of local processes.
+        seed: The seed from which each point's own is derived.
+        retry_failed: Compute again the points that the file records as failed.
+        observe: Groups of further observables, such as "wilson".
+        states: How many of the lowest states the method "exact" finds; 1 by default.
+        encoding: The code that puts the registers on qubits.
+        backend: Where the circuits run: a name or a `BackendV2`.
+        shots: The total shots per point.
+        ansatz: A name, a circuit with free parameters, or an `Ansatz`.
+        max_gates: The most two-qubit gates in the adaptive ansatz.
+        tolerance: The infidelity at which the adaptive ansatz stops growing.
+        layers: The layers of the layered ansatz.
+        mitigation: The error mitigation methods.
+        reference: What each circuit's values are compared with.
+        precision: The error in ⟨□⟩ that the method "monte-carlo" runs until, as in `reference`.
+        progress: Called with an `Event` after each point.
+
+    Returns:
+        The points asked for, both stored and new.
+
+    Examples:
+        >>> qlgt.scan(qlgt.QED(), [0.2, 0.5], qlgt.Electric(1), "scan.jsonl")
+        <ScanResult: 2 points, 2 new, 0 failed>
+        >>> qlgt.scan(qlgt.QED(), [0.2, 0.5, 1], qlgt.Electric(1), "scan.jsonl")
+        <ScanResult: 3 points, 1 new, 0 failed>
     """
-    method = checks.choice("--method", method, ("exact", "vqe"))
-    workers, seed = checks.integer("--workers", workers, 1), checks.integer("--seed", seed, 0)
+    method = checks.choice("method", method, ("exact", "vqe", "monte-carlo"))
+    workers, seed = checks.integer("workers", workers, 1), checks.integer("seed", seed, 0)
     if scheduler is not None and workers > 1:
-        raise checks.no_effect("--workers", workers, "with --scheduler")
-    path = check_output("--out", out, overwrite=True)
-    models = [models] if isinstance(models, QED) else list(models)
-    bases = [bases] if isinstance(bases, Basis | Auto) else list(bases)
-    betas = list(dict.fromkeys(betas))
+        raise checks.no_effect("workers", workers, "with `scheduler`")
+    path = check_output("out", out, overwrite=True)
+    if method == "monte-carlo":
+        if bases is not None:
+            raise InputError(f"bases {bases!r}: Monte Carlo truncates nothing; give None")
+        bases = Auto()  # never used, and no part of the keys
+    models, bases = checks.listed(models), checks.listed(bases)
+    betas = list(dict.fromkeys(checks.positive("beta", beta) for beta in checks.listed(betas)))
+    given = {
+        "observe": observe,
+        "states": states,
+        "encoding": encoding,
+        "backend": backend,
+        "shots": shots,
+        "ansatz": ansatz,
+        "max_gates": max_gates,
+        "tolerance": tolerance,
+        "layers": layers,
+        "mitigation": mitigation,
+        "reference": reference,
+        "precision": precision,
+    }
+    options = {name: checks.plain(value) for name, value in given.items() if value is not None}
+    for model in models:
+        if not isinstance(model, QED):
+            raise InputError(f"model {model!r}: give a qlgt.QED")
+    for basis in bases:
+        if not isinstance(basis, Basis | Auto):
+            raise InputError(f"basis {basis!r}: give qlgt.Electric, Magnetic, Adapted or Auto")
     if not (models and bases and betas):
         raise InputError(
-            "--beta: the scan has no points; give at least one model, coupling and basis"
+            "`beta`: the scan has no points; give at least one model, coupling and basis"
         )
     curves = [
         [(dataclasses.replace(model, beta=beta), basis) for beta in betas]
@@ -101,26 +226,35 @@ def scan(
         for basis in bases
     ]
     described, remote = checked_options(method, options, [curve[0] for curve in curves])
-    shared = (
-        method,
-        options,
-        described,
-        seed,
-        active_limits(),
-        Path(f"{path}.jobs") if remote else None,
-    )
+    job_folder = Path(f"{path}.jobs").absolute() if remote else None  # workers start elsewhere
+
+    def point_at(model: QED, basis: Basis | Auto) -> Point:
+        inputs = described | ({} if method == "monte-carlo" else basis_identity(model, basis))
+        return Point(
+            model,
+            basis,
+            method,
+            options,
+            inputs,
+            seed,
+            active_limits(),
+            job_folder,
+            retry_failed=retry_failed,
+        )
+
     length = _WARM_RUN if method == "vqe" else 1
     runs = [
-        [Point(model, basis, *shared) for model, basis in curve[i : i + length]]
+        [point_at(model, basis) for model, basis in curve[i : i + length]]
         for curve in curves
         for i in range(0, len(curve), length)
     ]
     runs = list({run[0].key: run for run in runs}.values())
     with (
-        executor_for(workers, scheduler) as (executor, in_flight),
+        workers_for(workers, scheduler) as pool,
         open_scan(path, progress) as file,
     ):
-        computed = _Progression(file, runs, retry_failed, progress).run(executor, in_flight)
+        _note_other_choices(file, runs)
+        computed = _Progression(file, runs, retry_failed, progress).run(pool)
         result = ScanResult(
             _in_order(file.content.records[p.key] for run in runs for p in run), computed
         )
@@ -128,6 +262,17 @@ def scan(
         for message in point.get("warnings", [f"failed: {point.get('error')}"]):
             warn(f"beta = {point['beta']:g}: {message}")
     return result
+
+
+def _note_other_choices(file: ScanFile, runs: list[list[Point]]) -> None:
+    records = file.content.records
+    missing = (point for run in runs for point in run if point.key not in records)
+    plain = ({k: v for k, v in p.inputs.items() if k not in CHOICE_KEYS} for p in missing)
+    if count := sum(fingerprint(inputs) in records for inputs in plain):
+        warn(
+            f"{count} stored points have the tree background, or automatic choices of an earlier "
+            "release; they stay in the file, and are computed again as a curve of their own"
+        )
 
 
 class _Progression:
@@ -150,33 +295,45 @@ class _Progression:
             if self._is_missing(point):
                 yield point, self.file.content.records[run[index - 1].key] if index else None
 
-    def run(self, executor: Executor, in_flight: int) -> int:
+    def run(self, workers: Workers) -> int:
         running: dict[Future[Record], tuple[Point, Iterator[tuple[Point, Record | None]]]] = {}
         computed = 0
         while self.ready or running:
-            while self.ready and len(running) < in_flight:
+            while self.ready and len(running) < workers.in_flight:
                 steps = self.ready.popleft()
                 if step := next(steps, None):
-                    running[executor.submit(compute, *step)] = step[0], steps
-            for future in wait(running, return_when=FIRST_COMPLETED).done:
+                    running[_submit(workers, *step)] = step[0], steps
+            ended = wait(running, _SECONDS_BETWEEN_CHECKS, FIRST_COMPLETED).done
+            if running and not ended:
+                workers.check()
+            # Results first, so that none is lost to another point's error.
+            for future in sorted(ended, key=lambda f: f.cancelled() or f.exception() is not None):
                 point, steps = running.pop(future)
                 self.file.append(_outcome(future, point))
                 self.ready.appendleft(steps)
                 computed += 1
                 done = self.total - self.missing + computed
-                self.progress(
-                    f"[{'#' * (_BAR * done // self.total):-<{_BAR}}] {done}/{self.total} points"
-                )
+                self.progress(Event(f"{done}/{self.total} points", done, self.total))
         return computed
+
+
+def _submit(workers: Workers, point: Point, before: Record | None) -> Future[Record]:
+    try:
+        return workers.executor.submit(compute, point, before)
+    except BrokenExecutor:
+        raise JobError(_WORKER_DIED) from None
+    except Exception:
+        workers.check()
+        raise
 
 
 def _outcome(future: Future[Record], point: Point) -> Record:
     try:
         return future.result()
     except BrokenExecutor:
-        raise JobError(
-            "a worker process died; finished points are saved, so run the scan again"
-        ) from None
+        raise JobError(_WORKER_DIED) from None
+    except CancelledError:
+        raise JobError(f"`scheduler`: it stopped, or cancelled a point; {RUN_AGAIN}") from None
     except Exception as error:
         if type(error).__name__ != "KilledWorker":  # Dask's word for a point that kills each worker
             raise

@@ -15,7 +15,8 @@ import portalocker
 
 from qlgt.support.errors import InputError, warn
 from qlgt.support.files import check_format, detect_encoding, parse_json
-from qlgt.support.types import Progress
+from qlgt.support.progress import Notice, Progress
+from qlgt.support.provenance import fingerprint
 
 FORMAT, FORMAT_VERSION = "qlgt-scan", 1
 _OPENING = json.dumps({"format": FORMAT})[:-1]
@@ -24,6 +25,15 @@ _RESULT_TYPES: dict[str, dict[str, Any]] = {
     "ok": {"energy": int | float, "plaquette": int | float},
     "failed": {"error": str},
 }
+_COUNTS = (
+    *("seed", "cutoff", "resolution", "levels", "dimension", "matter_charge", "num_qubits"),
+    "rules",
+    *("max_gates", "layers", "two_qubit_gates", "shots", "discarded_shots", "training_shots"),
+)
+_NEVER_NULL = (
+    *("error", "warnings", "observables"),
+    *("energy_error", "plaquette_error", "observable_errors"),
+)
 
 Record = dict[str, Any]
 
@@ -61,6 +71,7 @@ def parse(raw: bytes, name: str) -> Content:
             )
             text = text[: -len(line)]
             break
+        record = _as_written(check_format(record, FORMAT, FORMAT_VERSION, where))
         _check(record, line, where)
         records[record["key"]] = record
     ending = re.search(r"\r\n|\r|\n", text)
@@ -82,8 +93,24 @@ def _is_torn(line: str, after_records: bool) -> bool:
     return bool(line) and _OPENING.startswith(line[: len(_OPENING)])
 
 
-def _check(record: object, line: str, where: str) -> None:
-    fields = check_format(record, FORMAT, FORMAT_VERSION, where)
+def _as_written(record: Record) -> Record:
+    """Undo a table's habits: pandas fills missing columns with null, and gives each one type."""
+    failed = record.get("status") == "failed"
+    fields = {
+        name: int(value)
+        if name in _COUNTS and isinstance(value, float) and value.is_integer()
+        else value
+        for name, value in record.items()
+        if value is not None or not (failed or name in _NEVER_NULL)
+    }
+    if fields.get("degenerate") in (0, 1):
+        fields["degenerate"] = bool(fields["degenerate"])
+    if isinstance(fields.get("key"), int | float):  # a hash that happened to look like a number
+        fields["key"] = fingerprint(fields.get("inputs"))
+    return fields
+
+
+def _check(fields: Record, line: str, where: str) -> None:
     result_types = _RESULT_TYPES.get(str(fields.get("status")), {"status": ()})
     wrong = [
         key
@@ -134,11 +161,24 @@ class ScanFile:
 def open_scan(path: Path, progress: Progress) -> Iterator[ScanFile]:
     """The file, for this process alone. The system drops the lock if the process is killed."""
     if path.exists() and not path.is_file():
-        raise InputError(f"--out {path}: not a regular file; name one, such as scan.jsonl")
+        raise InputError(f"`out` {path}: not a regular file; name one, such as scan.jsonl")
+    is_new = not os.path.lexists(path)
     with FileIO(path, "a+") as stream:
         try:
-            portalocker.lock(stream, portalocker.LOCK_EX | portalocker.LOCK_NB)
-        except portalocker.AlreadyLocked:
-            progress(f"waiting for another scan that is writing {path}")
-            portalocker.lock(stream, portalocker.LOCK_EX)
+            _lock(stream, path, progress)
+        except portalocker.LockException as error:
+            if is_new and not path.stat().st_size:
+                path.unlink()
+            raise InputError(
+                f"`out` {path}: its file system can't lock files ({error.strerror}), so two scans "
+                "could damage it; choose a folder on another disk, such as a local one"
+            ) from None
         yield ScanFile(stream, path)
+
+
+def _lock(stream: FileIO, path: Path, progress: Progress) -> None:
+    try:
+        portalocker.lock(stream, portalocker.LOCK_EX | portalocker.LOCK_NB)
+    except portalocker.AlreadyLocked:
+        progress(Notice(f"waiting for another scan that is writing {path}"))
+        portalocker.lock(stream, portalocker.LOCK_EX)

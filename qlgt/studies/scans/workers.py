@@ -5,11 +5,23 @@ import os
 import signal
 import threading
 from collections.abc import Callable, Iterator
-from concurrent.futures import Executor, Future, ProcessPoolExecutor
+from concurrent.futures import BrokenExecutor, Executor, Future, ProcessPoolExecutor
 from contextlib import contextmanager
+from dataclasses import dataclass
 from typing import Any
 
-from qlgt.support.errors import InputError
+from qlgt.support.errors import InputError, JobError
+
+RUN_AGAIN = "finished points are saved, so run the scan again"
+
+
+@dataclass(frozen=True)
+class Workers:
+    """`in_flight` points are kept running. `check` raises if they can no longer finish."""
+
+    executor: Executor
+    in_flight: int
+    check: Callable[[], None] = lambda: None
 
 
 class _InProcess(Executor):
@@ -20,13 +32,15 @@ class _InProcess(Executor):
 
 
 @contextmanager
-def executor_for(workers: int, scheduler: str | None) -> Iterator[tuple[Executor, int]]:
-    """An executor, and how many points to keep in flight."""
+def workers_for(workers: int, scheduler: str | None) -> Iterator[Workers]:
+    """Enter it before the scan's file is locked: a new process may run the user's script."""
     if scheduler is not None:
         with _dask_client(scheduler) as client:
-            yield client.get_executor(pure=False), 10_000
+            yield Workers(
+                client.get_executor(pure=False), 10_000, lambda: _check_cluster(client, scheduler)
+            )
     elif workers == 1:
-        yield _InProcess(), 1
+        yield Workers(_InProcess(), 1)
     else:
         others = set(multiprocessing.active_children())
         # Spawn, because a fork hangs once Qiskit has started its threads.
@@ -34,11 +48,34 @@ def executor_for(workers: int, scheduler: str | None) -> Iterator[tuple[Executor
             workers, multiprocessing.get_context("spawn"), _follow_parent
         ) as pool:
             try:
-                yield pool, 2 * workers
+                _start(pool, workers)
+                yield Workers(pool, 2 * workers)
             except BaseException:
                 for worker in set(multiprocessing.active_children()) - others:
                     worker.kill()
                 raise
+
+
+def _start(pool: Executor, workers: int) -> None:
+    """Each worker imports the main script, and without a guard comes here while it does."""
+    try:
+        started = [pool.submit(os.getpid) for _ in range(workers)]
+        for future in started:
+            future.result()
+    except BrokenExecutor:
+        raise InputError(
+            f"`workers` {workers}: the workers stopped while importing the main script; keep it in "
+            'a file, with its work under `if __name__ == "__main__":`, or use one worker'
+        ) from None
+    except RuntimeError as error:
+        if "bootstrapping" in str(error):  # this is such a worker, and its parent explains
+            raise SystemExit(1) from None
+        raise
+
+
+def _check_cluster(client: Any, address: str) -> None:
+    if client.status != "running":
+        raise JobError(f"`scheduler` {address}: the connection was lost; {RUN_AGAIN}")
 
 
 def _follow_parent() -> None:
@@ -58,11 +95,11 @@ def _dask_client(address: str) -> Any:
         from distributed import Client
     except ImportError:
         raise InputError(
-            f"--scheduler {address}: Dask is not installed; install qlgt with its `cluster` extra"
+            f'`scheduler` {address}: Dask is not installed; install qlgt with its "cluster" extra'
         ) from None
     try:
         return Client(address, timeout=10, set_as_default=False)
     except (OSError, ValueError) as error:
         raise InputError(
-            f"--scheduler {address}: can't connect ({error}); check the address"
+            f"`scheduler` {address}: can't connect ({error}); check the address"
         ) from None

@@ -1,4 +1,4 @@
-"""Fewer shots for the energy in the magnetic basis, by moving one-register terms between settings.
+"""Fewer shots for the energy where P is diagonal, by moving one-register terms between settings.
 
 The R·R terms fluctuate less together with a share of each register's R², and the sum of angles
 with a share of each register's cosine. Both are diagonal in those settings, so moving them there
@@ -11,19 +11,19 @@ from functools import lru_cache
 import numpy as np
 from scipy.optimize import minimize
 
-from qlgt.bases.magnetic import Magnetic
 from qlgt.hamiltonian.hamiltonian import Hamiltonian
-from qlgt.hamiltonian.terms import matrix_of
+from qlgt.hamiltonian.terms import Factor, is_diagonal, matrix_of
 from qlgt.model.harmonic import NormalModes, normal_modes
 from qlgt.support.types import Array
 
 
 def moved_parts(ham: Hamiltonian) -> Iterator[tuple[int, Array, Array]]:
     """A register, a part of its own terms in H, and the matrix whose setting should measure it."""
-    if not isinstance(ham.basis, Magnetic) or ham.model.variables != "rotators":
+    if ham.model.variables == "links":
         return
     rotators = ham.derivation.gauss.contractible
-    if rotators < 2:
+    lowerings = (matrix_of(ham.registers, Factor(i, "lower")) for i in range(rotators))
+    if rotators < 2 or not all(map(is_diagonal, lowerings)):
         return
     field_share, cosine_share = _shares(normal_modes(ham.model))
     for coefficient, factors in ham.terms:
@@ -31,7 +31,10 @@ def moved_parts(ham: Hamiltonian) -> Iterator[tuple[int, Array, Array]]:
             continue
         if factor[1:] == ("value", 2) and field_share:
             field = matrix_of(ham.registers, factor._replace(power=1))
-            yield factor.register, field_share * coefficient * (field @ field).real, field
+            # The share is of the fluctuation about the register's centre.
+            offset = field - np.trace(field).real / len(field) * np.eye(len(field))
+            square = np.real_if_close(offset @ offset)
+            yield factor.register, field_share * coefficient * square, field
         elif factor.symbol == "lower" and cosine_share:
             cosine = 2 * matrix_of(ham.registers, factor).real
             yield factor.register, cosine_share * coefficient * cosine, cosine

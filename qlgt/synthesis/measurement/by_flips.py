@@ -21,7 +21,7 @@ def flip_settings(encoded: Encoded, observables: Mapping[str, Observable]) -> li
     width = encoded.num_qubits
     bands: dict[tuple[int, bool], dict[str, Array]] = {}
     for name, observable in observables.items():
-        entries = encoded._matrix(observable).tocoo()
+        entries = encoded.matrix(observable).tocoo()
         flips = entries.row ^ entries.col
         for imaginary, part in ((False, entries.data.real), (True, -entries.data.imag)):
             present = abs(part) > 1e-15 * abs(entries.data)

@@ -23,12 +23,13 @@ from qlgt.support.types import Array
 from qlgt.synthesis.frames import Frame, code_frame, eigenframe
 from qlgt.synthesis.ladder import Shift, make_ladder
 from qlgt.synthesis.measurement.balance import moved_parts
+from qlgt.synthesis.measurement.by_colours import coloured_settings, gauss_readout
 from qlgt.synthesis.measurement.grouping import Group, Piece, grouped
 from qlgt.synthesis.measurement.readout import Readout, TableProduct
 from qlgt.synthesis.measurement.setting import Setting
 
 _MOST_SPLIT = 4  # a product of k shifts takes 2^(k−1) settings split up, and 2 through a ladder
-_GATES_A_SETTING = 1000
+_GATES_PER_SETTING = 1000
 
 
 def register_settings(
@@ -54,12 +55,20 @@ def register_settings(
                 pieces.append(Piece(name, 1, {i: part}, along={i: along}))
         lifts = encoded.unused_weights(observable)
         for i in sorted({*local, *lifts}):
-            matrix = local.get(i, np.zeros((registers[i].levels,) * 2))
+            matrix = _without_rounding(local.get(i, np.zeros((registers[i].levels,) * 2)))
             pieces += _lone_pieces(encoded, Piece(name, 1, {i: matrix}, lifts.get(i, 0.0)))
     settings = [_product_setting(encoded, homes, group) for group in grouped(pieces)]
+    if encoded.hamiltonian.model.keeps_gauss_law:
+        return settings + coloured_settings(encoded, homes, ladders), constants
     for factors, coefficients in ladders.items():
         settings += _ladder_settings(encoded, homes, factors, coefficients)
     return settings, constants
+
+
+def _without_rounding(matrix: Array) -> Array:
+    """A matrix that is diagonal but for rounding would otherwise get a setting of its own."""
+    diagonal = np.diag(matrix.diagonal())
+    return diagonal if abs(matrix - diagonal).max() <= 1e-14 * abs(diagonal).max() else matrix
 
 
 def _lone_pieces(encoded: ByRegister, piece: Piece) -> list[Piece]:
@@ -82,13 +91,13 @@ def _normal_pieces(encoded: ByRegister, name: str, term: Term) -> Iterator[Piece
     registers = encoded.hamiltonian.registers
     matrices = [matrix_of(registers, factor) for factor in term.factors]
     parts = [[(1 + 0j, m)] if is_diagonal(m) and m.any() else hermitian_parts(m) for m in matrices]
-    gates = _GATES_A_SETTING * math.prod(map(len, parts))
+    gates = _GATES_PER_SETTING * math.prod(map(len, parts))
     require(
         "max_circuit_gates",
         gates,
         "measuring one term",
         "gates",
-        "use --basis electric or magnetic",
+        "use `basis` electric or magnetic",
     )
     for choice in itertools.product(*parts):
         coefficient = term.coefficient * (1 + term.has_adjoint) * math.prod(u for u, _ in choice)
@@ -124,7 +133,9 @@ def _product_setting(encoded: ByRegister, homes: list[Frame], group: Group) -> S
         if not used.all():
             readout.valid[index] = used.astype(float)
     sites = range(len(ham.gauge_registers), len(frames))
-    if all(frames[index] is homes[index] for index in sites):
+    if ham.model.keeps_gauss_law:  # every term that moves a register goes through a ladder
+        readout.gauss = gauss_readout(encoded, homes, {}).gauss
+    elif all(frames[index] is homes[index] for index in sites):
         readout.occupations = {i: table(i, ham.registers[i].value(1)) for i in sites}
     return Setting(rotation, readout)
 
@@ -133,8 +144,9 @@ def _wants_ladder(encoded: ByRegister, term: Term) -> bool:
     matrices = [matrix_of(encoded.hamiltonian.registers, factor) for factor in term.factors]
     moving = [matrix for matrix in matrices if not is_diagonal(matrix) or matrix.imag.any()]
     return (
-        len(moving) > _MOST_SPLIT
+        len(moving) > (0 if encoded.hamiltonian.model.keeps_gauss_law else _MOST_SPLIT)
         and all(map(shift_step, moving))
+        and any(abs(shift_step(m)) == 1 for m in moving)
         and all(m.any() for m in matrices)
     )
 

@@ -1,12 +1,15 @@
 """How a setting's bit strings turn into values. Plain data, so that a job file can hold it."""
 
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+import itertools
+import math
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from qlgt.support.types import Array
+from qlgt.synthesis.measurement.gauss_checks import GaussChecks
 
 TableMap = Callable[[int, Array], Array]
 
@@ -24,7 +27,7 @@ class Readout:
 
     `blocks` are runs of measured bits, as (first bit, width). `valid` marks the outcomes of a block
     that a code word can give. `occupations`, if every site is read as a number, must sum to
-    `particles`.
+    `particles`. With all links, `gauss` tests Gauss's law in their place.
     """
 
     blocks: Sequence[tuple[int, int]]
@@ -32,11 +35,65 @@ class Readout:
     valid: dict[int, Array] = field(default_factory=dict)
     occupations: dict[int, Array] = field(default_factory=dict)
     particles: int = 0
+    gauss: GaussChecks | None = None
 
     def split(self, outcomes: Sequence[int] | Array) -> list[Array]:
         """Each block's part of the outcomes, which are integers with measured bit k as bit k."""
-        wide = np.array(outcomes, np.int64 if sum(self.blocks[-1]) < 63 else object)
-        return [(wide >> start & (1 << width) - 1).astype(int) for start, width in self.blocks]
+        if (size := sum(self.blocks[-1])) < 63:
+            whole = np.array(outcomes, np.int64)
+            return [whole >> start & (1 << width) - 1 for start, width in self.blocks]
+        length, mask = -(-size // 8), (1 << size) - 1
+        packed = b"".join((int(outcome) & mask).to_bytes(length, "little") for outcome in outcomes)
+        rows = np.frombuffer(packed, np.uint8).reshape(-1, length).T
+        bits = np.unpackbits(np.ascontiguousarray(rows), axis=0, bitorder="little")
+        return [
+            (2 ** np.arange(width) @ bits[start : start + width]).astype(
+                np.min_scalar_type((1 << width) - 1)
+            )
+            for start, width in self.blocks
+        ]
+
+    def bits(self, blocks: Sequence[int]) -> tuple[int, ...]:
+        """The measured bits of these blocks."""
+        spans = (self.blocks[block] for block in blocks)
+        return tuple(start + bit for start, width in spans for bit in range(width))
+
+    def supports(self) -> list[tuple[int, ...]]:
+        """The sets of bits whose joint distributions give every value."""
+        return [self.bits(blocks) for blocks, _ in self.by_support(gauss=False)]
+
+    def by_support(self, *, gauss: bool) -> Iterator[tuple[tuple[int, ...], "Readout"]]:
+        """The terms on each set of blocks, as a readout of those blocks alone.
+
+        With `gauss`, the checks that touch those blocks come too, and so do their other blocks.
+        """
+        groups: dict[tuple[int, ...], dict[str, list[TableProduct]]] = {}
+        for name, products in self.products.items():
+            for product in products:
+                own = tuple(sorted(product.tables)) or (0,)
+                groups.setdefault(own, {}).setdefault(name, []).append(product)
+        for own, products_of in groups.items():
+            checks = self.gauss.touching(own) if gauss and self.gauss else []
+            blocks = tuple(sorted({*own, *(block for check in checks for block in check.weights)}))
+            place = {block: index for index, block in enumerate(blocks)}
+            widths = [self.blocks[block][1] for block in blocks]
+            part = Readout(
+                list(zip(itertools.accumulate(widths, initial=0), widths, strict=False)),
+                {
+                    name: [TableProduct(c, {place[b]: t for b, t in ts.items()}) for c, ts in terms]
+                    for name, terms in products_of.items()
+                },
+                {place[block]: self.valid[block] for block in blocks if block in self.valid},
+            )
+            if checks and self.gauss:
+                part.gauss = self.gauss.on(place, checks)
+            yield blocks, part
+
+    def in_parts(self, size: int) -> Iterator["Readout"]:
+        """Readouts of at most `size` observables each, whose values needn't be held at once."""
+        products = list(self.products.items())
+        for start in range(0, len(products), size):
+            yield replace(self, products=dict(products[start : start + size]))
 
     def evaluate(
         self, digits: Sequence[Array], *, postselect: bool = False, correct: TableMap | None = None
@@ -45,17 +102,29 @@ class Readout:
 
         With `postselect` both carry the projector on physical outcomes. `correct` maps every table
         before it is read; a product of tables stays one under independent readout errors.
+
+        Gauss's law is no short sum of products. It is tested on the bits as they were read, which
+        discards the errors that change a block's class. Tables are then corrected within each
+        class, which is right to first order in the readout error.
         """
         size = len(digits[0])
+        gauss = self.gauss if postselect else None
+        passed = gauss.passed(digits).astype(float) if gauss else np.ones(size)
 
         def read(block: int, table: Array) -> Array:
-            return (correct(block, table) if correct else table)[digits[block]]
+            if correct and gauss:
+                table = np.sum(
+                    [own * correct(block, own * table) for own in gauss.classes[block]], axis=0
+                )
+            elif correct:
+                table = correct(block, table)
+            return np.asarray(table.take(digits[block]))
 
         values = {name: np.zeros(size) for name in self.products}
         total = np.zeros(size)
         for scale, filters in self._projector() if postselect else [TableProduct(1, {})]:
             alone = {block: read(block, table) for block, table in filters.items()}
-            weight = scale * np.prod([np.ones(size), *alone.values()], axis=0)
+            weight = scale * math.prod(alone.values(), start=passed)
             total += weight.real
             for name, products in self.products.items():
                 for coefficient, tables in products:
@@ -69,6 +138,9 @@ class Readout:
 
     def _projector(self) -> list[TableProduct]:
         """Physical outcomes as a sum of products: δ(N − N₀) is a Fourier sum over the sites."""
+        if self.gauss:  # a correction weighs every block's outcomes by their chance to survive
+            ones = {block: np.ones(2**width) for block, (_, width) in enumerate(self.blocks)}
+            return [TableProduct(1, ones | self.valid)]
         if not self.occupations:
             return [TableProduct(1, self.valid)]
         modes = int(sum(table.max() for table in self.occupations.values())) + 1
@@ -95,7 +167,7 @@ class Readout:
             "valid": _pack(self.valid),
             "occupations": _pack(self.occupations),
             "particles": self.particles,
-        }
+        } | ({"gauss": self.gauss.to_json()} if self.gauss else {})
 
     @classmethod
     def from_json(cls, data: dict[str, Any]) -> "Readout":
@@ -110,6 +182,7 @@ class Readout:
             _unpack(data["valid"]),
             _unpack(data["occupations"]),
             data["particles"],
+            GaussChecks.from_json(data["gauss"]) if "gauss" in data else None,
         )
 
 

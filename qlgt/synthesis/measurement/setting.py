@@ -1,5 +1,6 @@
 """A measurement setting, and a plan made of them."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -20,11 +21,19 @@ class Setting(NamedTuple):
 
 @dataclass(frozen=True)
 class MeasurementPlan:
-    """An observable is its constant plus its mean in each setting. Bit k is qubit `measured[k]`."""
+    """An observable is its constant plus its mean in each setting. Bit k is qubit `measured[k]`.
+
+    The last `on_all_qubits` settings measure every qubit in order instead.
+    """
 
     settings: list[Setting]
     constants: dict[str, float]
     measured: tuple[int, ...]
+    on_all_qubits: int = 0
+
+    def measured_in(self, setting: int) -> Sequence[int]:
+        whole = setting >= len(self.settings) - self.on_all_qubits
+        return range(self.settings[setting].rotation.num_qubits) if whole else self.measured
 
     def spreads(self, state: Array | None, noise: float = 0.0) -> dict[str, Array]:
         """Each observable's standard deviation for one shot of each setting.
@@ -32,7 +41,7 @@ class MeasurementPlan:
         That is in `state`, with a share `noise` of random outcomes; without a state, a bound.
         """
         spreads = {name: np.zeros(len(self.settings)) for name in self.constants}
-        for index, (rotation, readout) in enumerate(self.settings):
+        for index, (_, readout) in enumerate(self.settings):
             if state is None:
                 for name, products in readout.products.items():
                     sizes = [
@@ -40,15 +49,16 @@ class MeasurementPlan:
                     ]
                     spreads[name][index] = np.linalg.norm(sizes)
                 continue
-            chances = self.probabilities(rotation, state)
+            chances = self.probabilities(index, state)
             chances = (1 - noise) * chances + noise / len(chances)
             values, _ = readout.evaluate(readout.split(np.arange(len(chances))))
             for name, value in values.items():
                 spreads[name][index] = np.sqrt(chances @ (value - chances @ value) ** 2)
         return spreads
 
-    def probabilities(self, rotation: QuantumCircuit, state: Array) -> Array:
-        chances = abs(final_state(rotation, state)) ** 2
+    def probabilities(self, setting: int, state: Array) -> Array:
+        measured = self.measured_in(setting)
+        chances = abs(final_state(self.settings[setting].rotation, state)) ** 2
         strings = np.arange(len(chances))
-        outcomes = sum((strings >> qubit & 1) << bit for bit, qubit in enumerate(self.measured))
-        return np.bincount(outcomes, chances, 2 ** len(self.measured))
+        outcomes = sum((strings >> qubit & 1) << bit for bit, qubit in enumerate(measured))
+        return np.bincount(outcomes, chances, 2 ** len(measured))

@@ -11,10 +11,10 @@ from qiskit import QuantumCircuit
 
 from qlgt.support.limits import require
 from qlgt.support.types import Array
+from qlgt.synthesis.builder import Diagonal, Layout
 from qlgt.synthesis.frames import Frame, binary_frame
 from qlgt.synthesis.gates import append_and, fourier_transform
 from qlgt.synthesis.parity import fit
-from qlgt.synthesis.trotter.builder import Diagonal, Layout
 
 _LARGEST_DIRECT = 400  # label combinations; beyond this adding always wins
 _LARGEST_TRUTH_TABLE = 3000
@@ -30,20 +30,25 @@ def function_of_sum(layout: Layout, signs: Signs, levels: int, function: Functio
     adders = (_carry_save, _fourier_sum)
     candidates = [block for add in adders if (block := add(layout, signs, frames, function))]
     if not candidates or levels ** len(signs) <= _LARGEST_DIRECT:
-        candidates.insert(0, _direct(layout, signs, function))
+        candidates.insert(
+            0,
+            direct_sum(
+                layout, {i: s * np.arange(float(levels)) for i, s in signs.items()}, function
+            ),
+        )
     return min(candidates, key=lambda b: b.cost(layout)) if len(candidates) > 1 else candidates[0]
 
 
-def _direct(layout: Layout, signs: Signs, function: Function) -> Diagonal:
-    """One diagonal on all the qubits, with no ancilla."""
-    qubits = [qubit for register in signs for qubit in layout.qubits[register]]
-    work = "the term on all rotators, without enough ancillas,"
-    require("max_circuit_gates", 2 * 2 ** len(qubits), work, "gates", "allow more ancillas")
-    frames = {register: layout.homes[register] for register in signs}
+def direct_sum(layout: Layout, values: Mapping[int, Array], function: Function) -> Diagonal:
+    """function(Σ values[register][level]) as one diagonal on all the qubits, with no ancilla."""
+    qubits = [qubit for register in values for qubit in layout.qubits[register]]
+    work = "the term on all rotators, as one diagonal,"
+    remedy = "allow more ancillas, with the same evenly spaced angles in every register"
+    require("max_circuit_gates", 2 * 2 ** len(qubits), work, "gates", remedy)
+    frames = {register: layout.homes[register] for register in values}
     total = np.zeros(1)
     for register, frame in frames.items():
-        labels = frame.table(np.diag(np.arange(float(len(frame.words)))))
-        total = np.add.outer(signs[register] * labels, total).ravel()
+        total = np.add.outer(frame.table(np.diag(values[register])), total).ravel()
     return Diagonal(frames, fit(function(total), qubits))
 
 

@@ -1,67 +1,86 @@
-"""The Hamiltonian's terms sorted into blocks, each by the construction that suits its matrices."""
+"""The Hamiltonian's terms sorted into blocks: R·R terms, one-register terms, and colours."""
 
 import itertools
 import math
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 
-import numpy as np
+from qiskit import QuantumCircuit
 
-from qlgt.bases.register import Register
 from qlgt.hamiltonian.hamiltonian import Hamiltonian
-from qlgt.hamiltonian.terms import (
-    Factor,
-    Term,
-    hermitian_parts,
-    is_dense,
-    matrix_of,
-    shift_step,
-    split_local,
-)
+from qlgt.hamiltonian.terms import Factor, Term, is_diagonal, matrix_of, split_local
+from qlgt.support.progress import Event, Progress, silent
 from qlgt.support.types import Array
-from qlgt.synthesis.frames import binary_frame, diagonal_form
-from qlgt.synthesis.ladder import Shift
-from qlgt.synthesis.parity import Polynomial, add_into, multiply
-from qlgt.synthesis.trotter.angle_sum import function_of_sum
-from qlgt.synthesis.trotter.builder import Block, Builder, Diagonal, Layout, Schedule
-from qlgt.synthesis.trotter.transitions import transition
+from qlgt.synthesis.builder import Block, Builder, Diagonal, Layout, Schedule
+from qlgt.synthesis.frames import diagonal_form
+from qlgt.synthesis.gates import two_qubit_gates
+from qlgt.synthesis.parity import Polynomial, add_into, append_diagonal, multiply
+from qlgt.synthesis.trotter.bonds import coloured_bonds
+from qlgt.synthesis.trotter.colours import Ancillas, coloured_blocks
+from qlgt.synthesis.trotter.patterns import bonds_in_order
+
+_MOST_NEIGHBOURS = 12  # of one register; the Coulomb energy has more, and gains nothing by colours
+_LONG_DIAGONAL, _SLICE = 10_000, 1000  # terms
+_CROWDED = 32  # terms per qubit, beyond which few walks could run side by side anyway
 
 
 @dataclass(frozen=True)
 class Local:
-    """One-register matrices and a constant, after a diagonal block that commutes with them."""
+    """One-register matrices and a constant, after diagonal blocks that commute with them."""
 
     matrices: Mapping[int, Array]
     constant: float
-    first: Diagonal | None = None
+    first: Sequence[Block] = ()
     parts: int = 1
 
     def emit(self, builder: Builder, schedule: Schedule) -> None:
-        if self.first is not None:
-            self.first.emit(builder, schedule)
+        if self.first or not all(map(is_diagonal, self.matrices.values())):
+            builder.set_signs({})
+        for count, diagonal in enumerate(self.first, 1):
+            builder.progress(
+                Event(f"writing the electric energy: part {count} of {len(self.first)}")
+            )
+            diagonal.emit(builder, schedule)
         time = sum(time for _, time in schedule)
         builder.circuit.global_phase -= self.constant * time
         for register, matrix in self.matrices.items():
             builder.evolve(register, matrix, time)
 
 
-def blocks_of(ham: Hamiltonian, layout: Layout) -> list[Block]:
-    """R·R terms, one-register terms, then the rest: the middle absorbs the change of frame."""
+def blocks_of(
+    ham: Hamiltonian, layout: Layout, max_ancillas: int | None, progress: Progress = silent
+) -> tuple[list[Block], Layout]:
+    """R·R terms, one-register terms, then the rest: the middle absorbs the change of frame.
+
+    With all links each block of a colour has its own ancillas, so the layout comes back wider.
+    """
     local, rest = split_local(ham.registers, ham.terms)
     constant = sum(term.coefficient for term in rest if not term.factors)
     pairs = [term for term in rest if term.factors and not term.has_adjoint]
     moving = [term for term in rest if term.has_adjoint]
-    blocks: list[Block] = [_coupling(ham.registers, pairs, layout)] if pairs else []
+    blocks: list[Block] = []
+    if pairs:
+        blocks.append(_coupling(ham, pairs, layout, sets_depth=not moving))
     blocks.append(Local(local, constant))
-    for term in moving:
-        blocks += _term_blocks(ham.registers, term, layout)
-    return blocks
+    if not ham.model.keeps_gauss_law:
+        return blocks + coloured_blocks(ham, moving, layout, None, progress), layout
+    ancillas = Ancillas(
+        layout, math.inf if max_ancillas is None else max_ancillas - layout.ancillas
+    )
+    blocks += coloured_blocks(ham, moving, layout, ancillas, progress)
+    return blocks, replace(layout, width=ancillas.width)
 
 
-def _coupling(registers: Sequence[Register], pairs: Sequence[Term], layout: Layout) -> Local:
-    """Σ K_ij R_i R_j, diagonal where each R is. The mean of each R goes to one-register terms."""
+def _coupling(
+    ham: Hamiltonian, pairs: Sequence[Term], layout: Layout, *, sets_depth: bool
+) -> Local:
+    """Σ K_ij R_i R_j, diagonal where each R is. The mean of each R goes to one-register terms.
+
+    It runs in colours if it `sets_depth`, and otherwise only if that saves gates.
+    """
     touched = sorted({register for term in pairs for register in term.registers})
-    matrices = {i: matrix_of(registers, Factor(i, "value")) for i in touched}
+    matrices = {i: matrix_of(ham.registers, Factor(i, "value")) for i in touched}
     forms = {i: diagonal_form(matrices[i], layout.homes[i], layout.qubits[i]) for i in touched}
     means = {i: forms[i][1].pop(0, 0.0) for i in touched}
     polynomial: Polynomial = {}
@@ -72,53 +91,30 @@ def _coupling(registers: Sequence[Register], pairs: Sequence[Term], layout: Layo
         linear[i] += term.coefficient * means[j]
         linear[j] += term.coefficient * means[i]
         constant -= term.coefficient * means[i] * means[j]
-    diagonal = Diagonal({i: forms[i][0] for i in touched}, polynomial)
-    return Local({i: linear[i] * matrices[i] for i in touched if linear[i]}, constant, diagonal)
+    frames = {i: forms[i][0] for i in touched}
+    first: list[Block] = [Diagonal(frames, part) for part in _slices(polynomial, layout.width)]
+    if max(Counter(i for term in pairs for i in term.registers).values()) <= _MOST_NEIGHBOURS:
+        weights = {(term.registers[0], term.registers[1]): term.coefficient for term in pairs}
+        weights = {pair: weights[pair] for pair in bonds_in_order(ham.model, list(weights))}
+        bonds = coloured_bonds(frames, {i: form for i, (_, form) in forms.items()}, weights)
+        if sets_depth or bonds.cost < _cost(polynomial, layout.width):
+            first = [bonds]
+    return Local({i: linear[i] * matrices[i] for i in touched if linear[i]}, constant, first)
 
 
-def _term_blocks(registers: Sequence[Register], term: Term, layout: Layout) -> Iterator[Block]:
-    """Blocks for the term + h.c. A dense matrix is split as C + iS, which gives several."""
-    matrices = {factor.register: matrix_of(registers, factor) for factor in term.factors}
-    if not all(matrix.any() for matrix in matrices.values()):
-        return
-    dense = {i: hermitian_parts(m) for i, m in matrices.items() if is_dense(m)}
-    frames = {i: binary_frame(len(m)) for i, m in matrices.items() if i not in dense}
-    shifts, weights, angles = [], [], {}
-    for i, frame in frames.items():
-        if step := shift_step(matrices[i]):
-            shifts.append(Shift(layout.qubits[i], matrices[i], step))
-        elif np.isrealobj(matrices[i]):
-            weights.append(frame.polynomial(matrices[i], layout.qubits[i]))
-        else:
-            angles[i] = np.unwrap(np.angle(matrices[i].diagonal()))
-    if len(angles) == len(matrices):
-        yield _cosine(layout, 2 * term.coefficient, angles)
-        return
-    angle: Polynomial = {}
-    for i, values in angles.items():
-        add_into(angle, frames[i].polynomial(np.diag(values), layout.qubits[i]))
-    for choice in itertools.product(*dense.values()):
-        coefficient = complex(term.coefficient * math.prod(unit for unit, _ in choice))
-        if not shifts and not coefficient.real:
-            continue
-        forms = {
-            i: diagonal_form(part, layout.homes[i], layout.qubits[i])
-            for i, (_, part) in zip(dense, choice, strict=True)
-        }
-        all_frames = frames | {i: frame for i, (frame, _) in forms.items()}
-        factors = [*weights, *(polynomial for _, polynomial in forms.values())]
-        if shifts:
-            yield transition(layout, all_frames, coefficient, shifts, factors, angle)
-        else:
-            yield Diagonal(all_frames, multiply([{0: 2 * coefficient.real}, *factors]))
+def _cost(polynomial: Polynomial, width: int) -> int:
+    circuit = QuantumCircuit(width)
+    append_diagonal(circuit, polynomial, 1.0)
+    return two_qubit_gates(circuit)
 
 
-def _cosine(layout: Layout, size: float, angles: Mapping[int, Array]) -> Diagonal:
-    """size·cos Σ angles, for a loop whose registers all have the same evenly spaced angles."""
-    first = next(iter(angles.values()))
-    spacing = abs(first[-1] - first[0]) / (len(first) - 1)
-    signs = {i: int(np.sign(values[1] - values[0])) for i, values in angles.items()}
-    start = math.fsum(values[0] for values in angles.values())
-    if sum(signs.values()) < 0:  # the cosine is even, and adding is cheaper than subtracting
-        signs, start = {i: -sign for i, sign in signs.items()}, -start
-    return function_of_sum(layout, signs, len(first), lambda s: size * np.cos(start + spacing * s))
+def _slices(polynomial: Polynomial, width: int) -> list[Polynomial]:
+    """A long Coulomb energy cut between its highest qubits, so that progress can be shown."""
+    if len(polynomial) <= max(_LONG_DIAGONAL, _CROWDED * width):
+        return [polynomial]
+    slices: list[Polynomial] = [{}]
+    for _, masks in itertools.groupby(sorted(polynomial), int.bit_length):
+        if len(slices[-1]) >= _SLICE:
+            slices.append({})
+        slices[-1] |= {mask: polynomial[mask] for mask in masks}
+    return slices

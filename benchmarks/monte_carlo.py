@@ -1,0 +1,74 @@
+"""Monte Carlo: how often its bars cover the truth, independent values, and its speed."""
+
+import json
+import math
+import time
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+
+import qlgt
+from benchmarks.measure import header, row
+from qlgt.references.untruncated import converged
+
+VALUES = Path(__file__).parents[1] / "tests" / "data" / "large-reference-values.json"
+NAMES = ("plaquette", "energy")
+SMALL = qlgt.Lattice(4, 3, "open")
+
+
+def model_of(arguments: str) -> qlgt.QED:
+    """The model of one of the stored command lines."""
+    words = arguments.split()
+    pairs = list(zip(words[::2], words[1::2], strict=True))
+    options = dict(pairs)
+    static = [tuple(map(int, text.split(","))) for flag, text in pairs if flag == "--static"]
+    lattice = qlgt.Lattice(*map(int, options["--lattice"].split("x")), options["--boundary"])
+    return qlgt.QED(lattice, float(options["--beta"]), static=static)
+
+
+def coverage(
+    lattice: qlgt.Lattice = SMALL, seeds: int = 200, betas: Sequence[float] = (1, 4)
+) -> None:
+    """Against natural orbitals on the small lattice, and otherwise against the seeds' mean."""
+    header("lattice", "beta", "value", "seeds", "within 1σ", "within 2σ", "mean", "exact")
+    for beta in betas:
+        model = qlgt.QED(lattice, beta)
+        runs = [qlgt.reference(model, precision=1e-3, seed=seed) for seed in range(seeds)]
+        exact = converged(model, lambda _: 1e-6, 1 << 17) if lattice == SMALL else None
+        for name in NAMES:
+            values, errors = np.array(
+                [(getattr(run, name), getattr(run, f"{name}_error")) for run in runs]
+            ).T
+            true = getattr(exact, name) if exact else values.mean()
+            shares = [f"{np.mean(abs(values - true) <= k * errors):.1%}" for k in (1, 2)]
+            mean = f"{values.mean():.6f} ± {values.std() / math.sqrt(seeds):.6f}"
+            row(str(lattice), beta, name, seeds, *shares, mean, f"{true:.6f}" if exact else "-")
+
+
+def stored_values() -> None:
+    header("model", "plaquette", "sigmas off", "energy", "sigmas off", "CPU seconds")
+    for case in json.loads(VALUES.read_text())["monte_carlo"]:
+        start = time.process_time()
+        found, cells = qlgt.reference(model_of(case["args"]), "monte-carlo"), []
+        for name in NAMES:
+            value, error = getattr(found, name), getattr(found, f"{name}_error")
+            off = (value - case[name]) / math.hypot(error, case[f"{name}_error"])
+            cells += [f"{value:.5f} ± {error:.5f}", f"{off:+.1f}"]
+        row(case["args"], *cells, time.process_time() - start)
+
+
+def speed() -> None:
+    header("open lattice", "beta", "precision", "plaquette", "CPU seconds")
+    cases = [(10, beta, 5e-4) for beta in (0.1, 1, 1.4, 10, 100)]
+    for side, beta, precision in [*cases, (20, 1.4, None), (30, 2, None)]:
+        model, start = qlgt.QED(qlgt.Lattice(side, side, "open"), beta), time.process_time()
+        found = qlgt.reference(model, "monte-carlo", precision=precision)
+        value = f"{found.plaquette:.6f} ± {found.plaquette_error:.6f}"
+        row(str(model.lattice), beta, precision or "default", value, time.process_time() - start)
+
+
+def main() -> None:
+    coverage()
+    stored_values()
+    speed()

@@ -1,0 +1,50 @@
+"""Seeded random small models, and their ⟨□⟩ in U(1) by plain diagonalisation at rising cutoffs."""
+
+import numpy as np
+
+import qlgt
+from qlgt.exact.spectrum import plaquette_of
+from qlgt.hamiltonian.hamiltonian import assemble
+
+PURE = ("2x2 periodic", "3x2 periodic", "2x2 open", "3x2 open", "3x3 open", "4x2 open")
+WITH_MATTER = ("2x2 open", "3x2 open", "2x3 open", "4x2 open", "2x2 periodic")
+
+
+def random_model(seed: int, with_matter: tuple[str, ...] = WITH_MATTER) -> qlgt.QED:
+    """Half have matter, with κ from 0.1 to 10, and half static charges; beta is 0.1 to 100."""
+    rng = np.random.default_rng(seed)
+    kind = rng.choice([None, qlgt.Fermions, qlgt.Bosons], p=[0.5, 0.4, 0.1])
+    sides, boundary = rng.choice(with_matter if kind else PURE).split()
+    lattice = qlgt.Lattice(*map(int, sides.split("x")), boundary)
+    first, second = (lattice.sites[i] for i in rng.permutation(len(lattice.sites))[:2])
+    static = [(*first, 1), (*second, -1)] * int(rng.integers(2))
+    if kind is qlgt.Bosons:
+        static = [(*first, -1), (*second, -1)]
+    hopping = rng.choice(["uniform", "staggered"])
+    matter = kind and kind(rng.uniform(0, 3), 10 ** rng.uniform(-1, 1), 1, hopping)
+    return qlgt.QED(lattice, 10 ** rng.uniform(-1, 2), matter=matter, static=static)
+
+
+def plain_value(model: qlgt.QED, most_states: int = 400_000) -> tuple[float, float]:
+    """⟨□⟩ at the last cutoff solved, and its change from the one before.
+
+    No automatic choice that looks at matter enters: the basis is electric wherever that converges.
+    """
+    found = []
+    for basis in (qlgt.Electric, qlgt.Magnetic):
+        values = [np.inf]
+        cutoffs = [
+            cutoff
+            for cutoff in (2, 3, 4, 5, 6, 8, 10, 13, 16, 20, 25, 32, 40)
+            if assemble(model, qlgt.Electric(cutoff)).dimension <= most_states
+        ]
+        if basis is qlgt.Electric and 2 * model.beta**0.5 > cutoffs[-1]:
+            continue  # the field is wider than any window that fits
+        for cutoff in cutoffs:
+            values.append(plaquette_of(qlgt.truncate(model, basis(cutoff, background="centred"))))
+            if len(values) > 3 and np.ptp(values[-3:]) < 2e-5:
+                return values[-1], abs(values[-1] - values[-2])
+        found.append((values[-1], abs(values[-1] - values[-2])))
+        if model.beta < 2:
+            break
+    return min(found, key=lambda pair: pair[1])

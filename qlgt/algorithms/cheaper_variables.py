@@ -1,0 +1,56 @@
+"""Whether other variables would give a much shallower Trotter step."""
+
+import dataclasses
+from collections import Counter
+
+from qlgt.bases.electric import Electric
+from qlgt.hamiltonian.hamiltonian import Hamiltonian, assemble
+from qlgt.support.errors import InputError
+
+_MOST_SITES_UNADVISED = 16  # up to here a step is short in any variables, and qubits count more
+_FAR = 3
+_SHIFT_WEIGHT = 3  # a product of shifts is conjugated into a diagonal, and back
+
+_PRICES = {
+    "all-links": "it takes more qubits and the electric basis, and cuts off each link's field",
+    "all-rotators": "it takes one more register, and cuts off the flux round every plaquette",
+    "rotators": "it cuts off the flux round each plaquette",
+}
+
+
+def cheaper_variables(ham: Hamiltonian) -> str | None:
+    """The variables with the smallest local terms, if `ham`'s are far deeper than those."""
+    model = ham.model
+    without_matter = "all-rotators" if model.lattice.periodic else "rotators"
+    local = "all-links" if model.matter else without_matter
+    if model.variables == local or len(model.lattice.sites) <= _MOST_SITES_UNADVISED:
+        return None
+    try:
+        other = assemble(dataclasses.replace(model, variables=local, winding=None), Electric(1))
+        least = _busiest_register(other)
+    except InputError:
+        return None
+    return local if _busiest_register(ham) >= _FAR * least > 0 else None
+
+
+def advice(ham: Hamiltonian, cheaper: str) -> str:
+    return (
+        f"{ham.model.variables} are far from the cheapest variables on this lattice: `variables` "
+        f"{cheaper} should give a much shallower step; {_PRICES[cheaper]}, so the truncation "
+        "differs"
+    )
+
+
+def _busiest_register(ham: Hamiltonian) -> int:
+    """A measure of depth: terms that share a register run in turn, each for about its size.
+
+    The fermions' signs are left out, since they cost little beside the shifts.
+    """
+    load: Counter[int] = Counter()
+    for term in ham.terms:
+        registers = [factor.register for factor in term.factors if factor.symbol != "parity"]
+        if len(registers) > 1:
+            size = len(registers) * (_SHIFT_WEIGHT if term.has_adjoint else 1)
+            for register in registers:
+                load[register] += size
+    return max(load.values(), default=0)

@@ -1,0 +1,102 @@
+"""Measuring any state with qlgt's plans, routing and mitigation."""
+
+import dataclasses
+from typing import TYPE_CHECKING
+
+from qiskit import QuantumCircuit
+
+from qlgt.execution.device import Backend
+from qlgt.execution.mitigation.choice import Mitigations
+from qlgt.qubits.encoded import Encoded
+from qlgt.runs.estimator import Estimator, Observe, overlap
+from qlgt.runs.measurement import StateMeasurement
+from qlgt.runs.prepared import PreparedRun
+from qlgt.runs.results import EstimateResult
+from qlgt.support.errors import warn
+from qlgt.support.files import PathLike, check_new_job_file
+from qlgt.support.progress import Progress, silent
+from qlgt.support.types import Array
+from qlgt.synthesis.user_circuits import checked_circuit
+
+if TYPE_CHECKING:
+    from qiskit_aer.noise import NoiseModel
+
+_MOST_LEAKAGE = 0.01
+
+
+def estimate(
+    encoded: Encoded,
+    circuit: QuantumCircuit,
+    backend: Backend = "aer",
+    *,
+    observe: Observe = (),
+    shots: int | None = None,
+    seed: int | None = None,
+    mitigation: Mitigations = None,
+    noise_model: "NoiseModel | None" = None,
+    max_shots: int | None = None,
+    job_file: PathLike | None = None,
+    progress: Progress = silent,
+) -> EstimateResult:
+    """Measure ⟨H⟩, ⟨□⟩ and further observables in the state `circuit`|0…0⟩.
+
+    Args:
+        encoded: The Hamiltonian on qubits.
+        circuit: Not yet routed, and without free parameters. The encoded qubits come first, and
+            any others are ancillas.
+        backend: "statevector", "aer", "fake_NAME", "ibm_NAME", a `BackendV2` or a `Device`.
+        observe: Further observables: names of groups, a dictionary of your own `SparsePauliOp`s on
+            the encoded qubits, or a list of both.
+        shots: All the shots of one estimate, calibration included; by default 100,000,
+            or fewer on a large lattice.
+        seed: Fixes the whole run; by default a fresh one, which the result reports.
+        mitigation: Names, `Mitigation` objects, "all" or "none"; by default all on a noisy backend.
+        noise_model: Aer's, with the backend "aer".
+        max_shots: The most shots per call to another vendor's backend.
+        job_file: Where to keep the job's ids and raw counts. A real device always gets one.
+        progress: Called with an `Event` as the work goes on.
+
+    Returns:
+        The values and their errors, mitigated and raw.
+
+    Examples:
+        >>> from qiskit import QuantumCircuit
+        >>> from qiskit.quantum_info import SparsePauliOp
+        >>> plaquette = qlgt.QED(qlgt.Lattice(2, 2, "open"))
+        >>> encoded = qlgt.encode(qlgt.truncate(plaquette, qlgt.Electric(1)))
+        >>> one_loop = QuantumCircuit(2)  # the code word 00 is R = −1
+        >>> mine = {"z": SparsePauliOp("IZ")}
+        >>> found = qlgt.estimate(encoded, one_loop, "statevector", observe=mine)
+        >>> round(found.energy, 9), found.observables
+        (2.0, {'z': 1.0})
+    """
+    if job_file is not None:
+        check_new_job_file(job_file)
+    estimator = Estimator.checked(
+        encoded,
+        backend,
+        shots=shots,
+        seed=seed,
+        mitigation=mitigation,
+        noise_model=noise_model,
+        max_shots=max_shots,
+        observe=observe,
+        progress=progress,
+    )
+    state = StateMeasurement(estimator, checked_circuit("circuit", circuit, encoded))
+    state.estimator = keeping_unphysical_shots(estimator, state.vector)
+    return PreparedRun[EstimateResult](state).run(job_file)
+
+
+def keeping_unphysical_shots(estimator: Estimator, vector: Array | None) -> Estimator:
+    """The estimator without post-selection, if that would discard a part of the state itself."""
+    methods = tuple(method for method in estimator.mitigation if not method.postselects)
+    if methods == estimator.mitigation or vector is None:
+        return estimator
+    if (leakage := 1 - overlap(estimator.encoded, None, vector)) <= _MOST_LEAKAGE:
+        return estimator
+    warn(
+        f"{leakage:.1%} of the state is on bit strings that are not physical, so no shot is "
+        "discarded; the energy includes their penalty"
+    )
+    return dataclasses.replace(estimator, mitigation=methods)

@@ -1,0 +1,160 @@
+"""The ground state and what can be read from it."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+from qlgt.exact.space import Space
+from qlgt.exact.spectrum import (
+    expectation,
+    lowest_states,
+    require_solvable,
+    tolerance,
+)
+from qlgt.hamiltonian.hamiltonian import Hamiltonian, require_hamiltonian
+from qlgt.hamiltonian.observables import observables
+from qlgt.model.lattice import label
+from qlgt.support import checks
+from qlgt.support.display import Table, Tabular
+from qlgt.support.errors import InputError, warn
+from qlgt.support.types import Array
+from qlgt.truncation.error_estimate import ground_error
+
+
+@dataclass(frozen=True, eq=False)
+class ExactResult(Tabular):
+    """The lowest eigenstates, as `ground_state` returns them.
+
+    Attributes:
+        hamiltonian: The Hamiltonian that was solved.
+        energy: The ground energy.
+        plaquette: The mean of (P + P†)/2 over all plaquettes, in the ground state.
+        energies: The energies of `states`, rising.
+        gap: The distance to the second level, or None if only one level was found.
+        degenerate: Whether another state, in any winding sector, has the ground energy.
+        residual: The largest ‖Hψ − Eψ‖.
+        observables: The ground state's values of the groups named in `observe`.
+        states: One row per eigenstate, in the order that `Hamiltonian` describes.
+
+    Examples:
+        >>> qlgt.ground_state(qlgt.truncate(qlgt.QED(), qlgt.Electric(1)), 2).states.shape
+        (2, 27)
+    """
+
+    hamiltonian: Hamiltonian = field(repr=False)
+    energy: float
+    plaquette: float
+    energies: tuple[float, ...]
+    gap: float | None
+    degenerate: bool
+    residual: float
+    observables: dict[str, float]
+    states: Array = field(repr=False)
+
+    def __repr__(self) -> str:
+        values = f"energy {self.energy:.8g}, plaquette {self.plaquette:.8g}"
+        return f"<ExactResult: {values}, on {self.dimension:,} states>"
+
+    def _table(self) -> Table:
+        rows: dict[str, object] = {"energy": self.energy, "plaquette": self.plaquette}
+        # Showing a result must not start the calculation of its truncation error.
+        rows |= {"truncation error": vars(self).get("truncation_error"), "gap": self.gap}
+        rows |= {f"energy[{k}]": energy for k, energy in enumerate(self.energies) if k}
+        rows |= {"degenerate": self.degenerate or None, **self.observables}
+        return ("quantity", "value"), [row for row in rows.items() if row[1] is not None]
+
+    @property
+    def state(self) -> Array:
+        """The ground state's amplitudes."""
+        return self.states[0]
+
+    @cached_property
+    def truncation_error(self) -> float | None:
+        """The estimated absolute error of `plaquette` against U(1), if there is a cheap one."""
+        return ground_error(self.hamiltonian, self.plaquette)
+
+    @property
+    def dimension(self) -> int:
+        """The number of physical states."""
+        return self.hamiltonian.dimension
+
+    def to_dict(self) -> dict[str, Any]:
+        """Convert the result for JSON.
+
+        Returns:
+            The values, under the keys that the command line prints.
+        """
+        return self.hamiltonian.describe() | {
+            "dimension": self.dimension,
+            "energy": self.energy,
+            "plaquette": self.plaquette,
+            "truncation_error": self.truncation_error,
+            "energies": list(self.energies),
+            "gap": self.gap,
+            "degenerate": self.degenerate,
+            "residual": self.residual,
+            "observables": self.observables,
+        }
+
+
+def ground_state(
+    ham: Hamiltonian, states: int = 1, *, observe: Iterable[str] | str = ()
+) -> ExactResult:
+    """Find the lowest eigenstates by exact diagonalisation, in the model's winding sector.
+
+    Args:
+        ham: The result of `truncate`.
+        states: How many eigenstates to find.
+        observe: Further groups of observables: "energy-parts", "plaquettes", "field",
+            "field-squared", "charge", "condensate", "wilson" or "all".
+
+    Returns:
+        The energies, states and observables. A degenerate ground state gives a warning.
+
+    Examples:
+        >>> ham = qlgt.truncate(qlgt.QED(), qlgt.Electric(1))
+        >>> round(qlgt.ground_state(ham).energy, 4)
+        -1.0035
+    """
+    require_hamiltonian(ham)
+    states = checks.integer("states", states, 1)
+    if states > ham.dimension:
+        raise InputError(f"`states` {states}: there are only {ham.dimension} states; ask for fewer")
+    # A redundant rotator's copies of the ground state would pass for a degeneracy, which a
+    # winding sector of the pure gauge theory never has (Perron–Frobenius).
+    redundant = ham.model.has_redundant_rotator
+    count = max(states, 1 if ham.model.is_vacuum or redundant else min(2, ham.dimension))
+    require_solvable(ham, count)
+    operators = observables(ham, observe)
+    energies, vectors, residual = lowest_states(ham, count)
+    gap = float(energies[1] - energies[0]) if count > 1 else None
+    degenerate = not redundant and gap is not None and gap <= tolerance(ham)
+    if redundant and count > 1:
+        warn(
+            "with `variables` all-rotators the gap and the excited levels are not those of U(1): "
+            "they include excitations of the redundant rotator; use `variables` rotators"
+        )
+    if degenerate:
+        warn(
+            f"the ground state is degenerate (gap {gap:.1e}); values other than the energy "
+            "belong to one arbitrary state of that level"
+        )
+    if ham.tied_windings:
+        others = " and ".join(map(label, ham.tied_windings))
+        warn(f"the ground state is degenerate: winding {others} has the same energy in U(1)")
+    space = Space(ham)
+    result = ExactResult(
+        hamiltonian=ham,
+        energy=float(energies[0]),
+        plaquette=expectation(space, ham.plaquette, vectors[0]),
+        energies=tuple(map(float, energies[:states])),
+        gap=gap,
+        degenerate=degenerate or bool(ham.tied_windings),
+        residual=residual,
+        observables={name: expectation(space, op, vectors[0]) for name, op in operators.items()},
+        states=vectors[:states],
+    )
+    if ham.automatic:
+        _ = result.truncation_error  # estimating it warns if qlgt's own choice was poor
+    return result

@@ -1,0 +1,68 @@
+"""The measurement of a quench at some of its steps, with exact evolution beside it."""
+
+import itertools
+
+import numpy as np
+
+from qlgt.algorithms.quench_states import QuenchStates
+from qlgt.exact.evolution import evolved_states
+from qlgt.execution.experiment import Experiment
+from qlgt.runs.estimator import LARGEST_SIMULATED, Estimator
+from qlgt.runs.measurement import Measurement
+from qlgt.runs.records import QuenchRecord
+from qlgt.support.progress import Event
+from qlgt.support.types import Array
+from qlgt.synthesis.gates import two_qubit_gates
+from qlgt.synthesis.simulate import final_state
+
+
+class QuenchMeasurement(Measurement):
+    """The state is measured after each number of steps in `marks`, out of `steps`."""
+
+    def __init__(
+        self, estimator: Estimator, states: QuenchStates, steps: int, marks: list[int]
+    ) -> None:
+        self.estimator, encoded, sampled = estimator, estimator.encoded, estimator.device.sampled
+        wanted = [step in marks for step in range(steps + 1)]
+        guides: list[Array | None] = [None] * len(marks)
+        noiseless, vector = [], None
+        if encoded.num_qubits <= LARGEST_SIMULATED or not sampled:
+            vectors = states.trotter_states(steps, final_state(states.start))
+            for index, vector in enumerate(itertools.compress(vectors, wanted)):
+                estimator.progress(Event(f"simulating time {index}", index, len(marks) - 1))
+                guides[index] = estimator.guide(vector)
+                noiseless += [] if sampled else [estimator.noiseless(vector)]
+        exact = trotter_error = None
+        if states.exact_start is not None:
+            rows, dt = [], states.time / steps
+            evolved = evolved_states(encoded.hamiltonian, states.exact_start, dt, steps)
+            for state in itertools.compress(evolved, wanted):
+                rows.append(estimator.exact(state))
+            exact = {name: [row[name] for row in rows] for name in rows[0]}
+            if vector is not None:
+                trotter_error = float(np.linalg.norm(vector - encoded.embed(state)))
+        if sampled:
+            circuits = []
+            for mark in marks:
+                estimator.progress(Event(f"compiling step {mark}", mark, steps))
+                circuits.append(states.circuit(steps, mark))
+            self._experiment, gates = estimator.experiment(circuits, guides)
+        else:
+            gates = two_qubit_gates(states.circuit(steps, steps))
+        formula = {"time": states.time, "steps": steps, "order": states.order}
+        start = {"start": states.start_name, "from_beta": states.quench.from_beta}
+        self._record = QuenchRecord(
+            inputs=estimator.inputs() | formula | start,
+            two_qubit_gates=gates,
+            times=[states.time * mark / steps for mark in marks],
+            exact=exact,
+            trotter_error=trotter_error,
+            truncation_error=states.truncation_error(),
+            noiseless=noiseless or None,
+        )
+
+    def experiment(self) -> Experiment:
+        return self._experiment
+
+    def record(self) -> QuenchRecord:
+        return self._record

@@ -1,0 +1,1 @@
+"""The kinds of ansatz, each with its options and its training."""

@@ -1,0 +1,106 @@
+"""The command `reference`, and how untruncated results are shown."""
+
+import dataclasses
+from typing import Annotated
+
+import qlgt
+from qlgt.cli import views
+from qlgt.cli.classical import Observe, observed
+from qlgt.cli.declare import option
+from qlgt.cli.output import DEFAULT_OUTPUT, Output, PlotFile, Text
+from qlgt.cli.parsing import optional, real, whole
+from qlgt.cli.problem import DEFAULT_PROBLEM, ModelOptions, Problem
+from qlgt.support import checks
+from qlgt.support.display import with_error
+
+MONTE_CARLO = "monte-carlo"
+Precision = Annotated[
+    Text, option("The one-sigma error in the plaquette that Monte Carlo runs until.", metavar="EPS")
+]
+
+
+def reference(
+    *,
+    method: Annotated[
+        str,
+        option(
+            "monte-carlo (the untruncated pure gauge theory), exact (the truncation), or auto "
+            "(default): exact where it fits.",
+            metavar="NAME",
+        ),
+    ] = "auto",
+    precision: Precision = None,
+    energy_precision: Annotated[Text, option("The same for the energy.", metavar="EPS")] = None,
+    observe: Observe = None,
+    potential: Annotated[bool, option("Also the static potential V(r).")] = False,
+    plot: PlotFile = None,
+    seed: Annotated[str, option("The random seed; 0 by default.", metavar="N")] = "0",
+    problem: Problem = DEFAULT_PROBLEM,
+    output: Output = DEFAULT_OUTPUT,
+) -> None:
+    """Find the ground state's values classically, by Monte Carlo at any size."""
+    with output.session(plot) as terminal:
+        model, number = problem.model(), whole("--seed", seed)
+        untruncated = is_monte_carlo(method) or (
+            checks.squash(method) == "auto" and (precision, energy_precision) != (None, None)
+        )
+        if untruncated:
+            refuse_truncation(problem)
+        if plot and not potential:
+            observe = [*(observe or ()), "field"]
+        ham = None if untruncated else problem.hamiltonian()
+        result = qlgt.reference(
+            ham or model,
+            method,
+            observe=observed(observe),
+            precision=optional(real, "--precision", precision),
+            energy_precision=optional(real, "--energy-precision", energy_precision),
+            seed=number,
+            progress=terminal.progress,
+        )
+        solved = ham if ham and result.method != MONTE_CARLO else ham.model if ham else model
+        data = solved.describe() | {"seed": number} | result.to_dict()
+        drawn: object = result
+        if potential:
+            basis = None if result.method == MONTE_CARLO else problem.one_basis()
+            drawn = curve = qlgt.static_potential(
+                model, basis, method=result.method, seed=number, progress=terminal.progress
+            )
+            data |= curve.to_dict()
+        terminal.show(data, [*_view(data), *views.potential(data)], drawn)
+
+
+def is_monte_carlo(method: str) -> bool:
+    return checks.squash(method) == checks.squash(MONTE_CARLO)
+
+
+def refuse_truncation(problem: Problem) -> None:
+    for field in dataclasses.fields(Problem)[len(dataclasses.fields(ModelOptions)) :]:
+        if (value := getattr(problem, field.name)) != field.default:
+            raise checks.no_effect(field.name, value, "in Monte Carlo, which truncates nothing")
+
+
+def _view(data: views.Data) -> views.View:
+    rows = [
+        (name, with_error(data[name], data[f"{name}_error"])) for name in ("plaquette", "energy")
+    ]
+    errors = data["observable_errors"]
+    rows += [(name, with_error(v, errors[name])) for name, v in data["observables"].items()]
+    heading = views.heading(data) + ", untruncated" * (data["method"] == MONTE_CARLO)
+    return [heading, views.table(("", data["method"]), rows)]
+
+
+def scan_view(data: views.Data) -> views.View:
+    rows = [
+        (
+            point["inputs"]["lattice"],
+            point["beta"],
+            *(
+                with_error(point[name], point[f"{name}_error"]) if name in point else "failed"
+                for name in ("plaquette", "energy")
+            ),
+        )
+        for point in data["points"]
+    ]
+    summary = f"{len(rows)} points: {data['computed']} new, {data['failed']} failed"
+    return [views.table(("model", "beta", "plaquette", "energy"), rows, 6), summary]

@@ -1,0 +1,97 @@
+"""The strong-coupling vacuum, with the shortest flux strings between any static charges."""
+
+import numpy as np
+
+from qlgt.exact.space import Space
+from qlgt.hamiltonian.hamiltonian import Hamiltonian
+from qlgt.hamiltonian.terms import is_diagonal
+from qlgt.model.classical import bare_occupations, shortest_strings
+from qlgt.model.constraints import shortest_field
+from qlgt.model.theory import QED
+from qlgt.support.errors import InputError, warn
+from qlgt.support.types import Array
+
+
+def held_strings(ham: Hamiltonian) -> tuple[Array, Array]:
+    """The loops' values on the shortest strings that the registers can hold, and those fields.
+
+    Only a register in which R is diagonal has a sharp window.
+    """
+    if ham.model.keeps_gauss_law:
+        field = shortest_field(ham.model, bare_occupations(ham.model), ham.link_cutoff)
+        if field is None:
+            raise InputError(
+                f"`cutoff` {ham.link_cutoff}: the links can't carry the flux of the charges in the "
+                "bare state; raise `cutoff`"
+            )
+        return field, field
+    windows = {}
+    for register in set(ham.gauge_registers):
+        matrix = register.value(1)
+        values = matrix.diagonal().real if is_diagonal(matrix) else np.array([-np.inf, np.inf])
+        windows[register] = values.min(), values.max()
+    lowest, highest = np.array([windows[r] for r in ham.gauge_registers]).T + ham.shifts
+    values, field = shortest_strings(ham.model, (lowest, highest))
+    if ham.model.has_redundant_rotator:
+        # Raising all rotators changes no field, so keep them away from the windows' edges.
+        offset = np.rint(np.mean(ham.shifts - values))
+        values = values + int(np.clip(offset, max(lowest - values), min(highest - values)))
+    return values, field
+
+
+def _free_strings(model: QED) -> tuple[Array, Array]:
+    """The same on registers of any width."""
+    if not model.keeps_gauss_law:
+        return shortest_strings(model)
+    field = shortest_field(model, bare_occupations(model), None)
+    assert field is not None
+    return field, field
+
+
+def starting_levels(ham: Hamiltonian) -> list[int]:
+    """Each register's level in the basis state nearest to the ground state."""
+    values = held_strings(ham)[0] - ham.shifts
+    levels = [
+        int(np.argmax(r.value_state(int(value)))) if is_diagonal(r.value(1)) else r.reference
+        for r, value in zip(ham.gauge_registers, values, strict=True)
+    ]
+    return [*levels, *bare_occupations(ham.model).tolist()]
+
+
+class BareState:
+    """The product state of definite field and occupation, as far as the truncation holds it.
+
+    `values` are those of the gauge loops; by default, the shortest strings that `ham` holds.
+    `shortest` are the same, unless the registers are too narrow for the shortest strings of all.
+    """
+
+    def __init__(self, ham: Hamiltonian, values: Array | None = None) -> None:
+        self.ham, self.occupations = ham, bare_occupations(ham.model)
+        self.shortest = values
+        if values is None:
+            values, field = held_strings(ham)
+            self.shortest = values
+            free, free_field = _free_strings(ham.model)
+            if field @ field > free_field @ free_field:
+                self.shortest = free
+                warn(
+                    "the registers can't hold the shortest flux strings, so longer ones are "
+                    "used; raise `cutoff`"
+                    + ("" if ham.model.keeps_gauss_law else ", or use `background` centred")
+                )
+        pairs = zip(ham.registers, [*(values - ham.shifts), *self.occupations], strict=True)
+        parts = [register.value_state(int(value)) for register, value in pairs]
+        norms = np.array([np.linalg.norm(part) for part in parts])
+        advice = "use `basis` electric, or start from a ground state with `from_beta`"
+        if norms.min() < 1e-6:
+            raise InputError(f"`basis` {ham.basis.name}: doesn't hold the initial state; {advice}")
+        if norms.min() ** 2 < 0.99:
+            warn(
+                f"the {ham.basis.name} basis holds only {norms.prod() ** 2:.1%} of the "
+                f"initial state, and the quench starts from that part; {advice}"
+            )
+        self.parts = [part / norm for part, norm in zip(parts, norms, strict=True)]
+
+    def vector(self) -> Array:
+        gauge = self.parts[: len(self.ham.gauge_registers)]
+        return Space(self.ham).product_state(gauge, self.occupations)

@@ -1,0 +1,1 @@
+"""The kinds of device: what each can run, and how."""

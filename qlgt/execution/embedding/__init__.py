@@ -1,0 +1,1 @@
+"""Laying a lattice of commuting bond rotations on a chip."""

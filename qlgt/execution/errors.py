@@ -1,0 +1,24 @@
+"""Errors that decide what is tried next: another mitigation, or a job sought or sent again."""
+
+from qlgt.support.errors import InputError, JobError
+
+
+class NoTwinError(InputError):
+    """A circuit has no twin with a known answer, so it can't be renormalised."""
+
+
+class JobFailedError(JobError):
+    """A job has ended and will never give usable counts."""
+
+
+class ServiceError(JobError):
+    """A call to a service failed. `status` is the reply's HTTP status, if one came.
+
+    `passing` says that the same call may work later, and `retry_after` is the pause in seconds
+    that the server asked for. `in_doubt` says that the server may have acted on the call.
+    """
+
+    status: int | None = None
+    passing = False
+    in_doubt = False
+    retry_after = 0.0

@@ -1,0 +1,1 @@
+"""The kinds of error mitigation: the circuits that each needs, and how it corrects counts."""

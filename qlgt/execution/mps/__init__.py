@@ -1,0 +1,1 @@
+"""Ideal circuits beyond the state vector, simulated as matrix product states."""

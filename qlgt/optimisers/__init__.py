@@ -1,0 +1,1 @@
+"""Searches for a circuit's gates and angles."""

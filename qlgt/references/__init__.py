@@ -1,0 +1,1 @@
+"""What a result is judged against: exact diagonalisation, and the untruncated theory."""

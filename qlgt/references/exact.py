@@ -1,0 +1,68 @@
+"""The exact values that a run is set beside, where they can be computed."""
+
+from collections.abc import Mapping, Sequence
+
+from qlgt.exact.space import Space
+from qlgt.exact.spectrum import expectation, lowest_states, require_solvable, tolerance
+from qlgt.hamiltonian.hamiltonian import Hamiltonian
+from qlgt.hamiltonian.observables import observables
+from qlgt.hamiltonian.terms import Operator
+from qlgt.references.base import Reference, ReferenceResult
+from qlgt.support.errors import TooLargeError, warn
+from qlgt.support.progress import Progress
+from qlgt.support.types import Array
+
+
+class Exact(Reference):
+    """Exact diagonalisation of the truncation given."""
+
+    name = "exact"
+
+    def check(self, ham: Hamiltonian) -> None:
+        require_solvable(ham, 1 if ham.model.is_vacuum else 2)
+
+    def solve(
+        self, ham: Hamiltonian, observe: Sequence[str], seed: int, progress: Progress
+    ) -> ReferenceResult:
+        operators = {"energy": ham.terms, "plaquette": ham.plaquette} | observables(ham, observe)
+        return as_result(exact_values(ham, operators, ground_level(ham)[0]))
+
+
+def as_result(values: Mapping[str, float]) -> ReferenceResult:
+    further = dict(values)
+    energy, plaquette = further.pop("energy"), further.pop("plaquette")
+    errors = dict.fromkeys(further, 0.0)
+    return ReferenceResult(Exact.name, energy, plaquette, 0.0, 0.0, further, errors)
+
+
+def is_solvable(ham: Hamiltonian, missing: str) -> bool:
+    try:
+        Exact().check(ham)
+    except TooLargeError as error:
+        warn(f"no {missing}: {error}")
+        return False
+    return True
+
+
+def ground_level(ham: Hamiltonian) -> Array:
+    """Rows that span the lowest level, with a warning if there are several."""
+    count = 1 if ham.model.is_vacuum else 2
+    while True:
+        energies, states, _ = lowest_states(ham, min(count, ham.dimension))
+        level = states[energies <= energies[0] + tolerance(ham)]
+        if count == 1 or len(level) < count:
+            break
+        count *= 2
+    if len(level) > 1 or ham.tied_windings:
+        warn(
+            "the ground state is degenerate; "
+            "exact values other than the energy belong to one of its states"
+        )
+    return level
+
+
+def exact_values(
+    ham: Hamiltonian, observables: Mapping[str, Operator], state: Array
+) -> dict[str, float]:
+    space = Space(ham)
+    return {name: expectation(space, observable, state) for name, observable in observables.items()}

@@ -1,0 +1,1 @@
+"""Green's function Monte Carlo for the untruncated pure gauge theory."""

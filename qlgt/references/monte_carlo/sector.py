@@ -1,0 +1,58 @@
+"""A pure gauge model with its charges and winding fixed, as matrices on the lattice's incidence."""
+
+from collections.abc import Iterable
+
+import numpy as np
+from scipy import sparse
+
+from qlgt.model.classical import shortest_strings
+from qlgt.model.lattice import Path
+from qlgt.model.theory import QED
+from qlgt.support.types import Array
+
+_ROUGH = 4.0  # beta²/a², from which the heights' long waves are too slow to grow from a flat start
+
+
+class Sector:
+    """With C the incidence of plaquettes and links, a walker is the row (E, CE).
+
+    K = CCᵀ has the eigenvalues `stiffness` on `modes`. The heights h = K⁺CE are the flux round each
+    plaquette beyond the Coulomb field. Row p of `raising` is what a unit of h_p adds to a walker.
+    """
+
+    def __init__(self, model: QED) -> None:
+        self.model = model
+        self.coupling = model.magnetic_coupling / (2 * model.electric_coupling)  # beta²/a²
+        curl = self._rows(model.lattice.plaquette_loops.values())
+        self.plaquettes, self.links = curl.shape
+        self._with_curl = sparse.hstack([sparse.eye_array(self.links, dtype=np.int64), curl.T])
+        self.raising = sparse.csr_array(curl @ self._with_curl)
+        field = np.rint(shortest_strings(model)[1]).astype(np.int64)
+        self._shortest, self.least_squares = field @ self._with_curl, int(field @ field)
+        stiffness, modes = np.linalg.eigh((curl @ curl.T).toarray())
+        moving = stiffness > 1e-9  # raising every plaquette of a closed surface changes nothing
+        self.stiffness, self.modes = stiffness[moving], modes[:, moving]
+
+    def heights(self, fields: Array) -> Array:
+        """Each walker's heights, as amplitudes on `modes`."""
+        return fields[:, self.links :] @ self.modes / self.stiffness
+
+    def loops(self, paths: Iterable[Path]) -> Array:
+        """What a unit of flux round each path adds to a walker; then the same, backwards."""
+        rows = (self._rows(paths) @ self._with_curl).toarray()
+        return np.vstack([rows, -rows])
+
+    def starts(self, count: int, rng: np.random.Generator) -> Array:
+        """Walkers that obey Gauss's law, and roughly follow the ground state."""
+        fields = np.tile(self._shortest, (count, 1))
+        if self.coupling >= _ROUGH:
+            widths = (self.coupling / (4 * self.stiffness)) ** 0.25
+            wanted = rng.normal(size=(count, len(widths))) * widths - self.heights(fields[:1])
+            fields += np.rint(wanted @ self.modes.T).astype(np.int64) @ self.raising
+        return fields
+
+    def _rows(self, paths: Iterable[Path]) -> sparse.csr_array:
+        index, paths = self.model.lattice.link_index, list(paths)
+        entries = [(i, index[link], s) for i, path in enumerate(paths) for link, s in path.items()]
+        rows, links, signs = np.array(entries, np.int64).T
+        return sparse.csr_array((signs, (rows, links)), shape=(len(paths), len(index)))

@@ -1,0 +1,213 @@
+"""The ground state of very wide registers, in the few states of each that it really uses.
+
+Those are the eigenvectors of each register's density matrix, its natural orbitals. Each round
+solves H on the orbitals kept, ranks them and the directions that the residual points to by their
+weight, and keeps the heaviest that fit. The matter configurations count as one more register.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import reduce
+
+import numpy as np
+from scipy import sparse
+from scipy.linalg import eigh
+
+from qlgt.exact.matrix_free import apply_on_axis
+from qlgt.exact.space import Space
+from qlgt.hamiltonian.terms import Factor, Operator, products
+from qlgt.support.types import Array
+
+Product = dict[int, Array]  # a real matrix for each axis that it acts on
+
+_LIGHTEST = 1e-15  # a weight that is only rounding
+_MOST_ITERATIONS, _MOST_VECTORS = 200, 24
+
+
+def axis_products(space: Space, operator: Operator) -> list[Product]:
+    """The operator without its constant, with products summed where they differ on one axis."""
+    matter = space.gauge_count
+    merged: dict[tuple[Factor, ...] | int, Product] = {}
+    for coefficient, factors in products(operator):
+        if not factors:
+            continue
+        matrices = space.axis_matrices(factors)
+        last = max(matrices)
+        key: tuple[Factor, ...] | int = factors
+        if len(matrices) == 1 or last == matter:
+            key = last if len(matrices) == 1 else tuple(f for f in factors if f.register < matter)
+        scaled = coefficient * matrices[last]
+        if key in merged:
+            scaled = scaled + merged[key][last]
+        merged[key] = matrices | {last: scaled}
+    return list(merged.values())
+
+
+@dataclass(frozen=True, eq=False)
+class TuckerState:
+    """`core` holds the amplitudes on the columns of `orbitals`, with axis 0 varying fastest."""
+
+    orbitals: Sequence[Array]
+    core: Array
+
+    @property
+    def ranks(self) -> list[int]:
+        return [orbitals.shape[1] for orbitals in self.orbitals]
+
+    def projected(self, operator: Sequence[Product]) -> list[Product]:
+        own = self.orbitals
+        return [{i: own[i].T @ (m @ own[i]) for i, m in product.items()} for product in operator]
+
+    def applied(self, product: Product, vector: Array, skip: int | None = None) -> Array:
+        """A projected product times a vector, without its factor on the axis `skip`."""
+        ranks = self.ranks
+        for axis, matrix in product.items():
+            if axis != skip:
+                vector = apply_on_axis(matrix, vector, math.prod(ranks[:axis]))
+        return vector
+
+    def mean(self, operator: Sequence[Product]) -> float:
+        return float(sum(self.core @ self.applied(p, self.core) for p in self.projected(operator)))
+
+    def rows(self, vector: Array, axis: int) -> Array:
+        """The vector as a matrix with a row for each orbital of one axis."""
+        ranks = self.ranks
+        cube = vector.reshape(-1, ranks[axis], math.prod(ranks[:axis]))
+        return cube.transpose(1, 0, 2).reshape(ranks[axis], -1)
+
+    def density(self, axis: int) -> Array:
+        """One register's density matrix, on all its levels."""
+        amplitudes = self.rows(self.core, axis)
+        return self.orbitals[axis] @ (amplitudes @ amplitudes.T) @ self.orbitals[axis].T
+
+    def on(self, orbitals: Sequence[Array]) -> "TuckerState":
+        """The nearest state on other orbitals."""
+        core, stride = self.core, 1
+        for old, new in zip(self.orbitals, orbitals, strict=True):
+            core, stride = apply_on_axis(new.T @ old, core, stride), stride * new.shape[1]
+        return TuckerState(orbitals, core / np.linalg.norm(core))
+
+
+def mean_field(operator: Sequence[Product], axis: int, means: Sequence[float], size: int) -> Array:
+    """H on one axis, where `means` has the mean of each product's other factors."""
+    total = np.zeros((size, size))
+    for product, mean in zip(operator, means, strict=True):
+        if axis in product:
+            matrix = product[axis]
+            total += mean * (matrix.toarray() if sparse.issparse(matrix) else matrix)  # type: ignore[attr-defined]
+    return total
+
+
+def improve(
+    operator: Sequence[Product], state: TuckerState, budget: int, gap: float
+) -> tuple[TuckerState, float]:
+    """One round on at most `budget` amplitudes: the new state, and the weight that it left out.
+
+    `gap` is about the lowest excitation energy.
+    """
+    projected = state.projected(operator)
+    axes = range(len(state.ranks))
+    densities = [(rows := state.rows(state.core, axis)) @ rows.T for axis in axes]
+    leaks = [_leaks(*pair, state, densities) for pair in zip(operator, projected, strict=True)]
+    found = [_ranked(operator, projected, leaks, state, axis, gap) for axis in axes]
+    ranks, left_out = [1] * len(found), 0.0
+    pool = [(w, axis) for axis, (weights, _, _) in enumerate(found) for w in weights[1:]]
+    for weight, axis in sorted(pool, reverse=True):
+        if weight > _LIGHTEST and math.prod(ranks) // ranks[axis] * (ranks[axis] + 1) <= budget:
+            ranks[axis] += 1
+        else:
+            left_out += max(weight, 0.0)
+    orbitals, levels = [], []
+    for rank, (_, vectors, own) in zip(ranks, found, strict=True):
+        kept = np.linalg.qr(vectors[:, :rank])[0]
+        values, modes = np.linalg.eigh(kept.T @ own @ kept)  # so that a diagonal preconditions
+        orbitals.append(kept @ modes)
+        levels.append(values - values[0])
+    diagonal = reduce(np.add.outer, reversed(levels)).ravel()
+    tolerance = gap * np.clip(0.1 * np.sqrt(left_out), 1e-8, 1e-2)
+    return _solved(operator, state.on(orbitals), diagonal + gap, tolerance), left_out
+
+
+def _leaks(
+    product: Product, projected: Product, state: TuckerState, densities: Sequence[Array]
+) -> dict[int, float]:
+    """For each axis, about the weight that the other factors send outside their orbitals."""
+    whole, inside = {}, {}
+    for axis, matrix in product.items():
+        image = matrix @ state.orbitals[axis]
+        whole[axis] = np.vdot(image, image @ densities[axis])
+        inside[axis] = np.vdot(projected[axis], projected[axis] @ densities[axis])
+    return {
+        axis: float(
+            math.prod(w for i, w in whole.items() if i != axis)
+            - math.prod(w for i, w in inside.items() if i != axis)
+        )
+        for axis in product
+    }
+
+
+def _ranked(
+    operator: Sequence[Product],
+    projected: Sequence[Product],
+    leaks: Sequence[dict[int, float]],
+    state: TuckerState,
+    axis: int,
+    gap: float,
+) -> tuple[Array, Array, Array]:
+    """An axis's weights, falling, their vectors, and its mean-field Hamiltonian.
+
+    The weights of new directions are those of first-order perturbation theory. `leaks` adds the
+    directions that are of use only together with a new one on another axis, at twice the cost.
+    """
+    orbitals, amplitudes = state.orbitals[axis], state.rows(state.core, axis)
+    size, rank = orbitals.shape
+    acting = [index for index, product in enumerate(operator) if axis in product]
+    rests = [state.rows(state.applied(projected[i], state.core, axis), axis) for i in acting]
+    means = [float(np.vdot(amplitudes, rest)) for rest in rests]
+    own = mean_field([operator[i] for i in acting], axis, means, size)
+    weights, axes = np.linalg.eigh(amplitudes @ amplitudes.T)
+    vectors = orbitals @ axes
+    if rank < size and acting:
+        outside = np.linalg.qr(orbitals, "complete")[0][:, rank:]
+        costs, modes = np.linalg.eigh(outside.T @ own @ outside)
+        outside = outside @ modes
+        costs = np.maximum(costs - weights @ np.diag(vectors.T @ own @ vectors), gap)
+        couplings = outside.T @ np.hstack([operator[i][axis] @ orbitals for i in acting])
+        couplings /= costs[:, None]
+        stacked = np.vstack(rests)
+        together = np.diag([max(leaks[i][axis], 0.0) / 4 for i in acting])
+        gram = stacked @ stacked.T + np.kron(together, amplitudes @ amplitudes.T)
+        new, directions = np.linalg.eigh(couplings @ gram @ couplings.T)
+        # Far from convergence these overshoot, and must not push out the state itself.
+        weights = np.r_[weights, np.minimum(new, weights.max() / 4)]
+        vectors = np.hstack([vectors, outside @ directions])
+    order = np.argsort(-weights, kind="stable")
+    return weights[order], vectors[:, order], own
+
+
+def _solved(
+    operator: Sequence[Product], state: TuckerState, costs: Array, tolerance: float
+) -> TuckerState:
+    """The lowest state on the same orbitals, by Davidson's method from the state given."""
+    projected, size = state.projected(operator), len(state.core)
+    basis, images = np.empty((2, _MOST_VECTORS, size))
+    # A little noise lets the state leave a symmetry sector that is not the lowest.
+    new = state.core + 1e-2 * tolerance / costs * np.random.default_rng(size).normal(size=size)
+    count, best = 0, state.core
+    for _ in range(_MOST_ITERATIONS):
+        for _ in range(2):
+            new = new - (basis[:count] @ new) @ basis[:count]
+        basis[count] = new / np.linalg.norm(new)
+        images[count] = sum(state.applied(product, basis[count]) for product in projected)
+        count += 1
+        values, axes = eigh(basis[:count] @ images[:count].T, check_finite=False)
+        best = axes[:, 0] @ basis[:count]
+        residual = axes[:, 0] @ images[:count] - values[0] * best
+        if count == size or np.linalg.norm(residual) < tolerance:
+            break
+        if count == _MOST_VECTORS:
+            kept = axes[:, : count // 4].T
+            basis[: len(kept)], images[: len(kept)], count = kept @ basis, kept @ images, len(kept)
+        new = residual / costs
+    return TuckerState(state.orbitals, best)

@@ -1,0 +1,172 @@
+"""All that a run knows before its shots come back. A job file holds it."""
+
+import dataclasses
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+from qlgt.execution.analysis import Estimate, PointEstimates
+from qlgt.references.base import ReferenceResult
+from qlgt.runs.agreement import check_quench, check_vqe
+from qlgt.runs.results import Curve, EstimateResult, QuenchResult, Values, VQEResult, split
+from qlgt.support.errors import InputError
+
+ByName = dict[str, float]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Record(ABC):
+    """`inputs` are the options as they were resolved. Every field is a JSON value."""
+
+    kind: ClassVar[str]
+
+    inputs: dict[str, Any]
+    two_qubit_gates: int
+
+    @abstractmethod
+    def result(self, points: Sequence[PointEstimates], shots: int, job_ids: Sequence[str]) -> Any:
+        """The run's result, given the estimates at each of its states."""
+
+    @abstractmethod
+    def noiseless_points(self) -> list[ByName]:
+        """The values at each state, for a run without shots."""
+
+    def without_shots(self) -> Any:
+        estimates = [
+            {name: Estimate(value, 0.0) for name, value in values.items()}
+            for values in self.noiseless_points()
+        ]
+        return self.result([PointEstimates(own, own, 0, 0) for own in estimates], 0, ())
+
+    def to_json(self) -> dict[str, Any]:
+        return {"kind": self.kind} | vars(self)
+
+    def _shared(
+        self, points: Sequence[PointEstimates], shots: int, job_ids: Sequence[str]
+    ) -> dict[str, Any]:
+        return {
+            "two_qubit_gates": self.two_qubit_gates,
+            "shots": shots,
+            "discarded_shots": sum(point.discarded for point in points),
+            "inputs": self.inputs,
+            "job_ids": tuple(job_ids),
+        }
+
+
+@dataclass(frozen=True, kw_only=True)
+class EstimateRecord(Record):
+    """`circuit` is packed QPY."""
+
+    kind: ClassVar[str] = "estimate"
+
+    circuit: str
+    noiseless: ByName | None
+
+    def noiseless_points(self) -> list[ByName]:
+        return [self.noiseless or {}]
+
+    def result(
+        self, points: Sequence[PointEstimates], shots: int, job_ids: Sequence[str]
+    ) -> EstimateResult:
+        found = split(points[0].mitigated)
+        return EstimateResult(
+            energy=found["energy"].value,
+            energy_error=found["energy"].error,
+            plaquette=found["plaquette"].value,
+            plaquette_error=found["plaquette"].error,
+            observables={name: value for name, (value, _) in found["observables"].items()},
+            observable_errors={name: error for name, (_, error) in found["observables"].items()},
+            num_qubits=self.inputs["num_qubits"],
+            noiseless=_values(self.noiseless),
+            raw=points[0].raw,
+            _packed_circuit=self.circuit,
+            **self._shared(points, shots, job_ids),
+        )
+
+
+@dataclass(frozen=True, kw_only=True)
+class VQERecord(EstimateRecord):
+    """`chain` is what the ansatz stored. The fields with defaults are not in version 1."""
+
+    kind: ClassVar[str] = "vqe"
+
+    exact: ByName | None
+    fidelity: float | None
+    chain: dict[str, Any] | None
+    history: list[tuple[int, float]]
+    history_unit: str
+    training_shots: int
+    energy_scale: float
+    truncation_error: float | None = None
+    reference: dict[str, Any] | None = None
+    product_state: ByName | None = None
+
+    def result(
+        self, points: Sequence[PointEstimates], shots: int, job_ids: Sequence[str]
+    ) -> VQEResult:
+        measured = vars(super().result(points, shots, job_ids))
+        result = VQEResult(
+            **measured | {"observables": split(points[0].mitigated)["observables"]},
+            truncation_error=self.truncation_error,
+            fidelity=self.fidelity,
+            exact=_values(self.exact),
+            reference=ReferenceResult(**self.reference) if self.reference else None,
+            product_state=_values(self.product_state),
+            training_shots=self.training_shots,
+            history=tuple((step, energy) for step, energy in self.history),
+            history_unit=self.history_unit,
+            chain=self.chain,
+        )
+        check_vqe(result, self.energy_scale)
+        return result
+
+
+@dataclass(frozen=True, kw_only=True)
+class QuenchRecord(Record):
+    kind: ClassVar[str] = "evolve"
+
+    times: list[float]
+    exact: dict[str, list[float]] | None
+    trotter_error: float | None
+    truncation_error: float | None = None
+    noiseless: list[ByName] | None = None
+
+    def noiseless_points(self) -> list[ByName]:
+        return self.noiseless or []
+
+    def result(
+        self, points: Sequence[PointEstimates], shots: int, job_ids: Sequence[str]
+    ) -> QuenchResult:
+        def curves(estimates: list[dict[str, Estimate]]) -> dict[str, Curve]:
+            return {
+                name: Curve(*zip(*(point[name] for point in estimates), strict=True))
+                for name in estimates[0]
+            }
+
+        result = QuenchResult(
+            times=tuple(self.times),
+            curves=curves([point.mitigated for point in points]),
+            raw=curves([point.raw for point in points]),
+            exact={name: tuple(curve) for name, curve in self.exact.items()}
+            if self.exact
+            else None,
+            trotter_error=self.trotter_error,
+            truncation_error=self.truncation_error,
+            **self._shared(points, shots, job_ids),
+        )
+        check_quench(result)
+        return result
+
+
+def _values(values: ByName | None) -> Values | None:
+    return Values(**split(values)) if values else None
+
+
+def record_from_json(stored: dict[str, Any], where: object) -> Record:
+    if stored["kind"] == "training":
+        raise InputError(
+            f"{where}: is one iteration of a training; repeat its command to resume it"
+        )
+    kind = {own.kind: own for own in (EstimateRecord, VQERecord, QuenchRecord)}[stored["kind"]]
+    return kind(**{f.name: stored[f.name] for f in dataclasses.fields(kind) if f.name in stored})

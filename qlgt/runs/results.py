@@ -1,0 +1,298 @@
+"""The results of estimates, of VQE and of quenches."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+from qiskit import QuantumCircuit
+
+from qlgt.execution.analysis import Estimate
+from qlgt.execution.export import unpack_circuits
+from qlgt.references.base import ReferenceResult
+from qlgt.support.display import Table, Tabular, with_error
+
+_MAIN = ("energy", "plaquette")
+
+
+@dataclass(frozen=True)
+class Values:
+    """Values without shot noise."""
+
+    energy: float
+    plaquette: float
+    observables: dict[str, float]
+
+
+@dataclass(frozen=True, repr=False)
+class EstimateResult(Tabular):
+    """What `estimate` measured. Values are mitigated, and errors are one standard deviation.
+
+    Attributes:
+        energy: ⟨H⟩, with the penalty on unphysical bit strings.
+        energy_error: Its error.
+        plaquette: ⟨□⟩.
+        plaquette_error: Its error.
+        observables: Further values, by name.
+        observable_errors: Their errors.
+        num_qubits: The encoded qubits.
+        two_qubit_gates: Those of `circuit`.
+        shots: All that were taken, calibration included.
+        discarded_shots: Those that post-selection removed.
+        noiseless: The circuit's own values; None if they are too large to compute.
+        raw: Every value and its error without mitigation, by name.
+        inputs: The options as they were resolved.
+        job_ids: The service's names for the jobs.
+        discarded_weight: The weight that a matrix product state dropped; None if none was used.
+        simulation: The `method` that approximated a large run, with its figures; else None.
+
+    Examples:
+        >>> plaquette = qlgt.QED(qlgt.Lattice(2, 2, "open"))
+        >>> encoded = qlgt.encode(qlgt.truncate(plaquette, qlgt.Electric(1)))
+        >>> qlgt.estimate(encoded, qlgt.trotter(encoded, 0.5), "statevector").shots
+        0
+    """
+
+    energy: float
+    energy_error: float
+    plaquette: float
+    plaquette_error: float
+    observables: dict[str, Any]
+    observable_errors: dict[str, float]
+    num_qubits: int
+    two_qubit_gates: int
+    shots: int
+    discarded_shots: int
+    noiseless: Values | None
+    raw: dict[str, Estimate]
+    inputs: dict[str, Any]
+    job_ids: tuple[str, ...]
+    discarded_weight: float | None = field(default=None, kw_only=True)
+    simulation: dict[str, Any] | None = field(default=None, kw_only=True)
+    _packed_circuit: str = field(compare=False)
+
+    @cached_property
+    def circuit(self) -> QuantumCircuit:
+        """The logical circuit, or for a device the transpiled one. It has no measurements."""
+        return unpack_circuits(self._packed_circuit)[0]
+
+    def to_dict(self) -> dict[str, Any]:
+        """The result as JSON values.
+
+        Returns:
+            What `--json` prints.
+        """
+        plain = ("num_qubits", "two_qubit_gates", "shots", "discarded_shots", "job_ids")
+        return (
+            self.inputs
+            | _with_errors(self._estimates())
+            | {name: getattr(self, name) for name in plain}
+            | {"discarded_weight": self.discarded_weight, "simulation": self.simulation}
+            | {"noiseless": self.noiseless and vars(self.noiseless), "raw": _with_errors(self.raw)}
+        )
+
+    def __repr__(self) -> str:
+        values = (f"{name}={with_error(*self._estimates()[name])}" for name in reversed(_MAIN))
+        size = f"{self.num_qubits} qubits, {self.two_qubit_gates} two-qubit gates"
+        return f"{type(self).__name__}({', '.join(values)}, {size}, on {self.inputs['backend']})"
+
+    def _estimates(self) -> dict[str, Estimate]:
+        main = {
+            name: Estimate(getattr(self, name), getattr(self, f"{name}_error")) for name in _MAIN
+        }
+        return main | self._further()
+
+    def _further(self) -> dict[str, Estimate]:
+        return {n: Estimate(v, self.observable_errors[n]) for n, v in self.observables.items()}
+
+    def _beside(self) -> dict[str, Values | ReferenceResult | None]:
+        return {"noiseless": self.noiseless}
+
+    def _table(self) -> Table:
+        beside = {
+            title: {"energy": own.energy, "plaquette": own.plaquette} | own.observables
+            for title, own in self._beside().items()
+            if own is not None
+        }
+        measured = {"measured": self._estimates()}
+        measured |= {"raw": self.raw} if self.inputs["mitigation"] else {}
+        rows = [
+            (
+                name,
+                *(with_error(*column[name]) for column in measured.values()),
+                *(column.get(name) for column in beside.values()),
+            )
+            for name in measured["measured"]
+        ]
+        return ("", *measured, *beside), rows
+
+
+@dataclass(frozen=True, repr=False)
+class VQEResult(EstimateResult):
+    """An `EstimateResult` of the trained circuit, and what it is compared with.
+
+    Attributes:
+        energy: ⟨H⟩, with the penalty on unphysical bit strings.
+        energy_error: Its error.
+        plaquette: ⟨□⟩.
+        plaquette_error: Its error.
+        observables: Further values as (value, error) pairs, by name.
+        observable_errors: Their errors.
+        num_qubits: The encoded qubits.
+        two_qubit_gates: Those of `circuit`.
+        shots: All that were taken, calibration included.
+        discarded_shots: Those that post-selection removed.
+        noiseless: The circuit's own values; None if they are too large to compute.
+        raw: Every value and its error without mitigation, by name.
+        inputs: The options as they were resolved.
+        job_ids: The service's names for the jobs.
+        discarded_weight: The weight that a matrix product state dropped; None if none was used.
+        simulation: The `method` that approximated a large run, with its figures; else None.
+        truncation_error: The estimated distance of the truncated ground state's ⟨□⟩ from U(1).
+        fidelity: The circuit's weight on the exact ground state.
+        exact: That state's values. It and `fidelity` are None if they are too large to compute.
+        reference: The values that the run was compared with, with their errors.
+        product_state: The best state without entanglement between registers; only for the local
+            ansatz.
+        training_shots: Those taken before the final estimate.
+        history: Pairs of a count of `history_unit` and the energy reached.
+        history_unit: "two-qubit gates" or "iterations".
+        chain: The adaptive circuit as JSON, which `warm_start` reads.
+
+    Examples:
+        >>> plaquette = qlgt.QED(qlgt.Lattice(2, 2, "open"))
+        >>> encoded = qlgt.encode(qlgt.truncate(plaquette, qlgt.Electric(1)))
+        >>> round(qlgt.vqe(encoded, "statevector", seed=1).exact.plaquette, 4)
+        0.4082
+    """
+
+    truncation_error: float | None
+    fidelity: float | None
+    exact: Values | None
+    reference: ReferenceResult | None
+    product_state: Values | None
+    training_shots: int
+    history: tuple[tuple[int, float], ...]
+    history_unit: str
+    chain: dict[str, Any] | None = field(compare=False)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The result as JSON values.
+
+        Returns:
+            What `qlgt vqe --json` prints.
+        """
+        plain = ("truncation_error", "fidelity", "training_shots", "history", "history_unit")
+        beside = {name: getattr(self, name) for name in ("exact", "reference", "product_state")}
+        return (
+            super().to_dict()
+            | {name: getattr(self, name) for name in plain}
+            | {name: values and vars(values) for name, values in beside.items()}
+        )
+
+    def _further(self) -> dict[str, Estimate]:
+        return self.observables
+
+    def _beside(self) -> dict[str, Values | ReferenceResult | None]:
+        reference = {self.reference.method: self.reference} if self.reference else {}
+        others = {"exact": self.exact, "product state": self.product_state}
+        return super()._beside() | reference | others
+
+
+@dataclass(frozen=True)
+class Curve:
+    """One observable at each time."""
+
+    value: tuple[float, ...]
+    error: tuple[float, ...]
+
+
+@dataclass(frozen=True, repr=False)
+class QuenchResult(Tabular):
+    """What `evolve` measured at each time.
+
+    Attributes:
+        times: From 0 to the end.
+        curves: The energy, the plaquette and further observables, each with `value` and `error`.
+        raw: The same without mitigation.
+        exact: The same names under exact evolution; None if that is too large to compute.
+        trotter_error: ‖ψ_circuit − ψ_exact‖ at the last time, where that can be computed.
+        truncation_error: The estimated greatest distance of the exact ⟨□⟩ from U(1).
+        two_qubit_gates: Those of the last circuit.
+        shots: All that were taken, calibration included.
+        discarded_shots: Those that post-selection removed.
+        inputs: The options as they were resolved.
+        job_ids: The service's names for the jobs.
+        discarded_weight: The weight that a matrix product state dropped; None if none was used.
+        simulation: The `method` that approximated a large run, with its figures; else None.
+
+    Examples:
+        >>> plaquette = qlgt.QED(qlgt.Lattice(2, 2, "open"))
+        >>> encoded = qlgt.encode(qlgt.truncate(plaquette, qlgt.Electric(1)))
+        >>> qlgt.evolve(encoded, 1.0, 2, backend="statevector").times
+        (0.0, 0.5, 1.0)
+    """
+
+    times: tuple[float, ...]
+    curves: dict[str, Curve]
+    raw: dict[str, Curve]
+    exact: dict[str, tuple[float, ...]] | None
+    trotter_error: float | None
+    truncation_error: float | None
+    two_qubit_gates: int
+    shots: int
+    discarded_shots: int
+    inputs: dict[str, Any]
+    job_ids: tuple[str, ...]
+    discarded_weight: float | None = field(default=None, kw_only=True)
+    simulation: dict[str, Any] | None = field(default=None, kw_only=True)
+
+    @property
+    def plaquette(self) -> tuple[float, ...]:
+        """⟨□⟩ at each time."""
+        return self.curves["plaquette"].value
+
+    @property
+    def plaquette_error(self) -> tuple[float, ...]:
+        """Its error at each time."""
+        return self.curves["plaquette"].error
+
+    def to_dict(self) -> dict[str, Any]:
+        """The result as JSON values.
+
+        Returns:
+            What `qlgt evolve --json` prints.
+        """
+        nested = ("curves", "raw", "exact", "inputs")
+        return (
+            self.inputs
+            | {name: value for name, value in vars(self).items() if name not in nested}
+            | _with_errors(self.curves)
+            | {"exact": self.exact and split(self.exact), "raw": _with_errors(self.raw)}
+        )
+
+    def __repr__(self) -> str:
+        return (
+            f"QuenchResult({len(self.times)} times to {self.times[-1]:g}, {len(self.curves)} "
+            f"curves, {self.two_qubit_gates} two-qubit gates, on {self.inputs['backend']})"
+        )
+
+    def _table(self) -> Table:
+        columns: dict[str, Any] = {"time": self.times}
+        columns["plaquette"] = map(with_error, self.plaquette, self.plaquette_error)
+        columns |= {"exact": self.exact["plaquette"]} if self.exact else {}
+        return list(columns), list(zip(*columns.values(), strict=True))
+
+
+def split(values: dict[str, Any]) -> dict[str, Any]:
+    """The energy and the plaquette, with all other names under "observables"."""
+    others = {name: value for name, value in values.items() if name not in _MAIN}
+    return {name: values[name] for name in _MAIN} | {"observables": others}
+
+
+def _with_errors(estimates: dict[str, Estimate] | dict[str, Curve]) -> dict[str, Any]:
+    errors = split({name: estimate.error for name, estimate in estimates.items()})
+    return split({name: estimate.value for name, estimate in estimates.items()}) | {
+        "energy_error": errors["energy"],
+        "plaquette_error": errors["plaquette"],
+        "observable_errors": errors["observables"],
+    }

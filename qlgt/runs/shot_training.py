@@ -1,0 +1,210 @@
+"""Training from shots on the backend, with a checkpoint after every iteration."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from qlgt.ansatze.base import Trained
+from qlgt.execution.analysis import analyse
+from qlgt.execution.designer import ExperimentBuilder, RoutedState
+from qlgt.execution.experiment import Experiment
+from qlgt.execution.job import Job
+from qlgt.execution.mitigation.renormalisation import Renormalisation
+from qlgt.optimisers.parabola import ParabolaStep
+from qlgt.optimisers.sinusoid import SinusoidStep
+from qlgt.qubits.encoded import Observable
+from qlgt.runs.estimator import Estimator
+from qlgt.support import checks
+from qlgt.support.errors import InputError
+from qlgt.support.files import PathLike, check_output, naming_damage, read_document, write_document
+from qlgt.support.progress import Event, silent
+from qlgt.support.provenance import fingerprint
+from qlgt.support.seeds import derive_seed
+from qlgt.synthesis.measurement.plan import measurement_plan
+
+FORMAT, FORMAT_VERSION = "qlgt-checkpoint", 1
+_MOST_HARMONICS = 4
+
+
+class Checkpoint(NamedTuple):
+    inputs: dict[str, Any]
+    parameters: list[float]
+    energies: list[float]
+    shots: int
+
+
+@dataclass(frozen=True)
+class ShotTraining:
+    """Train on the backend, one parameter at a time, by fitting a sinusoid or a parabola.
+
+    Args:
+        sweeps: Passes over the parameters.
+        shots: The shots for each energy.
+        start: "cold" (all parameters zero) or "warm" (those found by simulation).
+        checkpoint: A file written after each iteration. If it exists the training resumes from
+            it, and ends as an unbroken run would.
+        retry_failed: On resuming, send afresh a job that failed or was cancelled.
+
+    Examples:
+        >>> qlgt.ShotTraining(sweeps=1, shots=1000).start
+        'cold'
+    """
+
+    sweeps: int = 3
+    shots: int = 30_000
+    start: str = "cold"
+    checkpoint: PathLike | None = None
+    retry_failed: bool = False
+
+    def __post_init__(self) -> None:
+        checks.set_frozen(
+            self,
+            sweeps=checks.integer("sweeps", self.sweeps, 0),
+            shots=checks.integer("ShotTraining.shots", self.shots, 1),
+            start=checks.choice("start", self.start, ("cold", "warm")),
+            retry_failed=bool(self.retry_failed),
+        )
+        if self.retry_failed and self.checkpoint is None:
+            raise checks.no_effect("retry_failed", True, "without `checkpoint`")
+        if self.checkpoint is not None:
+            checks.set_frozen(
+                self, checkpoint=check_output("checkpoint", self.checkpoint, overwrite=True)
+            )
+
+
+def load_checkpoint(
+    training: ShotTraining, inputs: dict[str, Any] | None = None
+) -> Checkpoint | None:
+    """The checkpoint's content, if there is one. It must be that of a run with these `inputs`."""
+    path = training.checkpoint
+    if path is None or not Path(path).exists():
+        return None
+    saved = read_document(path, FORMAT, FORMAT_VERSION, Checkpoint._fields)
+    with naming_damage(path):
+        parameters, energies = ([*map(float, saved[key])] for key in ("parameters", "energies"))
+        found = Checkpoint(dict(saved["inputs"].items()), parameters, energies, int(saved["shots"]))
+    if inputs is not None and (changed := _changed(found.inputs, inputs)):
+        raise InputError(
+            f"`checkpoint` {path}: belongs to a run with another "
+            f"{', '.join(changed)}; repeat its options, or name a new file"
+        )
+    return found
+
+
+def _changed(saved: dict[str, Any], inputs: dict[str, Any]) -> list[str]:
+    """Only what was saved is compared: an earlier release recorded fewer inputs."""
+    if saved.get("static") or any(saved.get("winding") or ()):
+        saved = {"background": "tree"} | saved
+    return [key for key, was in saved.items() if inputs.get(key) != was]
+
+
+class Trainer:
+    """`inputs` names the run: a checkpoint of other inputs is refused.
+
+    Only the energy is measured, with no mitigation that costs shots: a bias hardly moves the
+    minimum.
+    """
+
+    def __init__(
+        self, training: ShotTraining, estimator: Estimator, trained: Trained, inputs: dict[str, Any]
+    ) -> None:
+        self.training, self.inputs = training, inputs
+        periodic = trained.harmonics is not None and trained.harmonics <= _MOST_HARMONICS
+        self.step = SinusoidStep(trained.harmonics or 1) if periodic else ParabolaStep()
+        self.progress, self.max_shots = estimator.progress, estimator.max_shots
+        encoded, patch = estimator.encoded, estimator.patch(trained.circuit.num_qubits)
+        plan = measurement_plan(encoded, {"energy": Observable(encoded.hamiltonian.terms, True)})
+        free = tuple(
+            method
+            for method in estimator.mitigation
+            if not method.calibration_share and len(method.noise_scales(0.0)) == 1
+            if not isinstance(method, Renormalisation)
+            # The user's circuit may leave the code space, and only the penalty holds it back.
+            if not (method.postselects and "custom_ansatz" in inputs)
+        )
+        self.builder = ExperimentBuilder(estimator.device, patch, plan, free)
+        self.builder.check_shots(training.shots, "ShotTraining.shots")
+        seed = derive_seed(estimator.seed, 2)
+        self.routed = self.builder.route(trained.circuit, seed, in_order=trained.on_couplers)
+        saved = load_checkpoint(training, inputs) or Checkpoint(
+            inputs, [*trained.parameters], [], 0
+        )
+        self.energies, self.shots = saved.energies, saved.shots
+        with naming_damage(str(training.checkpoint)):
+            self.parameters = np.reshape(saved.parameters, trained.parameters.shape)
+
+    @property
+    def iterations_left(self) -> int:
+        return max(0, self.training.sweeps * len(self.parameters) - len(self.energies))
+
+    def next_experiment(self) -> Experiment:
+        iteration = len(self.energies)
+        states = [
+            RoutedState(self.routed.circuit.assign_parameters(row), self.routed.positions)
+            for row in self.step.probes(self.parameters, iteration % len(self.parameters))
+        ]
+        seed = derive_seed(self.inputs["seed"], 4, iteration)
+        return self.builder.experiment(states, [None] * len(states), self.training.shots, seed)
+
+    def train(self) -> None:
+        self._save()
+        while self.iterations_left:
+            job = self._job()
+            notes = self.progress if job.remote else silent
+            job.submit(notes)
+            estimates = [
+                point.mitigated["energy"]
+                for point in analyse(job.experiment, job.counts(wait=True, progress=notes))
+            ]
+            shift, energy = self.step.move(*np.array(estimates).T)
+            self.parameters[len(self.energies) % len(self.parameters)] += shift
+            self.energies.append(energy)
+            self.shots += job.experiment.shots
+            self._save()
+            self.progress(
+                Event(f"training: energy {energy:.4f}, {self.iterations_left} iterations left")
+            )
+
+    @property
+    def keeps_jobs(self) -> bool:
+        """Whether each job has a file beside the checkpoint, so that a crash resends nothing."""
+        return self.builder.device.paid and self.training.checkpoint is not None
+
+    def job_file(self, name: str) -> Path:
+        folder = Path(f"{self.training.checkpoint}.jobs")
+        folder.mkdir(exist_ok=True)
+        return folder / f"{self.inputs['seed']}-{name}.json"
+
+    def resumed(self, job: Job) -> Job:
+        job.max_shots = self.max_shots or job.max_shots
+        if self.training.retry_failed:
+            job.resend_failed(self.progress)
+        return job
+
+    def _job(self) -> Job:
+        device, path = self.builder.device, None
+        record = {
+            "kind": "training",
+            "inputs": self.inputs,
+            "parameters": self.parameters.tolist(),
+        }
+        # A file that another run left under the same name holds paid counts, so it stays.
+        iteration = f"{len(self.energies):05d}"
+        for name in (iteration, f"{iteration}-{fingerprint(record)}") if self.keeps_jobs else ():
+            path = self.job_file(name)
+            if not path.exists():
+                break
+            job = Job.load(path, device)
+            with naming_damage(path):
+                same = job.record["parameters"] == record["parameters"]
+                same = same and not _changed(job.record["inputs"], self.inputs)
+            if same:
+                return self.resumed(job)
+        return Job.create(self.next_experiment(), record, device, path, self.max_shots)
+
+    def _save(self) -> None:
+        if self.training.checkpoint is not None:
+            state = Checkpoint(self.inputs, self.parameters.tolist(), self.energies, self.shots)
+            write_document(Path(self.training.checkpoint), FORMAT, FORMAT_VERSION, state._asdict())

@@ -1,0 +1,51 @@
+"""Sorting things that share qubits into colours, each of which can run side by side."""
+
+import itertools
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+
+import rustworkx
+
+Pair = tuple[int, int]
+
+
+def first_fit(supports: Iterable[Iterable[int]]) -> list[list[int]]:
+    """The supports' indices by colour. Each in turn takes the first colour that it doesn't meet."""
+    colours: list[list[int]] = []
+    taken: dict[int, set[int]] = defaultdict(set)
+    for index, support in enumerate(supports):
+        own = [taken[member] for member in support]
+        blocked = set().union(*own)
+        colour = next(c for c in itertools.count() if c not in blocked)
+        if colour == len(colours):
+            colours.append([])
+        colours[colour].append(index)
+        for used in own:
+            used.add(colour)
+    return colours
+
+
+def pairs_by_colour(pairs: Sequence[Pair]) -> list[list[Pair]]:
+    """Distinct pairs in as many colours as meet at one end, or one more if they form odd cycles."""
+    graph = rustworkx.PyGraph()
+    graph.extend_from_edge_list(list(pairs))
+    if rustworkx.is_bipartite(graph):
+        colour_of = rustworkx.graph_bipartite_edge_color(graph)
+    else:
+        colour_of = rustworkx.graph_misra_gries_edge_color(graph)
+    colours = defaultdict(list)
+    for index, pair in enumerate(pairs):
+        colours[colour_of[index]].append(pair)
+    return [colours[colour] for colour in sorted(colours)]
+
+
+def two_sides(pairs: Sequence[Pair]) -> set[int]:
+    """Every other vertex, so that few pairs have both ends on one side: none, on a chessboard."""
+    graph = rustworkx.PyGraph()
+    graph.extend_from_edge_list(list(pairs))
+    return {
+        vertex
+        for part in rustworkx.connected_components(graph)
+        for layer in rustworkx.bfs_layers(graph, [min(part)])[::2]
+        for vertex in layer
+    }

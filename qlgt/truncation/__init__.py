@@ -1,0 +1,1 @@
+"""From a model to a truncated Hamiltonian: the automatic choices, and their errors."""

@@ -1,0 +1,68 @@
+"""The choice between the electric and the magnetic basis, and of the resolution."""
+
+import dataclasses
+import math
+from functools import lru_cache
+
+import numpy as np
+
+from qlgt.bases.auto import Auto
+from qlgt.bases.electric import Electric
+from qlgt.bases.magnetic import Magnetic
+from qlgt.model.harmonic import balanced_group_order, width_ratio
+from qlgt.model.quench import Quench
+from qlgt.model.theory import QED
+from qlgt.references.untruncated import ladder
+from qlgt.support.errors import ConvergenceError
+
+_SKETCH_STATES = 8192
+
+
+def choose(model: QED, auto: Auto, quench: Quench | None = None) -> Electric | Magnetic:
+    """Magnetic once the field needs a wider window than the electric basis has.
+
+    A quench is electric if its first state is, and is otherwise judged between its two couplings.
+    """
+    # The vacuum has no field to centre on, and links aren't centred: their bases are plain.
+    background = "tree" if model.is_vacuum or model.keeps_gauss_law else auto.background
+    electric, levels = Electric(auto.cutoff, background=background), 2 * auto.cutoff + 1
+    if model.keeps_gauss_law:  # no other basis does
+        return electric
+    if quench is not None:
+        if quench.from_beta is None or choose(quench.before(model), auto) == electric:
+            return electric
+        model = dataclasses.replace(model, beta=math.sqrt(model.beta * quench.from_beta))
+    order = balanced_group_order(model, levels) * math.sqrt(_matter_factor(model))
+    # Z_3 is too coarse ever to win, so with 3 levels wait until Z_5 is called for.
+    if order <= max(levels, 4):
+        return electric
+    if model.has_flat_directions and order < 2 * levels and levels > 3:
+        order = levels  # the whole circle, which leaves them free, is nearly fine enough
+    return Magnetic(auto.cutoff, math.floor(order / 2), background=background)
+
+
+@lru_cache(maxsize=256)
+def _matter_factor(model: QED) -> float:
+    """By how much matter changes the rotators' σ_R/σ_θ, from a sketch of the ground state.
+
+    It is 0 if the flux doesn't gather round zero, where the magnetic window lies.
+    """
+    if model.matter is None or not model.matter.kappa or not model.particles:
+        return 1.0
+    small = dataclasses.replace(model, variables="rotators")
+    try:
+        sketch = ladder(small, _SKETCH_STATES)
+    except ConvergenceError:
+        first, *others = model.lattice.wraps
+        lattice = model.lattice.resized([2 if first else 3] + [2] * len(others))
+        return _matter_factor(dataclasses.replace(small, lattice=lattice, static=()))
+    count = sketch.ham.derivation.gauss.contractible
+    pairs = list(zip(sketch.densities(_SKETCH_STATES), sketch.ham.gauge_registers, strict=True))
+    cosines = np.array([np.vdot(density, r.lowering(1)) for density, r in pairs[:count]])
+    if cosines.min() <= 0:
+        return 0.0
+    field_variance = np.mean([np.vdot(density, r.value(2)) for density, r in pairs[:count]])
+    angle_variance = -2 * np.log(cosines).mean()  # that of a Gaussian wrapped round the circle
+    if angle_variance < 1e-9:  # too narrow to measure, and far too stiff for matter to change
+        return 1.0
+    return float(np.sqrt(field_variance / angle_variance) / max(width_ratio(small), 1e-300))

@@ -1,0 +1,138 @@
+"""A truncation's error on a lattice too large to diagonalise, from its registers on small ones.
+
+The error per plaquette approaches its bulk value as the share of plaquettes at an edge falls, so
+the two largest open lattices that can be solved are extrapolated in 1/side. What a torus or static
+charges add to the error is measured once, and falls at least as fast.
+"""
+
+import dataclasses
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from qlgt.bases.electric import Electric
+from qlgt.bases.register import Basis
+from qlgt.exact.spectrum import plaquette_of
+from qlgt.hamiltonian.hamiltonian import Hamiltonian, assemble
+from qlgt.model.classical import candidate_windings
+from qlgt.model.gauss import gauge_register_count
+from qlgt.model.lattice import Lattice
+from qlgt.model.theory import QED
+from qlgt.references.plaquette import QUICK_STATES, untruncated_plaquette
+from qlgt.support.errors import ConvergenceError
+
+MOST_STATES = 300_000  # on a small lattice; they take a few seconds
+_REFERENCE_STATES = 4 * QUICK_STATES
+_SHARPNESS = 16  # a small lattice's error is known to this share, unless that is past all need
+_MARGIN = 0.5  # of whatever is extrapolated
+_MOST_GROWTH = 30
+
+
+class Estimate(NamedTuple):
+    """The truncation's ⟨□⟩, how far it is above that of U(1), and the doubt in that."""
+
+    plaquette: float
+    excess: float
+    doubt: float
+
+    @property
+    def error(self) -> float:
+        return abs(self.excess) + self.doubt
+
+
+def extrapolated(ham: Hamiltonian, precision: float, most_states: int = MOST_STATES) -> Estimate:
+    """The estimate for `ham`. No reference is refined beyond `precision`."""
+    model, lattice = ham.model, ham.model.lattice
+    _require_local(ham)
+    levels = min(register.levels for register in ham.gauge_registers)
+
+    def largest(like: QED) -> list[QED]:
+        """The models that fit, the largest last."""
+        smaller = [_moved(like, small) for small in _growing(like.lattice, levels, most_states)]
+        return [m for m in smaller if _fits(m, levels, most_states)]
+
+    bulk = QED(dataclasses.replace(lattice, boundary="open"), model.beta, spacing=model.spacing)
+    if model.keeps_gauss_law:
+        bulk = dataclasses.replace(bulk, variables=model.variables)
+    sizes = largest(bulk)
+    if len(sizes) < 3:
+        raise ConvergenceError(
+            f"{levels} levels per register are too many to try on small lattices"
+        )
+    large, small = sizes[-1].lattice, sizes[-3].lattice
+    near, far = (_measured(sizes[index], ham.basis, precision) for index in (-1, -3))
+    edge = 0.0 if lattice.periodic else _edge_share(lattice)
+    lever = (_edge_share(large) - edge) / (_edge_share(small) - _edge_share(large))
+    step = lever * (near.excess - far.excess)
+    if abs(far.excess) > 3 * far.doubt and (ratio := near.excess / far.excess) > 1:
+        # The tail beyond a cutoff grows exponentially with the width of the state.
+        step = max(step, near.excess * (min(ratio**lever, _MOST_GROWTH) - 1), key=abs)
+    doubt = _MARGIN * abs(step) + math.hypot((1 + lever) * near.doubt, lever * far.doubt)
+    if lattice.periodic or not model.is_vacuum:
+        if not (own := largest(model)):
+            raise ConvergenceError(f"{levels} levels per register are too many to try on a torus")
+        added = _measured(own[-1], ham.basis, precision).error - abs(near.excess)
+        share = _edge_share(lattice) / _edge_share(own[-1].lattice)
+        doubt += (1 + _MARGIN) * max(added, 0) * share
+    return Estimate(near.plaquette, near.excess + step, doubt)
+
+
+def _fits(model: QED, levels: int, most_states: int) -> bool:
+    if model.keeps_gauss_law:
+        return 0 < assemble(model, Electric(levels // 2)).dimension <= most_states
+    return bool(levels ** gauge_register_count(model) <= most_states)
+
+
+def _require_local(ham: Hamiltonian) -> None:
+    """Only then does the error per plaquette settle as the lattice grows."""
+    model = ham.model
+    if model.matter:
+        raise ConvergenceError("a lattice this large has no reference with `matter`")
+    if model.variables == "links":
+        raise ConvergenceError("with `variables` links the error grows with the lattice")
+    if ham.basis.background == "tree" and not (model.is_vacuum or model.keeps_gauss_law):
+        raise ConvergenceError("with `background` tree the error grows with the lattice")
+
+
+def _measured(model: QED, basis: Basis, precision: float) -> Estimate:
+    if model.has_winding_sectors and model.winding is None:
+        model = dataclasses.replace(model, winding=candidate_windings(model)[0])
+    own = plaquette_of(assemble(model, basis))
+    true = untruncated_plaquette(
+        model, lambda value: max(abs(own - value) / _SHARPNESS, precision), _REFERENCE_STATES
+    )
+    return Estimate(own, own - true.plaquette, true.uncertainty)
+
+
+def _edge_share(lattice: Lattice) -> float:
+    return float(np.mean(1 / np.array(lattice.sides)))
+
+
+def _growing(lattice: Lattice, levels: int, most_states: int) -> Iterator[Lattice]:
+    """Ever larger parts of the lattice, with a site more along each axis in turn."""
+    sides = [2] * len(lattice.sides)
+    while levels ** (len((part := lattice.resized(sides)).plaquettes) - 1) <= most_states:
+        yield part
+        short = [axis for axis, side in enumerate(lattice.sides) if sides[axis] < side]
+        if not short:
+            return
+        sides[min(short, key=sides.__getitem__)] += 1
+
+
+def _moved(model: QED, small: Lattice) -> QED:
+    """The model on a smaller lattice, with its charges centred, and moved closer if need be."""
+    places = []
+    for axis, side in enumerate(small.sides):
+        used = sorted({charge[axis] for charge in model.static})
+        span = used[-1] - used[0] if used else 0
+        kept = min(span, side - 1)
+        first, scale = (side - kept) // 2, kept / max(span, 1)
+        places.append({old: first + round((old - used[0]) * scale) for old in used})
+    static = [
+        (*(place[old] for place, old in zip(places, site, strict=True)), charge)
+        for *site, charge in model.static
+    ]
+    winding = None if model.static else model.winding
+    return dataclasses.replace(model, lattice=small, static=static, winding=winding)
