@@ -18,9 +18,9 @@ from .execution.routing import map_observable as map_observable
 from .execution.routing import transpile as transpile
 from .hamiltonian.hamiltonian import Hamiltonian as Hamiltonian
 from .model.lattice import Lattice as Lattice
+from .model.matter import Bosons as Bosons
+from .model.matter import Fermions as Fermions
 from .model.theory import QED as QED
-from .model.theory import Bosons as Bosons
-from .model.theory import Fermions as Fermions
 from .qubits.encode import encode as encode
 from .qubits.encode import pauli as pauli
 from .qubits.encoded import Encoded as Encoded

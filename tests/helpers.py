@@ -47,6 +47,14 @@ CATALOGUE = {
         QED(PLAQUETTE, 1.2, static=[(0, 0, 1), (1, 0, -1)], variables="all-links"),
         Electric(1),
     ),
+    "chain": (QED(Lattice.of(5, "open"), 0.7, matter=Fermions(0.3), static=[(1, 1)]), Electric(1)),
+    "ring": (QED(Lattice.of(4), 2, matter=Fermions(0.2)), Adapted(3)),
+    "cylinder": (QED(Lattice(2, 2, "periodic,open"), 3, winding=(1,)), Magnetic(1)),
+    "box": (QED(Lattice.of((2, 2, 2), "open"), 1.1), Adapted(2)),
+    "flavours": (
+        QED(Lattice.of(3, "open"), 1.2, matter=Fermions(flavours=[(0.1, 0), (0.4, 1.5)])),
+        Electric(1),
+    ),
 }
 
 each_model = pytest.mark.parametrize("name", CATALOGUE)

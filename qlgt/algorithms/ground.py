@@ -13,7 +13,7 @@ from qlgt.exact.spectrum import (
     tolerance,
 )
 from qlgt.hamiltonian.hamiltonian import Hamiltonian, require_hamiltonian
-from qlgt.hamiltonian.observables import observables
+from qlgt.hamiltonian.observables import flavour_numbers, numbers_entry, observables
 from qlgt.model.lattice import label
 from qlgt.support import checks
 from qlgt.support.display import Table, Tabular
@@ -29,7 +29,8 @@ class ExactResult(Tabular):
     Attributes:
         hamiltonian: The Hamiltonian that was solved.
         energy: The ground energy.
-        plaquette: The mean of (P + P†)/2 over all plaquettes, in the ground state.
+        plaquette: The mean of (P + P†)/2 over all plaquettes, in the ground state; None on a
+            chain.
         energies: The energies of `states`, rising.
         gap: The distance to the second level, or None if only one level was found.
         degenerate: Whether another state, in any winding sector, has the ground energy.
@@ -44,7 +45,7 @@ class ExactResult(Tabular):
 
     hamiltonian: Hamiltonian = field(repr=False)
     energy: float
-    plaquette: float
+    plaquette: float | None
     energies: tuple[float, ...]
     gap: float | None
     degenerate: bool
@@ -53,8 +54,8 @@ class ExactResult(Tabular):
     states: Array = field(repr=False)
 
     def __repr__(self) -> str:
-        values = f"energy {self.energy:.8g}, plaquette {self.plaquette:.8g}"
-        return f"<ExactResult: {values}, on {self.dimension:,} states>"
+        plaquette = "" if self.plaquette is None else f", plaquette {self.plaquette:.8g}"
+        return f"<ExactResult: energy {self.energy:.8g}{plaquette}, on {self.dimension:,} states>"
 
     def _table(self) -> Table:
         rows: dict[str, object] = {"energy": self.energy, "plaquette": self.plaquette}
@@ -68,6 +69,12 @@ class ExactResult(Tabular):
     def state(self) -> Array:
         """The ground state's amplitudes."""
         return self.states[0]
+
+    @property
+    def flavour_numbers(self) -> list[int] | None:
+        """Each flavour's number of particles; None unless flavours were named."""
+        numbers = flavour_numbers(self.observables)
+        return None if numbers is None else [*map(round, numbers)]
 
     @cached_property
     def truncation_error(self) -> float | None:
@@ -85,17 +92,22 @@ class ExactResult(Tabular):
         Returns:
             The values, under the keys that the command line prints.
         """
-        return self.hamiltonian.describe() | {
-            "dimension": self.dimension,
-            "energy": self.energy,
-            "plaquette": self.plaquette,
-            "truncation_error": self.truncation_error,
-            "energies": list(self.energies),
-            "gap": self.gap,
-            "degenerate": self.degenerate,
-            "residual": self.residual,
-            "observables": self.observables,
-        }
+        numbers = numbers_entry({name: round(value) for name, value in self.observables.items()})
+        return (
+            self.hamiltonian.describe()
+            | numbers
+            | {
+                "dimension": self.dimension,
+                "energy": self.energy,
+                "plaquette": self.plaquette,
+                "truncation_error": self.truncation_error,
+                "energies": list(self.energies),
+                "gap": self.gap,
+                "degenerate": self.degenerate,
+                "residual": self.residual,
+                "observables": self.observables,
+            }
+        )
 
 
 def ground_state(
@@ -147,7 +159,7 @@ def ground_state(
     result = ExactResult(
         hamiltonian=ham,
         energy=float(energies[0]),
-        plaquette=expectation(space, ham.plaquette, vectors[0]),
+        plaquette=expectation(space, ham.plaquette, vectors[0]) if ham.plaquette else None,
         energies=tuple(map(float, energies[:states])),
         gap=gap,
         degenerate=degenerate or bool(ham.tied_windings),

@@ -6,6 +6,7 @@ _FLAGS = {
     "cutoff": "-l/--cutoff",
     "resolution": "-L/--resolution",
     "charge": "--matter-charge",
+    "flavours": "--flavour",
     "overwrite": "--force",
     "path": "-o",
     "folder": "--out",

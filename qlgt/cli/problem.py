@@ -1,5 +1,6 @@
 """The options that name a model and its truncation."""
 
+import itertools
 from dataclasses import dataclass
 from typing import Annotated, Any
 
@@ -18,8 +19,12 @@ Encoding = Annotated[
 @FLATTENED
 @dataclass(frozen=True, kw_only=True)
 class ModelOptions:
-    lattice: Annotated[str, option("Sites along x and y; 2x2 by default.", MODEL, "NXxNY")] = "2x2"
-    boundary: Annotated[str, option("periodic (default) or open.", MODEL, "NAME")] = "periodic"
+    lattice: Annotated[
+        str, option("Sites along each axis: 8, 4x4 or 2x2x2; 2x2 by default.", MODEL, "NXxNY")
+    ] = "2x2"
+    boundary: Annotated[
+        str, option("periodic (default) or open, or one per axis: periodic,open.", MODEL, "NAME")
+    ] = "periodic"
     beta: Annotated[Text, option("The inverse coupling 1/g²; 1 by default.", MODEL)] = None
     g: Annotated[Text, option("The coupling g, in place of --beta.", MODEL)] = None
     spacing: Annotated[str, option("The lattice spacing a; 1 by default.", MODEL, "A")] = "1"
@@ -27,6 +32,16 @@ class ModelOptions:
     mass: Annotated[Text, option("The matter's mass; 0 by default.", MODEL, "M", signed=True)] = (
         None
     )
+    flavour: Annotated[
+        list[str] | None,
+        option(
+            "In place of --mass: a flavour of fermions, with its chemical potential; may be "
+            "repeated.",
+            MODEL,
+            "MASS[,MU]",
+            signed=True,
+        ),
+    ] = None
     kappa: Annotated[Text, option("The hopping strength; 1 by default.", MODEL)] = None
     matter_charge: Annotated[
         Text, option("The matter's integer charge; 1 by default.", MODEL, "Q")
@@ -36,12 +51,17 @@ class ModelOptions:
     ] = None
     static: Annotated[
         list[str] | None,
-        option("A static charge Q at site X,Y; may be repeated.", MODEL, "X,Y,Q", signed=True),
+        option(
+            "A site, with one coordinate per axis, and its static charge; may be repeated.",
+            MODEL,
+            "X,Y,Q",
+            signed=True,
+        ),
     ] = None
     winding: Annotated[
         Text,
         option(
-            "The flux around the torus; by default that of lowest energy.",
+            "The flux round each periodic axis; by default that of lowest energy.",
             MODEL,
             "RX,RY",
             signed=True,
@@ -68,7 +88,7 @@ class ModelOptions:
         ]
 
     def models(self, betas: list[float]) -> "list[qlgt.QED]":
-        """A model for each lattice, mass and coupling."""
+        """A model for each lattice, mass or chemical potential, and coupling."""
         static = [parsing.integers("--static", text, "X,Y,Q") for text in self.static or ()]
         winding = (
             None if self.winding is None else parsing.integers("--winding", self.winding, "RX,RY")
@@ -77,7 +97,7 @@ class ModelOptions:
         spacing = parsing.real("--spacing", self.spacing)
         return [
             qlgt.QED(
-                qlgt.Lattice(*parsing.sides(text), self.boundary),
+                qlgt.Lattice.of(parsing.sides(text), self.boundary),
                 beta,
                 spacing=spacing,
                 matter=matter,
@@ -90,7 +110,7 @@ class ModelOptions:
 
     def model(self, beta: float | None = None) -> "qlgt.QED":
         parsing.only("--lattice", parsing.items(self.lattice))
-        parsing.only("--mass", self._matters())
+        parsing.only("--flavour" if self.flavour else "--mass", self._matters())
         return self.models([beta or parsing.only("--beta", self.betas())])[0]
 
     def _matters(self) -> "list[qlgt.Fermions | qlgt.Bosons | None]":
@@ -107,6 +127,8 @@ class ModelOptions:
             "--matter-charge": self.matter_charge,
             "--hopping": self.hopping,
         }
+        if self.flavour and kind != "fermions":
+            raise checks.no_effect("--flavour", self.flavour[0], "without --matter fermions")
         if kind == "none":
             refuse_given(given, "without --matter")
             return [None]
@@ -115,6 +137,10 @@ class ModelOptions:
             for text, default in zip(given.values(), ("0", "1", "1", "uniform"), strict=True)
         )
         rest = parsing.real("--kappa", kappa), parsing.whole("--matter-charge", charge), hopping
+        if self.flavour:
+            refuse_given({"--mass": self.mass}, "with --flavour, which gives each flavour's mass")
+            choices = itertools.product(*map(parsing.flavour, self.flavour))
+            return [qlgt.Fermions(0, *rest, flavours=flavours) for flavours in choices]
         build = qlgt.Fermions if kind == "fermions" else qlgt.Bosons
         return [build(parsing.real("--mass", item), *rest) for item in parsing.items(mass)]
 

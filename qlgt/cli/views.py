@@ -44,7 +44,15 @@ def _truncation_error(data: Data) -> str:
     return "unknown" if error is None else f"{error:.2g}"
 
 
+def _has_no_field(data: Data) -> bool:
+    """On an open chain Gauss's law fixes every field."""
+    is_open_chain = "x" not in data["lattice"] and data["boundary"] == "open"
+    return is_open_chain and data["variables"] != "all-links"
+
+
 def truncation(data: Data) -> str:
+    if _has_no_field(data):
+        return "untruncated"
     if data["basis"] == "auto" and data.get("accuracy"):
         return f"accuracy {data['accuracy']:g}"
     if data["basis"] == "adapted":
@@ -56,15 +64,21 @@ def truncation(data: Data) -> str:
     )
 
 
+def masses(data: Data) -> str:
+    if not data.get("flavours"):
+        return f"m = {data['mass']:g}"
+    return "(m, mu) = " + ", ".join(f"({mass:g}, {mu:g})" for mass, mu in data["flavours"])
+
+
 def heading(data: Data) -> str:
     parts = [f"{data['lattice']} {data['boundary']} lattice", f"beta = {data['beta']:g}"]
     if data["matter"] != "none":
-        parts.append(f"{data['matter']} (m = {data['mass']:g}, kappa = {data['kappa']:g})")
+        parts.append(f"{data['matter']} ({masses(data)}, kappa = {data['kappa']:g})")
     if data["winding"] and (data["static"] or any(data["winding"])):
-        parts.append("winding {},{}".format(*data["winding"]))
+        parts.append(f"winding {','.join(map(str, data['winding']))}")
     if "basis" in data:
         parts.append(truncation(data))
-    if data["static"] and "background" in data:
+    if data["static"] and "background" in data and not _has_no_field(data):
         parts.append(f"{data['background']} background")
     if "encoding" in data:
         parts.append(f"{data['encoding']} code")
@@ -72,13 +86,10 @@ def heading(data: Data) -> str:
 
 
 def exact(data: Data) -> View:
-    rows = [
-        ("states", data["dimension"]),
-        ("energy", data["energy"]),
-        ("plaquette", data["plaquette"]),
-        ("truncation error", _truncation_error(data)),
-    ]
-    rows.append(("1 - plaquette", f"{1 - data['plaquette']:.6g}"))
+    rows = [("states", data["dimension"]), ("energy", data["energy"])]
+    if data["plaquette"] is not None:
+        rows += [("plaquette", data["plaquette"]), ("truncation error", _truncation_error(data))]
+        rows.append(("1 - plaquette", f"{1 - data['plaquette']:.6g}"))
     rows += [(f"level {index}", energy) for index, energy in enumerate(data["energies"]) if index]
     rows += [("gap", data["gap"])] * (data["gap"] is not None) + [
         ("residual", f"{data['residual']:.0e}")
@@ -115,7 +126,8 @@ def term_count(data: Data) -> View:
 def _flat(values: Data | None, errors: bool = False) -> Data:
     if values is None:
         return {}
-    main = {name: values[name + "_error" * errors] for name in ("plaquette", "energy")}
+    names = (name for name in ("plaquette", "energy") if values[name] is not None)
+    main = {name: values[name + "_error" * errors] for name in names}
     return main | values["observable_errors" if errors else "observables"]
 
 
@@ -176,7 +188,7 @@ def vqe(data: Data) -> View:
         _run_summary(data),
         "",
         table(("", *columns), rows, 7),
-        error,
+        *[error] * (data["plaquette"] is not None),
         *potential(data),
     ]
 
@@ -184,9 +196,10 @@ def vqe(data: Data) -> View:
 def evolve(data: Data) -> View:
     formula = (
         f"{data['steps']} steps of order {data['order']}, "
-        f"Trotter error {_cell(data['trotter_error'], 2)}, "
-        f"truncation error in the plaquette {_truncation_error(data)}"
+        f"Trotter error {_cell(data['trotter_error'], 2)}"
     )
+    if data["plaquette"] is not None:
+        formula += f", truncation error in the plaquette {_truncation_error(data)}"
     parts: View = [heading(data), _run_summary(data), formula]
     for name, values in _flat(data).items():
         columns = {"time": data["times"], name: [*map(with_error, values, _flat(data, True)[name])]}
@@ -218,6 +231,7 @@ def preview(data: Data) -> View:
             f"{point[name]['error']:.1e}",
         )
         for name in dict.fromkeys(["plaquette", "energy", *points[0]])
+        if name in points[0]
         for index, point in enumerate(points)
     ]
     header = ("forecast", "noiseless", "raw bias", "mitigated bias", "error bar")

@@ -7,18 +7,19 @@ from qlgt.hamiltonian.hamiltonian import Hamiltonian
 from qlgt.hamiltonian.terms import is_diagonal
 from qlgt.model.classical import bare_occupations, shortest_strings
 from qlgt.model.constraints import shortest_field
+from qlgt.model.flavours import Numbers
 from qlgt.model.theory import QED
 from qlgt.support.errors import InputError, warn
 from qlgt.support.types import Array
 
 
-def held_strings(ham: Hamiltonian) -> tuple[Array, Array]:
+def held_strings(ham: Hamiltonian, numbers: Numbers | None = None) -> tuple[Array, Array]:
     """The loops' values on the shortest strings that the registers can hold, and those fields.
 
-    Only a register in which R is diagonal has a sharp window.
+    Only a register in which R is diagonal has a sharp window. `numbers` are the flavours' N_f.
     """
     if ham.model.keeps_gauss_law:
-        field = shortest_field(ham.model, bare_occupations(ham.model), ham.link_cutoff)
+        field = shortest_field(ham.model, bare_occupations(ham.model, numbers), ham.link_cutoff)
         if field is None:
             raise InputError(
                 f"`cutoff` {ham.link_cutoff}: the links can't carry the flux of the charges in the "
@@ -30,8 +31,8 @@ def held_strings(ham: Hamiltonian) -> tuple[Array, Array]:
         matrix = register.value(1)
         values = matrix.diagonal().real if is_diagonal(matrix) else np.array([-np.inf, np.inf])
         windows[register] = values.min(), values.max()
-    lowest, highest = np.array([windows[r] for r in ham.gauge_registers]).T + ham.shifts
-    values, field = shortest_strings(ham.model, (lowest, highest))
+    lowest, highest = np.reshape([windows[r] for r in ham.gauge_registers], (-1, 2)).T + ham.shifts
+    values, field = shortest_strings(ham.model, (lowest, highest), numbers=numbers)
     if ham.model.has_redundant_rotator:
         # Raising all rotators changes no field, so keep them away from the windows' edges.
         offset = np.rint(np.mean(ham.shifts - values))
@@ -48,14 +49,14 @@ def _free_strings(model: QED) -> tuple[Array, Array]:
     return field, field
 
 
-def starting_levels(ham: Hamiltonian) -> list[int]:
-    """Each register's level in the basis state nearest to the ground state."""
-    values = held_strings(ham)[0] - ham.shifts
+def starting_levels(ham: Hamiltonian, numbers: Numbers | None = None) -> list[int]:
+    """Each register's level in the basis state nearest to the ground state with these N_f."""
+    values = held_strings(ham, numbers)[0] - ham.shifts
     levels = [
         int(np.argmax(r.value_state(int(value)))) if is_diagonal(r.value(1)) else r.reference
         for r, value in zip(ham.gauge_registers, values, strict=True)
     ]
-    return [*levels, *bare_occupations(ham.model).tolist()]
+    return [*levels, *bare_occupations(ham.model, numbers).tolist()]
 
 
 class BareState:

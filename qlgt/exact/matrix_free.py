@@ -21,7 +21,7 @@ class MatrixFree:
     """The operator as diagonal + Σ A_g ⊗ B_g over the slow (outer) and fast (inner) axes.
 
     A product with several dense matrices on one side would fill A or B, so it is applied one axis
-    at a time instead. With all links a state has no axes, so half of the matrix is stored.
+    at a time instead. A listed state has no axes, so half of the matrix is stored.
     """
 
     def __init__(self, space: Space, operator: Operator) -> None:
@@ -72,7 +72,7 @@ class MatrixFree:
         self, operator: Operator
     ) -> tuple[list[tuple[Array, Array]], list[tuple[sparse.csr_array, sparse.csr_array]]]:
         space, split = self._space, len(self._inner)
-        diagonals = []
+        diagonals: dict[tuple[Factor, ...], tuple[Array, Array]] = {}
         by_inner: dict[tuple[Factor, ...], tuple[sparse.csr_array, sparse.csr_array]] = {}
         inner_only = sparse.csr_array((self._shape[1],) * 2)
         for coefficient, factors in products(operator):
@@ -86,13 +86,14 @@ class MatrixFree:
             )
             key = tuple(factor for factor in factors if factor.register < split)
             if all(is_diagonal(matrix_of(space.ham.registers, factor)) for factor in factors):
-                diagonals.append((outer.diagonal(), inner.diagonal()))
+                earlier = diagonals[key][0] if key in diagonals else 0
+                diagonals[key] = earlier + outer.diagonal(), inner.diagonal()
             elif key == factors:
                 inner_only += scale * inner
             else:
                 by_inner[key] = (outer + by_inner[key][0] if key in by_inner else outer), inner
         identity = sparse.eye_array(self._shape[0], format="csr")
-        return diagonals, [*by_inner.values(), (identity, inner_only)]
+        return [*diagonals.values()], [*by_inner.values(), (identity, inner_only)]
 
     def _would_fill(self, matrices: Matrices) -> bool:
         dense = [

@@ -4,7 +4,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import LinearOperator
 
-from qlgt.exact.gauss_space import matrix_memory
+from qlgt.exact.listed import is_listed, matrix_memory
 from qlgt.exact.matrix_free import MatrixFree
 from qlgt.exact.space import Space
 from qlgt.hamiltonian.hamiltonian import Hamiltonian
@@ -26,7 +26,7 @@ def sparse_matrix(
 def linear_operator(ham: Hamiltonian) -> LinearOperator:
     """H, applied without its matrix."""
     # A few vectors, and each term's matrix on the matter configurations.
-    listed = ham.model.keeps_gauss_law
+    listed = is_listed(ham)
     size = 64 * ham.dimension
     size += matrix_memory(ham) if listed else 32 * ham.matter_dimension * len(ham.terms)
     require_memory(size, f"linear_operator(): a product on {readable(ham.dimension)} states")

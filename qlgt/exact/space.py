@@ -1,16 +1,14 @@
 """The physical space: gauge registers, times the matter configurations of zero total charge."""
 
-import itertools
 from collections.abc import Mapping, Sequence
 from functools import cached_property, reduce
 
 import numpy as np
 from scipy import sparse
 
-from qlgt.exact.gauss_space import GaussSpace
+from qlgt.exact.listed import Listed, is_listed, listed_states, matter_states
 from qlgt.hamiltonian.hamiltonian import Hamiltonian
 from qlgt.hamiltonian.terms import Factor, Operator, matrix_of, products
-from qlgt.model.theory import Fermions
 from qlgt.support.types import Array
 
 
@@ -18,34 +16,57 @@ class Space:
     """A state is a tensor with one axis for each gauge register and a last, slowest, for matter.
 
     With all links it holds only the tensor's entries that obey Gauss's law, which are `listed`.
+    Given `rows`, it holds only those of the listed states, or else of the matter configurations.
     """
 
-    def __init__(self, ham: Hamiltonian) -> None:
-        self.ham = ham
+    def __init__(self, ham: Hamiltonian, rows: Array | None = None) -> None:
+        self.ham, self._rows = ham, rows
         self.gauge_count = len(ham.gauge_registers)
-        self.sizes = (*(r.levels for r in ham.gauge_registers), ham.matter_dimension)
+        configurations = ham.matter_dimension if rows is None else len(rows)
+        self.sizes = (*(r.levels for r in ham.gauge_registers), configurations)
+        self._block = 1 if is_listed(ham) else ham.dimension // ham.matter_dimension
+        self.dimension = ham.dimension if rows is None else self._block * len(rows)
 
     @cached_property
-    def listed(self) -> GaussSpace | None:
-        return GaussSpace(self.ham) if self.ham.model.keeps_gauss_law else None
+    def listed(self) -> Listed | None:
+        return self._kept(listed_states(self.ham)) if is_listed(self.ham) else None
 
     @cached_property
+    def _matter(self) -> Listed:
+        return self._kept(matter_states(self.ham))
+
+    def _kept(self, states: Listed) -> Listed:
+        return states if self._rows is None else states.only(self._rows)
+
+    @property
     def occupations(self) -> Array:
-        """One row of site occupations for each matter configuration."""
-        model, sites = self.ham.model, len(self.ham.site_registers)
-        exclusive = isinstance(model.matter, Fermions)
-        place = itertools.combinations if exclusive else itertools.combinations_with_replacement
-        rows = [
-            np.bincount(np.array(chosen, int), minlength=sites)
-            for chosen in place(range(sites), model.particles)
-        ]
-        return np.array(sorted(rows, key=lambda row: tuple(row[::-1])), int)
+        """One row of occupations for each matter configuration."""
+        return self._matter.levels
+
+    def flavour_sectors(self) -> list["Space"]:
+        """A space for each set of numbers (N_f), which H never joins."""
+        rows = self.listed.levels[:, self.gauge_count :] if self.listed else self.occupations
+        count = len(self.ham.model.flavours)
+        numbers = np.array([rows[:, f::count].sum(axis=1) for f in range(count)])
+        order = np.lexsort(numbers[::-1])
+        cuts = np.flatnonzero(np.diff(numbers[:, order]).any(axis=0)) + 1
+        return [Space(self.ham, own) for own in np.split(order, cuts)]
+
+    def embedded(self, state: Array) -> Array:
+        """A state of this space among all physical states."""
+        whole = np.zeros(self.ham.dimension, state.dtype)
+        whole.reshape(-1, self._block)[self._rows] = state.reshape(-1, self._block)
+        return whole
+
+    def part_of(self, state: Array) -> Array:
+        """The amplitudes that this space holds, of a state among all physical states."""
+        return state.reshape(-1, self._block)[self._rows].ravel()
 
     def levels(self) -> Array:
         """One row of register levels for each physical state."""
         if self.listed:
             return self.listed.levels
-        *gauge, matter = np.unravel_index(np.arange(self.ham.dimension), self.sizes, order="F")
+        *gauge, matter = np.unravel_index(np.arange(self.dimension), self.sizes, order="F")
         return np.column_stack([*gauge, self.occupations[matter]])
 
     def axis_matrices(self, factors: Sequence[Factor]) -> dict[int, Array | sparse.csr_array]:
@@ -66,7 +87,7 @@ class Space:
         """The whole matrix: for small spaces, and the plain twin of the matrix-free product."""
         if self.listed:
             return self.listed.sparse_matrix(operator)
-        total = sparse.csr_array((self.ham.dimension,) * 2)
+        total = sparse.csr_array((self.dimension,) * 2)
         for coefficient, factors in products(operator):
             total += coefficient * self.kron(self.axis_matrices(factors), range(len(self.sizes)))
         return real_if_possible(total)
@@ -77,7 +98,7 @@ class Space:
         total = 0
         for _, factors in products(operator):
             widths = (np.count_nonzero(matrix_of(registers, f), axis=1).max() for f in factors)
-            total += reduce(lambda size, width: size * int(width), widths, self.ham.dimension)
+            total += reduce(lambda size, width: size * int(width), widths, self.dimension)
         return total
 
     def product_state(self, gauge_states: Sequence[Array], occupations: Array) -> Array:
@@ -86,21 +107,10 @@ class Space:
         matter = np.all(self.occupations == occupations, axis=1).astype(float)
         return np.asarray(reduce(np.kron, [matter, *reversed(gauge_states)]))
 
-    @cached_property
-    def _configuration_index(self) -> dict[bytes, int]:
-        return {row.tobytes(): index for index, row in enumerate(self.occupations)}
-
     def _matter_matrix(self, factors: Sequence[Factor]) -> sparse.csr_array:
-        after = self.occupations.copy()
-        amplitudes = np.ones(len(after))
-        for factor in factors:
-            # A site's matrices have at most one entry in each column.
-            matrix, site = matrix_of(self.ham.registers, factor), factor.register - self.gauge_count
-            amplitudes *= matrix.sum(axis=0)[after[:, site]]
-            after[:, site] = abs(matrix).argmax(axis=0)[after[:, site]]
-        columns = np.flatnonzero(amplitudes)
-        rows = [self._configuration_index[row.tobytes()] for row in after[columns]]
-        return sparse.csr_array((amplitudes[columns], (rows, columns)), shape=(len(after),) * 2)
+        on_modes = [f._replace(register=f.register - self.gauge_count) for f in factors]
+        values, *places = self._matter.product(on_modes)
+        return sparse.csr_array((values, places), shape=(self.sizes[-1],) * 2)
 
 
 def real_if_possible(matrix: sparse.csr_array) -> sparse.csr_array:

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.linalg import eigh
 
 from qlgt.exact.davidson import basis_size, lowest_eigenpairs
-from qlgt.exact.gauss_space import matrix_memory
+from qlgt.exact.listed import is_listed, matrix_memory
 from qlgt.exact.matrix_free import MatrixFree
 from qlgt.exact.space import Space
 from qlgt.hamiltonian.hamiltonian import Hamiltonian
@@ -17,10 +17,11 @@ DENSE_DIMENSION = 800  # below this LAPACK is done before the compiled kernel ha
 _RELATIVE_TOLERANCE = 1e-9
 _GENERIC_SHARE = 1e-3
 _WIDTHS = 3
+Level = tuple[float, Space, Array]  # an energy, and a state in its sector
 
 
-def _is_dense(ham: Hamiltonian, count: int) -> bool:
-    return ham.dimension <= max(DENSE_DIMENSION, 30 * count)
+def _is_dense(dimension: int, count: int) -> bool:
+    return dimension <= max(DENSE_DIMENSION, 30 * count)
 
 
 def _block(count: int) -> int:
@@ -30,14 +31,14 @@ def _block(count: int) -> int:
 def memory_needed(ham: Hamiltonian, count: int = 1) -> int:
     """Bytes for the lowest `count` states."""
     entry = 8 if ham.is_real else 16
-    if _is_dense(ham, count):
+    if _is_dense(ham.dimension, count):
         return 4 * entry * ham.dimension**2
     return _search_memory(ham, _block(count), entry)
 
 
 def _search_memory(ham: Hamiltonian, block: int, entry: int) -> int:
     size = basis_size(min(ham.dimension, 1 << 62), block)
-    stored = matrix_memory(ham) if ham.model.keeps_gauss_law else 0
+    stored = matrix_memory(ham) if is_listed(ham) else 0
     return entry * ham.dimension * (2 * size + block + 4) + stored
 
 
@@ -59,14 +60,40 @@ def lowest_states(
 
     `guess` is a vector close to the ground state, of any norm, for the search to start from.
     `relative_tolerance` is the residual allowed, in units of `ham.energy_scale`. A loose one can
-    stop at an excited state if the guess is close to that.
+    stop at an excited state if the guess is close to that. With several flavours each sector is
+    solved on its own, so that none is missed and every state has definite numbers.
     """
     require_solvable(ham, count)
     if guess is not None and np.shape(guess) != (ham.dimension,):
         raise ValueError(f"a guess of shape {np.shape(guess)} for {ham.dimension} states")
-    allowed = tolerance(ham, relative_tolerance)
-    space = Space(ham)
-    if _is_dense(ham, count):
+    allowed, space = tolerance(ham, relative_tolerance), Space(ham)
+    if len(ham.model.flavours) < 2:
+        return _lowest_in(space, count, guess, allowed)
+    found: list[Level] = []
+    residual = 0.0
+    for sector in space.flavour_sectors():
+        start = None if guess is None else sector.part_of(guess)
+        energies, states, own = _lowest_in(sector, min(count, sector.dimension), start, allowed)
+        found += [(energy, sector, state) for energy, state in zip(energies, states, strict=True)]
+        found, residual = _lowest(found, count, allowed), max(residual, own)
+    states = np.array([sector.embedded(state) for _, sector, state in found])
+    return np.sort([energy for energy, _, _ in found]), states, residual
+
+
+def _lowest(found: list[Level], count: int, allowed: float) -> list[Level]:
+    """Among levels that are equal within `allowed`, rounding must not decide the order."""
+    chosen: list[Level] = []
+    while found and len(chosen) < count:
+        ceiling = min(level[0] for level in found) + allowed
+        chosen.append(found.pop(next(i for i, level in enumerate(found) if level[0] <= ceiling)))
+    return chosen
+
+
+def _lowest_in(
+    space: Space, count: int, guess: Array | None, allowed: float
+) -> tuple[Array, Array, float]:
+    ham = space.ham
+    if _is_dense(space.dimension, count):
         matrix = space.sparse_matrix(ham.terms).toarray()
         shift = matrix.diagonal().real.min()
         matrix -= shift * np.eye(len(matrix))
@@ -98,7 +125,7 @@ def _search(
     It is slow when its block of vectors ends within a cluster of close levels.
     """
     blocks = [_block(count)]
-    while len(blocks) < _WIDTHS and (wider := 2 * blocks[-1] + 4) < ham.dimension // 15:
+    while len(blocks) < _WIDTHS and (wider := 2 * blocks[-1] + 4) < len(operator.diagonal) // 15:
         if not fits_in_memory(_search_memory(ham, wider, operator.dtype.itemsize)):
             break
         blocks.append(wider)

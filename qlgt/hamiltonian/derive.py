@@ -1,6 +1,7 @@
 """Operators on links and sites, rewritten on the registers through Gauss's law.
 
-Registers are numbered with the gauge loops first, then the matter sites in Jordan–Wigner order.
+Registers are numbered with the gauge loops first, then `QED.modes`: the sites in Jordan–Wigner
+order, each with its flavours.
 """
 
 import itertools
@@ -11,7 +12,7 @@ from scipy import sparse
 
 from qlgt.hamiltonian.local_signs import LocalSigns, has_local_signs
 from qlgt.hamiltonian.terms import Factor, Operator, Term, combine
-from qlgt.model.gauss import fixed_field, gauge_register_count, solve_gauss_law
+from qlgt.model.gauss import fixed_field, gauge_register_count, site_sums, solve_gauss_law
 from qlgt.model.lattice import Link, Site
 from qlgt.model.theory import QED, Fermions, Matter
 from qlgt.support.limits import require
@@ -31,9 +32,9 @@ class Derivation:
         self.gauge_count = gauge_register_count(model)
         blocks = [self.gauss.loops[:, : self.gauge_count]]
         if model.matter:
-            blocks.append(model.matter.charge * self.gauss.charge_paths)
+            blocks.append(model.matter.charge * self.gauss.charge_paths @ site_sums(model))
         self.field_map = sparse.csr_array(sparse.hstack(blocks), dtype=float)
-        self.offset = fixed_field(model) + blocks[0] @ np.array(shifts)
+        self.offset = fixed_field(model) + blocks[0] @ np.array(shifts, int)
         self._signs = LocalSigns(model, lowest) if has_local_signs(model) else None
 
     def field(self, link: Link) -> Operator:
@@ -82,39 +83,53 @@ class Derivation:
             return combine(self._signs.loop(0.5 / len(loops), powers) for powers in loops)
         return combine(Term(0.5 / len(loops), _lowering(powers)) for powers in loops)
 
-    def occupation(self, site: Site, weight: float) -> Term:
-        return Term(weight, (Factor(self._site_register(site), "value"),))
+    def occupation(self, site: Site, flavour: int, weight: float) -> Term:
+        return Term(weight, (Factor(self._site_register(site, flavour), "value"),))
 
-    def signed_occupation(self, matter: Matter) -> Operator:
-        """Σ (−1)^(x+y) ψ†ψ for fermions, Σ ψ†ψ for bosons."""
-        return combine(self.occupation(s, matter.mass_sign(s)) for s in self.lattice.sites)
+    def signed_occupation(self, matter: Matter, weights: Sequence[float]) -> Operator:
+        """Σ_f weight_f Σ_n (−1)^n ψ†ψ for fermions, and the same without signs for bosons."""
+        modes = self.model.modes
+        return combine(self.occupation(s, f, weights[f] * matter.mass_sign(s)) for s, f in modes)
+
+    def number(self, weights: Sequence[float]) -> Operator:
+        """Σ_f weight_f N_f."""
+        return combine(self.occupation(site, f, weights[f]) for site, f in self.model.modes)
 
     def hopping(self, matter: Matter) -> Operator:
-        """κ Σ η (ψ†_n (U†)^q ψ_(n+μ) + h.c.).
+        """κ Σ η (ψ†_n (U†)^q ψ_(n+μ) + h.c.), link by link and then flavour by flavour."""
+        flavours = range(len(self.model.flavours))
+        return combine(self._hop(matter, link, f) for link in self.lattice.links for f in flavours)
 
-        Jordan–Wigner: ψ†_i ψ_j = σ⁺_i σ⁻_j times (−1)^n on each site between i and j. With all
-        links that string becomes signs on a few links nearby.
+    def _hop(self, matter: Matter, link: Link, flavour: int) -> Term:
+        """Jordan–Wigner: ψ†_i ψ_j = σ⁺_i σ⁻_j times (−1)^n on each mode between i and j.
+
+        Each N_f is conserved, so different flavours may commute, and a string holds only its own.
+        With all links the string runs over all flavours instead: on whole sites it becomes signs
+        on a few links nearby, which leaves the earlier flavours at its two ends.
         """
-        terms = []
-        for link in self.lattice.links:
-            start, end = (
-                self._site_register(link.start),
-                self._site_register(self.lattice.end(link)),
-            )
-            factors = [Factor(start, "lower", -1), Factor(end, "lower", 1)]
-            if self._signs is not None:
-                coefficient, on_links = self._signs.hop(matter.amplitude(link), link)
-                terms.append(Term(coefficient, (*on_links, *factors)))
-                continue
-            factors += _lowering(self.gauss.lowering_powers({link: -matter.charge}))
-            if isinstance(matter, Fermions):
-                between = range(min(start, end) + 1, max(start, end))
-                factors += [Factor(register, "parity") for register in between]
-            terms.append(Term(matter.amplitude(link), tuple(factors)))
-        return combine(terms)
+        start, end = (self._site_register(s, flavour) for s in (link.start, self.lattice.end(link)))
+        factors = [Factor(start, "lower", -1), Factor(end, "lower", 1)]
+        amplitude = matter.amplitude(link)
+        if self._signs is not None:
+            coefficient, on_links = self._signs.hop(amplitude, link)
+            earlier = [*range(start - flavour, start), *range(end - flavour, end)]
+            return Term(coefficient, (*on_links, *factors, *_parities(earlier)))
+        factors += _lowering(self.gauss.lowering_powers({link: -matter.charge}))
+        if isinstance(matter, Fermions):
+            step = len(self.model.flavours)
+            between = range(min(start, end) + step, max(start, end), step)
+            if between and step == 1 and not self.lattice.planes:
+                # The hop that closes a ring passes every other particle.
+                return Term(-amplitude * (-1) ** self.model.particles, tuple(factors))
+            factors += _parities(between)
+        return Term(amplitude, tuple(factors))
 
-    def _site_register(self, site: Site) -> int:
-        return self.gauge_count + self.lattice.site_index[site]
+    def _site_register(self, site: Site, flavour: int) -> int:
+        return self.gauge_count + self.lattice.site_index[site] * len(self.model.flavours) + flavour
+
+
+def _parities(registers: Sequence[int]) -> list[Factor]:
+    return [Factor(register, "parity") for register in registers]
 
 
 def _quadratic(i: int, j: int, weight: float) -> Term:

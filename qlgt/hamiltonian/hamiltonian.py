@@ -40,7 +40,7 @@ class Hamiltonian:
     Attributes:
         model: The theory, with the winding sector that was chosen.
         basis: The basis, with the settings that were chosen.
-        gauge_registers: One register per independent loop.
+        gauge_registers: One register per independent loop; an open chain has none.
         shifts: The flux round each loop that its register's R = 0 stands for.
         tied_windings: Other winding sectors with the same ground energy.
         automatic: The `Auto` that was asked for, if qlgt chose the basis.
@@ -65,12 +65,12 @@ class Hamiltonian:
 
     @cached_property
     def site_registers(self) -> tuple[Register, ...]:
-        """One register per matter site, in Jordan–Wigner order."""
+        """One register per site and flavour, in the order of `model.modes`."""
         model = self.model
         if model.matter is None:
             return ()
         levels = 2 if isinstance(model.matter, Fermions) else max(2, model.particles + 1)
-        return (SiteRegister(levels),) * len(model.lattice.sites)
+        return (SiteRegister(levels),) * len(model.modes)
 
     @cached_property
     def registers(self) -> tuple[Register, ...]:
@@ -79,10 +79,10 @@ class Hamiltonian:
 
     @property
     def register_names(self) -> tuple[str, ...]:
-        """A name for each of `registers`, such as "R[0,0]" or "n[1,0]"."""
+        """A name for each of `registers`, such as "R[0,0]" or "n[1,0]"; flavour 1 is "n1[1,0]"."""
         loops = solve_gauss_law(self.model).names[: len(self.gauge_registers)]
-        sites = self.model.lattice.sites if self.model.matter else ()
-        return loops + tuple(f"n[{label(site)}]" for site in sites)
+        several = len(self.model.flavours) > 1
+        return loops + tuple(f"n{f if several else ''}[{label(s)}]" for s, f in self.model.modes)
 
     @property
     def matter_dimension(self) -> int:
@@ -137,16 +137,17 @@ class Hamiltonian:
     @cached_property
     def derivation(self) -> Derivation:
         """Rewrites operators on links and sites in terms of the registers."""
-        return Derivation(self.model, self.shifts, -self.gauge_registers[0].reference)
+        lowest = -self.link_cutoff if self.model.keeps_gauss_law else 0
+        return Derivation(self.model, self.shifts, lowest)
 
     @cached_property
     def plaquette(self) -> Operator:
-        """The mean of (P + P†)/2 over all plaquettes."""
+        """The mean of (P + P†)/2 over all plaquettes; a chain has none, and so no terms."""
         return self.derivation.mean_plaquette()
 
     @cached_property
     def parts(self) -> dict[str, Operator]:
-        """The electric and magnetic energy, and with matter the mass and hopping terms."""
+        """The electric and magnetic energy, and with matter the mass, hopping and μ terms."""
         model, derivation = self.model, self.derivation
         field_squared = derivation.total_field_squared()
         magnetic_scale = -model.magnetic_coupling * len(model.lattice.plaquettes)
@@ -155,8 +156,11 @@ class Hamiltonian:
             "magnetic": scaled(self.plaquette, magnetic_scale),
         }
         if model.matter:
-            parts["mass"] = scaled(derivation.signed_occupation(model.matter), model.matter.mass)
+            masses, potentials = zip(*model.flavours, strict=True)
+            parts["mass"] = derivation.signed_occupation(model.matter, masses)
             parts["hopping"] = derivation.hopping(model.matter)
+            if model.matter.named_flavours:
+                parts["chemical"] = scaled(derivation.number(potentials), -1)
         return parts
 
     @cached_property
@@ -229,7 +233,7 @@ def assemble(model: QED, basis: Basis) -> Hamiltonian:
         for register in shared.values():
             check_register(basis, register)
     registers = tuple(shared[kind] for kind in kinds)
-    if basis.background == "tree" or model.is_vacuum or model.keeps_gauss_law:
+    if basis.background == "tree" or model.is_vacuum or model.keeps_gauss_law or not count:
         return Hamiltonian(model, basis, registers, (0,) * count)
     return Hamiltonian(model, basis, *centred(model, registers))
 

@@ -24,8 +24,13 @@ from qlgt.model.theory import QED, Fermions
 
 
 def has_local_signs(model: QED) -> bool:
-    """With an even charge the fields' parities don't tell the fermions', so the strings stay."""
-    matter = model.matter
+    """With an even charge the fields' parities don't tell the fermions', so the strings stay.
+
+    A chain has no strings to remove, except on a ring with several flavours.
+    """
+    matter, lattice = model.matter, model.lattice
+    if not lattice.planes and not (lattice.periodic and len(model.flavours) > 1):
+        return False
     return model.keeps_gauss_law and isinstance(matter, Fermions) and matter.charge % 2 == 1
 
 
@@ -49,7 +54,8 @@ class LocalSigns:
         for own in legs:
             for (*_, first), (*_, second) in itertools.combinations(sorted(own), 2):
                 self._earlier[second] ^= {first}
-        fixed = (matter.background(s) + model.static_charges.get(s, 0) for s in lattice.sites)
+        flavours, static = len(model.flavours), model.static_charges
+        fixed = (flavours * matter.background(s) + static.get(s, 0) for s in lattice.sites)
         self._charge_before = [0, *itertools.accumulate(fixed)]
 
     def hop(self, coefficient: float, link: Link) -> Term:

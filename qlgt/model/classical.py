@@ -9,41 +9,68 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import spsolve
 
-from qlgt.model.gauss import fixed_field, gauge_register_count, solve_gauss_law, without_redundancy
+from qlgt.model.elements import Site
+from qlgt.model.flavours import Numbers, vacuum_numbers
+from qlgt.model.gauss import (
+    fixed_field,
+    gauge_register_count,
+    site_sums,
+    solve_gauss_law,
+    without_redundancy,
+)
 from qlgt.model.theory import QED, Fermions
 from qlgt.support.types import Array
 
 
-def bare_occupations(model: QED) -> Array:
-    """The Dirac vacuum, with any extra particles or holes next to the charges they screen."""
+def bare_occupations(model: QED, numbers: Numbers | None = None) -> Array:
+    """The Dirac vacuum, with any extra particles or holes next to the charges they screen.
+
+    `numbers` are the flavours' N_f, by default the vacuum's. A particle of one flavour and a hole
+    of another stand side by side, and such pairs are spread evenly.
+    """
     lattice, matter = model.lattice, model.matter
     if matter is None:
         return np.zeros(0, int)
-    occupations = np.array([matter.background(site) for site in lattice.sites])
+    numbers = vacuum_numbers(model) if numbers is None else numbers
+    occupations = np.array([[*map(matter.background, lattice.sites)]] * len(numbers))
     capacity = 1 if isinstance(matter, Fermions) else model.particles
-    missing = model.particles - occupations.sum()
-    step = int(np.sign(missing))
+    missing = np.array(numbers) - occupations.sum(axis=1)
+
+    def place(step: int, centre: Site) -> Site:
+        flavour = np.argmax(step * missing)
+        own, distances = occupations[flavour], [lattice.distance(s, centre) for s in lattice.sites]
+        has_room = (own + step >= 0) & (own + step <= capacity)
+        index = np.argmin(np.where(has_room, distances, np.inf))
+        own[index] += step
+        missing[flavour] -= step
+        return lattice.sites[index]
+
+    step = int(np.sign(missing.sum()))
     unscreened = {site: -q * matter.charge * step for site, q in model.static_charges.items()}
-    for _ in range(abs(missing)):
+    for _ in range(abs(missing.sum())):
         centre = max(unscreened, key=lambda site: unscreened[site])
         unscreened[centre] -= matter.charge**2
-        distances = [lattice.distance(site, centre) for site in lattice.sites]
-        has_room = (occupations + step >= 0) & (occupations + step <= capacity)
-        occupations[np.argmin(np.where(has_room, distances, np.inf))] += step
-    return occupations
+        place(step, centre)
+    pairs = missing.clip(min=0).sum()
+    for pair in range(pairs):
+        place(-1, place(1, lattice.sites[(2 * pair + 1) * len(lattice.sites) // (2 * pairs)]))
+    return occupations.T.ravel()
 
 
-def bare_field(model: QED) -> Array:
+def bare_field(model: QED, numbers: Numbers | None = None) -> Array:
     """The link fields when every register is zero and the matter is at its bare occupations."""
     field = fixed_field(model)
     if model.matter:
-        charge_paths = solve_gauss_law(model).charge_paths
-        field = field + model.matter.charge * (charge_paths @ bare_occupations(model))
+        on_sites = site_sums(model) @ bare_occupations(model, numbers)
+        field = field + model.matter.charge * (solve_gauss_law(model).charge_paths @ on_sites)
     return field
 
 
 def shortest_strings(
-    model: QED, bounds: tuple[Array, Array] | None = None, tilt: int = 0
+    model: QED,
+    bounds: tuple[Array, Array] | None = None,
+    tilt: int = 0,
+    numbers: Numbers | None = None,
 ) -> tuple[Array, Array]:
     """The register values R that minimise ΣE² at the bare occupations, and those fields E.
 
@@ -52,9 +79,9 @@ def shortest_strings(
     steps that cost 1, 3, 5, …
     """
     loops = solve_gauss_law(model).loops[:, : gauge_register_count(model)]
-    field = bare_field(model)
+    field = bare_field(model, numbers)
     links, count = loops.shape
-    if not field.any():
+    if not count or not field.any():
         return np.zeros(count, int), field
     from scipy.optimize import Bounds, LinearConstraint, milp
 

@@ -1,6 +1,6 @@
 """Gauss's law as a constraint, where every link is a register.
 
-The registers' values v are the links' fields, then the sites' occupations.
+The registers' values v are the links' fields, then the occupations of `QED.modes`.
 """
 
 from dataclasses import dataclass
@@ -9,6 +9,7 @@ from functools import lru_cache
 import numpy as np
 from scipy import sparse
 
+from qlgt.model.gauss import site_sums
 from qlgt.model.theory import QED, Fermions
 from qlgt.support.types import Array
 
@@ -17,7 +18,7 @@ from qlgt.support.types import Array
 class Constraints:
     """`matrix`·v = `target`, in whole numbers.
 
-    Row n is site n's outgoing minus incoming field, less q times its occupation. The rows sum to
+    Row n is site n's outgoing minus incoming field, less q times its occupations. The rows sum to
     the total charge, so they fix the number of particles too. For q = 0 a last row does that.
     """
 
@@ -44,10 +45,11 @@ def gauss_constraints(model: QED) -> Constraints:
     matrix = sparse.csr_array((np.tile([1, -1], links), positions), shape=(sites, links))
     target = np.array([model.static_charges.get(site, 0) for site in lattice.sites])
     if matter:
-        matrix = sparse.hstack([matrix, -matter.charge * sparse.eye_array(sites, dtype=int)])
-        target -= matter.charge * np.array([*map(matter.background, lattice.sites)])
+        on_site = site_sums(model)
+        matrix = sparse.hstack([matrix, -matter.charge * on_site])
+        target -= matter.charge * on_site @ np.array([matter.background(s) for s, _ in model.modes])
         if not matter.charge:
-            number = np.repeat([0, 1], [links, sites])
+            number = np.repeat([0, 1], [links, len(model.modes)])
             matrix = sparse.vstack([matrix, sparse.csr_array(number[None])])
             target = np.r_[target, model.particles]
     matrix = sparse.csr_array(matrix)
@@ -57,7 +59,7 @@ def gauss_constraints(model: QED) -> Constraints:
 
 def value_ranges(model: QED, cutoff: int) -> tuple[Array, Array]:
     """The lowest and the highest value of each register, with |E| ≤ `cutoff`."""
-    counts = len(model.lattice.links), len(model.lattice.sites) if model.matter else 0
+    counts = len(model.lattice.links), len(model.modes)
     capacity = 1 if isinstance(model.matter, Fermions) else model.particles
     return np.repeat([-cutoff, 0], counts), np.repeat([cutoff, capacity], counts)
 

@@ -1,6 +1,6 @@
 """Gauss's law solved: the link fields as E = A·R + S·(q + Q)."""
 
-from collections import Counter
+from collections import Counter, defaultdict, deque
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
@@ -9,7 +9,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import SuperLU, splu
 
-from qlgt.model.lattice import Lattice, Link, Path, Site, label
+from qlgt.model.lattice import Lattice, Link, Path, Plaquette, Site, label
 from qlgt.model.theory import QED
 from qlgt.support.types import Array
 
@@ -28,7 +28,7 @@ class GaussSolution:
     charge_paths: sparse.csc_array
     strings: int
     free_links: tuple[int, ...]  # those outside the spanning tree, on which S is zero
-    cells: tuple[Site, ...] = ()  # each rotator's plaquette; link variables have none
+    cells: tuple[Plaquette, ...] = ()  # each rotator's plaquette; link variables have none
 
     @property
     def contractible(self) -> int:
@@ -50,7 +50,7 @@ class GaussSolution:
         loops = np.arange(len(self.names))
         if len(loops) == len(self.free_links):
             return loops
-        return np.delete(loops, self.cells.index(_left_out(self.lattice)))
+        return np.delete(loops, self.cells.index(_upper_left(self.lattice)))
 
     @cached_property
     def _on_free_links(self) -> SuperLU:
@@ -62,8 +62,9 @@ class GaussSolution:
 
         A redundant rotator is set to zero.
         """
-        values = np.zeros(len(self.names), int)
-        values[self._independent] = np.rint(self._on_free_links.solve(field[list(self.free_links)]))
+        values, off_tree = np.zeros(len(self.names), int), field[list(self.free_links)]
+        if off_tree.any():
+            values[self._independent] = np.rint(self._on_free_links.solve(off_tree))
         return values
 
     def lowering_powers(self, path: Path) -> dict[int, int]:
@@ -76,7 +77,7 @@ class GaussSolution:
 
     @cached_property
     def plaquette_powers(self) -> tuple[dict[int, int], ...]:
-        """`lowering_powers` of each plaquette, in the lattice's order, found without solving."""
+        """`lowering_powers` of each plaquette, in the lattice's order."""
         lattice = self.lattice
         if not self.cells:
             loop_on = {lattice.links[link]: loop for loop, link in enumerate(self.free_links)}
@@ -86,8 +87,8 @@ class GaussSolution:
             )
         rotator = {cell: index for index, cell in enumerate(self.cells)}
         return tuple(
-            {rotator[cell]: 1} if cell in rotator else dict.fromkeys(rotator.values(), -1)
-            for cell in lattice.plaquettes
+            {rotator[cell]: 1} if cell in rotator else self.lowering_powers(path)
+            for cell, path in zip(lattice.plaquettes, lattice.plaquette_loops.values(), strict=True)
         )
 
     def enclosed_powers(self, plaquettes: Iterable[int]) -> dict[int, int]:
@@ -108,7 +109,7 @@ def gauge_register_count(model: QED) -> int:
     return gauss.contractible if model.has_winding_sectors else len(gauss.names)
 
 
-def register_cells(model: QED) -> tuple[Site | None, ...]:
+def register_cells(model: QED) -> tuple[Plaquette | None, ...]:
     """For each gauge register, the lower left corner of its plaquette; None if it is no rotator."""
     cells = solve_gauss_law(model).cells
     return cells + (None,) * (gauge_register_count(model) - len(cells))
@@ -119,6 +120,13 @@ def without_redundancy(model: QED) -> QED:
     return replace(model, variables="rotators") if model.has_redundant_rotator else model
 
 
+def site_sums(model: QED) -> sparse.csr_array:
+    """The matrix (sites × modes) that adds up the occupations of each site's flavours."""
+    sites, modes = len(model.lattice.sites), len(model.modes)
+    entries = np.ones(modes, int), np.arange(modes), np.arange(sites + 1) * len(model.flavours)
+    return sparse.csr_array(entries, shape=(sites, modes))
+
+
 def fixed_field(model: QED) -> Array:
     """The link fields when every register is zero and every site empty."""
     gauss, lattice = solve_gauss_law(model), model.lattice
@@ -126,7 +134,8 @@ def fixed_field(model: QED) -> Array:
     for site, charge in model.static_charges.items():
         charges[lattice.site_index[site]] += charge
     if model.matter:
-        charges -= model.matter.charge * np.array([*map(model.matter.background, lattice.sites)])
+        neutral = np.array([*map(model.matter.background, lattice.sites)])
+        charges -= model.matter.charge * len(model.flavours) * neutral
     field: Array = gauss.charge_paths @ charges
     if model.winding:
         field += gauss.string_loops @ np.array(model.winding)
@@ -145,8 +154,7 @@ def _solve(lattice: Lattice, variables: str) -> GaussSolution:
     charge_paths = _columns(lattice, [_to_origin(lattice, s, backwards) for s in lattice.sites])
     free = tuple(int(index) for index in np.flatnonzero(abs(charge_paths).sum(axis=1) == 0))
     if variables != "links":
-        left_out = _left_out(lattice) if variables == "rotators" else None
-        cells = tuple(cell for cell in lattice.plaquettes if cell != left_out)
+        cells = _independent_cells(lattice, free) if variables == "rotators" else lattice.plaquettes
         paths = {name: lattice.plaquette_loops[name] for name in map(label, cells)}
         paths |= lattice.winding_loops
         names, loops = tuple(f"R[{name}]" for name in paths), _columns(lattice, [*paths.values()])
@@ -164,9 +172,33 @@ def _solve(lattice: Lattice, variables: str) -> GaussSolution:
     return GaussSolution(lattice, names, sparse.csc_array(loops), charge_paths, 0, free)
 
 
-def _left_out(lattice: Lattice) -> Site | None:
-    """On a torus the plaquettes multiply to 1, so the upper left one depends on the others."""
-    return (0, lattice.ny - 1) if lattice.periodic else None
+def _upper_left(lattice: Lattice) -> Site:
+    return 0, lattice.sides[1] - 1
+
+
+def _independent_cells(lattice: Lattice, free: tuple[int, ...]) -> tuple[Plaquette, ...]:
+    """The plaquettes that, with the strings, give every closed field of whole numbers once.
+
+    Those of a torus multiply to 1, and so do those of each cube. In a box, start from the tree and
+    the strings, and take each plaquette that has just one link not yet reached, nearest first.
+    """
+    if len(lattice.sides) < 3:
+        left_out = _upper_left(lattice) if lattice.is_torus else None
+        return tuple(cell for cell in lattice.plaquettes if cell != left_out)
+    unreached = {lattice.links[index] for index in free}.difference(*lattice.winding_loops.values())
+    loops = list(lattice.plaquette_loops.values())
+    beside = defaultdict(list)
+    for index, loop in enumerate(loops):
+        for link in loop:
+            beside[link].append(index)
+    taken, waiting = [], deque(i for i, loop in enumerate(loops) if len(unreached & {*loop}) == 1)
+    while waiting:
+        index = waiting.popleft()
+        for link in unreached & {*loops[index]}:
+            taken.append(index)
+            unreached.remove(link)
+            waiting += [i for i in beside[link] if len(unreached & {*loops[i]}) == 1]
+    return tuple(lattice.plaquettes[index] for index in sorted(taken))
 
 
 def _to_origin(lattice: Lattice, site: Site, backwards: bool) -> Path:
@@ -182,5 +214,5 @@ def _to_origin(lattice: Lattice, site: Site, backwards: bool) -> Path:
 def _columns(lattice: Lattice, paths: list[Path]) -> sparse.csc_array:
     rows = [lattice.link_index[link] for path in paths for link in path]
     values = [value for path in paths for value in path.values()]
-    starts = np.cumsum([0, *map(len, paths)])
-    return sparse.csc_array((values, rows, starts), shape=(len(lattice.links), len(paths)))
+    starts, shape = np.cumsum([0, *map(len, paths)]), (len(lattice.links), len(paths))
+    return sparse.csc_array((values, rows, starts), shape=shape, dtype=int)

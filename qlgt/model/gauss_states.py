@@ -104,5 +104,6 @@ def _order(model: QED) -> list[int]:
     order: list[int] = []
     for site in sorted(lattice.sites, key=lambda site: [site[axis] for axis in axes]):
         index = lattice.site_index[site]
-        order += [len(lattice.links) + index] * bool(model.matter) + list(rows[index][0])
+        first = len(lattice.links) + index * len(model.flavours)
+        order += [*range(first, first + len(model.flavours)), *rows[index][0]]
     return list(dict.fromkeys(order))

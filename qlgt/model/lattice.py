@@ -1,63 +1,33 @@
-"""The square lattice as incidence: sites, the links between them, and named loops of links.
+"""The lattice as incidence: sites, the links between them, and named loops of links.
 
 The layers above ask for `sides`, `wraps`, labels and loops, and never for x and y.
 """
 
 import itertools
 import math
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, field
 from functools import cached_property
-from typing import NamedTuple
 
+from qlgt.model.elements import AXES, Link, Path, Plane, Plaquette, Site, label
 from qlgt.support import checks
 from qlgt.support.errors import InputError
 from qlgt.support.limits import require
 
-Site = tuple[int, ...]
-AXES = "xy"
-_MOST_PLAQUETTES_FOR_ALL_LOOPS = 36  # no state vector holds more
-
-
-def label(coordinates: Iterable[object]) -> str:
-    """A site, link or winding as it is written in names and messages: "0,1" or "0,1,x"."""
-    return ",".join(map(str, coordinates))
-
-
-class Link(NamedTuple):
-    """The link from site (x, y) to its neighbour along `axis`, "x" or "y"."""
-
-    x: int
-    y: int
-    axis: str
-
-    @classmethod
-    def leaving(cls, site: Site, direction: int) -> "Link":
-        """The link from `site` along the axis numbered `direction`."""
-        x, y = site
-        return cls(x, y, AXES[direction])
-
-    @property
-    def start(self) -> Site:
-        return self.x, self.y
-
-    @property
-    def direction(self) -> int:
-        """The number of the link's axis."""
-        return AXES.index(self.axis)
-
-
-Path = Mapping[Link, int]  # +1 for a link followed along its direction, −1 against it
+__all__ = ["AXES", "Lattice", "Link", "Path", "Plaquette", "Site", "label"]
 
 
 @dataclass(frozen=True)
 class Lattice:
-    """A square lattice of `nx` × `ny` sites. A site is its coordinates (x, y), from (0, 0).
+    """A square lattice of `nx` × `ny` sites. `Lattice.of` builds chains and boxes too.
+
+    A site is its coordinates, such as (x, y), counted from zero.
 
     Args:
         nx: The number of sites along x, at least 2.
-        ny: The number of sites along y, at least 2.
-        boundary: "periodic" (a torus) or "open".
+        ny: The number of sites along y, at least 2; None for a chain.
+        boundary: "periodic" or "open", or one word per axis: "periodic,open" is a cylinder.
+        nz: The number of sites along z, for a box.
 
     Examples:
         >>> lattice = qlgt.Lattice(3, 2, "open")
@@ -66,31 +36,69 @@ class Lattice:
     """
 
     nx: int = 2
-    ny: int = 2
+    ny: int | None = 2
     boundary: str = "periodic"
+    nz: int | None = field(default=None, kw_only=True)
 
     def __post_init__(self) -> None:
-        checks.set_frozen(
-            self,
-            nx=checks.integer("lattice", self.nx),
-            ny=checks.integer("lattice", self.ny),
-            boundary=checks.choice("boundary", self.boundary, ("periodic", "open")),
-        )
+        if isinstance(self.ny, str) or isinstance(checks.plain(self.boundary), int):
+            raise InputError(
+                f"`lattice` {self.nx!r}, {self.ny!r}, {self.boundary!r}: give nx, ny and the "
+                "boundary; for a chain or a box use Lattice.of(8, 'open') or Lattice.of((2, 2, 2))"
+            )
+        checks.set_frozen(self, nx=checks.integer("lattice", self.nx))
+        if self.ny is not None or self.nz is not None:
+            checks.set_frozen(self, ny=checks.integer("lattice", self.ny))
+        if self.nz is not None:
+            checks.set_frozen(self, nz=checks.integer("lattice", self.nz))
+        checks.set_frozen(self, boundary=self._checked_boundary())
         if min(self.sides) < 2:
-            raise InputError(f"`lattice` {self}: each side needs at least 2 sites, as in 2x2")
+            longer = "x".join(str(side) for side in self.sides if side > 1)
+            remedy = f"leave that axis out: {longer}" if longer and 1 in self.sides else "as in 2x2"
+            raise InputError(f"`lattice` {self}: each side needs at least 2 sites; {remedy}")
         sites = math.prod(self.sides)
         require("max_sites", sites, f"`lattice` {self}", "sites", "use a smaller one")
 
+    @classmethod
+    def of(
+        cls, sides: int | Sequence[int], boundary: str | Sequence[str] = "periodic"
+    ) -> "Lattice":
+        """Build a lattice with one, two or three axes.
+
+        Args:
+            sides: The number of sites along each axis. A single number gives a chain.
+            boundary: "periodic" or "open", or one of those for each axis.
+
+        Returns:
+            The chain, square lattice or box.
+
+        Examples:
+            >>> len(qlgt.Lattice.of(8, "open").links)
+            7
+            >>> qlgt.Lattice.of((2, 2, 3), ["periodic", "open", "open"]).wraps
+            (True, False, False)
+        """
+        given = [checks.integer("lattice", side) for side in checks.listed(sides)]
+        if not 1 <= len(given) <= len(AXES):
+            raise InputError(
+                f"`lattice` {'x'.join(map(str, given))}: has {len(given)} axes; give one, two or "
+                "three, such as 8, 4x4 or 2x2x2"
+            )
+        ny, nz = [*given[1:], None, None][:2]
+        return cls(given[0], ny, label(checks.listed(boundary)), nz=nz)
+
     def __repr__(self) -> str:
-        return f"Lattice({', '.join(map(str, self.sides))}, {self.boundary!r})"
+        if len(self.sides) == 2:
+            return f"Lattice({self.nx}, {self.ny}, {self.boundary!r})"
+        return f"Lattice.of({self.nx if self.ny is None else self.sides}, {self.boundary!r})"
 
     def __str__(self) -> str:
         return "x".join(map(str, self.sides))
 
-    @property
+    @cached_property
     def sides(self) -> tuple[int, ...]:
         """The number of sites along each axis."""
-        return self.nx, self.ny
+        return tuple(side for side in (self.nx, self.ny, self.nz) if side is not None)
 
     @property
     def axes(self) -> str:
@@ -103,9 +111,15 @@ class Lattice:
         return self.boundary == "periodic"
 
     @property
+    def is_torus(self) -> bool:
+        """Whether it has two axes, both periodic, so that all plaquettes multiply to 1."""
+        return self.wraps == (True, True)
+
+    @cached_property
     def wraps(self) -> tuple[bool, ...]:
         """For each axis, whether it is periodic."""
-        return (self.periodic,) * len(self.sides)
+        wraps = tuple(word == "periodic" for word in self.boundary.split(","))
+        return wraps * (len(self.sides) // len(wraps))
 
     @property
     def is_bipartite(self) -> bool:
@@ -117,14 +131,33 @@ class Lattice:
         """Sites in Jordan–Wigner order: up column 0, down column 1, and so on."""
         return tuple(_snake(self.sides))
 
+    @property
+    def planes(self) -> list[Plane]:
+        """The pairs of axes, by their numbers. A chain has none."""
+        return list(itertools.combinations(range(len(self.sides)), 2))
+
     @cached_property
-    def plaquettes(self) -> tuple[Site, ...]:
-        """Lower left corners: rightwards along row 0, leftwards along row 1, and so on."""
-        return tuple(corner[::-1] for corner in _snake(self._positions(1, 1)[::-1]))
+    def plaquette_places(self) -> tuple[tuple[Site, Plane], ...]:
+        """The lowest corner and the plane of each of `plaquettes`."""
+        return tuple(
+            (corner[::-1], plane)
+            for plane in self.planes
+            for corner in _snake(self._positions(1, 1, plane)[::-1])
+        )
+
+    @cached_property
+    def plaquettes(self) -> tuple[Plaquette, ...]:
+        """Lower left corners: rightwards along row 0, leftwards along row 1, and so on.
+
+        In a box they go plane by plane, and each ends with its plane's name: (0, 0, 1, "xz").
+        """
+        if len(self.planes) == 1:
+            return tuple(corner for corner, _ in self.plaquette_places)
+        return tuple((*corner, AXES[a] + AXES[b]) for corner, (a, b) in self.plaquette_places)
 
     @cached_property
     def links(self) -> tuple[Link, ...]:
-        """Links row by row, with each site's x link before its y link."""
+        """Links row by row, with each site's links in the order of the axes."""
         return tuple(
             Link.leaving(site, direction)
             for site in _row_by_row(self.sides)
@@ -145,7 +178,8 @@ class Lattice:
     @cached_property
     def plaquette_loops(self) -> dict[str, Path]:
         """Each plaquette's links, under its label, in the order of `plaquettes`."""
-        return {label(corner): self.loop(corner) for corner in self.plaquettes}
+        places = zip(self.plaquettes, self.plaquette_places, strict=True)
+        return {label(name): self.loop(corner, plane=plane) for name, (corner, plane) in places}
 
     @cached_property
     def winding_loops(self) -> dict[str, Path]:
@@ -154,36 +188,6 @@ class Lattice:
             axis: dict.fromkeys(self._line(self.sites[0], direction, self.sides[direction]), 1)
             for direction, axis in enumerate(self.axes)
             if self.wraps[direction]
-        }
-
-    @property
-    def wilson_sizes(self) -> list[tuple[int, ...]]:
-        """Widths and heights of the Wilson loops: all, or up to 2×2 beyond 36 plaquettes."""
-        small = len(self.plaquettes) <= _MOST_PLAQUETTES_FOR_ALL_LOOPS
-        ends = self.sides if small else [min(side, 3) for side in self.sides]
-        return list(itertools.product(*(range(1, end) for end in ends)))
-
-    @property
-    def wilson_interiors(self) -> dict[str, list[list[int]]]:
-        """For each of `wilson_loops`, the positions in `plaquettes` of those inside it."""
-        number = {corner: index for index, corner in enumerate(self.plaquettes)}
-        return {
-            f"{width}x{height}": [
-                [
-                    number[(x + right) % self.nx, (y + up) % self.ny]
-                    for right, up in itertools.product(range(width), range(height))
-                ]
-                for x, y in self.corners(width, height)
-            ]
-            for width, height in self.wilson_sizes
-        }
-
-    @property
-    def wilson_loops(self) -> dict[str, list[Path]]:
-        """The rectangles at every position, under their size, such as "2x1"."""
-        return {
-            f"{width}x{height}": [self.loop(c, width, height) for c in self.corners(width, height)]
-            for width, height in self.wilson_sizes
         }
 
     def end(self, link: Link) -> Site:
@@ -235,15 +239,15 @@ class Lattice:
             Lattice(3, 2, 'open')
         """
         limits = most_side if isinstance(most_side, Sequence) else [most_side] * len(self.sides)
-        nx, ny = map(min, zip(self.sides, limits, strict=True))
-        return Lattice(nx, ny, self.boundary)
+        return Lattice.of(list(map(min, zip(self.sides, limits, strict=True))), self.boundary)
 
-    def corners(self, width: int, height: int) -> list[Site]:
+    def corners(self, width: int, height: int, plane: Plane = (0, 1)) -> list[Site]:
         """Where a rectangle fits.
 
         Args:
             width: Its links along x.
             height: Its links along y.
+            plane: In a box, the numbers of the axes that take the place of x and y.
 
         Returns:
             Every possible lower left corner, row by row.
@@ -252,15 +256,18 @@ class Lattice:
             >>> qlgt.Lattice(3, 2, "open").corners(1, 1)
             [(0, 0), (1, 0)]
         """
-        return _row_by_row(self._positions(width, height))
+        return _row_by_row(self._positions(width, height, plane))
 
-    def loop(self, corner: Site, width: int = 1, height: int = 1) -> dict[Link, int]:
+    def loop(
+        self, corner: Site, width: int = 1, height: int = 1, plane: Plane = (0, 1)
+    ) -> dict[Link, int]:
         """An anticlockwise rectangle.
 
         Args:
             corner: Its lower left site.
             width: Its links along x.
             height: Its links along y.
+            plane: In a box, the numbers of the axes that take the place of x and y.
 
         Returns:
             Its links, with +1 for those followed along their direction and −1 against.
@@ -269,9 +276,10 @@ class Lattice:
             >>> list(qlgt.Lattice(3, 3).loop((0, 0)).values())
             [1, 1, -1, -1]
         """
-        right, top = self._moved(corner, 0, width), self._moved(corner, 1, height)
-        forwards = self._line(corner, 0, width) + self._line(right, 1, height)
-        backwards = self._line(top, 0, width) + self._line(corner, 1, height)
+        across, up = plane
+        right, top = self._moved(corner, across, width), self._moved(corner, up, height)
+        forwards = self._line(corner, across, width) + self._line(right, up, height)
+        backwards = self._line(top, across, width) + self._line(corner, up, height)
         return dict.fromkeys(forwards, 1) | dict.fromkeys(backwards, -1)
 
     def _moved(self, site: Site, direction: int, steps: int) -> Site:
@@ -283,9 +291,22 @@ class Lattice:
         steps = range(site[direction], site[direction] + length)
         return [Link.leaving((*before, step % side, *after), direction) for step in steps]
 
-    def _positions(self, *lengths: int) -> list[int]:
-        per_axis = zip(self.sides, self.wraps, lengths, strict=True)
-        return [side if wraps else side - length for side, wraps, length in per_axis]
+    def _positions(self, width: int, height: int, plane: Plane) -> list[int]:
+        lengths = dict(zip(plane, (width, height), strict=True))
+        per_axis = enumerate(zip(self.sides, self.wraps, strict=True))
+        return [side if wraps else side - lengths.get(axis, 0) for axis, (side, wraps) in per_axis]
+
+    def _checked_boundary(self) -> str:
+        """One word if all axes have the same."""
+        given = label(checks.listed(self.boundary))
+        words = [checks.choice("boundary", word, ("periodic", "open")) for word in given.split(",")]
+        if len(words) not in (1, len(self.sides)):
+            axes = "1 axis" if self.ny is None else f"{len(self.sides)} axes"
+            raise InputError(
+                f"`boundary` {given}: has {len(words)} words, but `lattice` {self} has {axes}; "
+                "give one word for all axes, or one for each"
+            )
+        return words[0] if len(set(words)) == 1 else label(words)
 
 
 def _row_by_row(sides: Sequence[int]) -> list[Site]:

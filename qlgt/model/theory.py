@@ -3,131 +3,18 @@
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Any, ClassVar
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 
-from qlgt.model.lattice import Lattice, Link, Site, label
+from qlgt.model.lattice import Lattice, Site, label
+from qlgt.model.matter import Bosons, Fermions, Flavour, Matter
 from qlgt.support import checks
 from qlgt.support.errors import InputError, named
 from qlgt.support.reprs import call_repr
 
-
-@dataclass(frozen=True, repr=False)
-class Matter:
-    """What fermions and bosons share: κ Σ_links η (ψ†_n (U†)^q ψ_(n+μ) + h.c.).
-
-    `hopping` is "uniform" (η = 1) or "staggered" (η = (−1)^x on the y links).
-    """
-
-    name: ClassVar[str]
-    mass: float = 0.0
-    kappa: float = 1.0
-    charge: int = 1
-    hopping: str = "uniform"
-
-    def __post_init__(self) -> None:
-        checks.set_frozen(
-            self,
-            mass=checks.finite("mass", self.mass),
-            kappa=checks.finite("kappa", self.kappa),
-            charge=checks.integer("charge", self.charge),
-            hopping=checks.choice("hopping", self.hopping, ("uniform", "staggered")),
-        )
-
-    def __repr__(self) -> str:
-        return call_repr(self, "mass", "kappa")
-
-    def amplitude(self, link: Link) -> float:
-        """The hopping amplitude.
-
-        Args:
-            link: The link that a particle hops along.
-
-        Returns:
-            κη on that link.
-
-        Examples:
-            >>> fermions = qlgt.Fermions(hopping="staggered")
-            >>> [fermions.amplitude(link) for link in qlgt.Lattice().links[:4]]
-            [1.0, 1.0, 1.0, -1.0]
-        """
-        flipped = self.hopping == "staggered" and sum(link.start[: link.direction]) % 2
-        return -self.kappa if flipped else self.kappa
-
-    def background(self, site: Site) -> int:
-        """The occupation at which a site is neutral.
-
-        Args:
-            site: The site's coordinates.
-
-        Returns:
-            1 for fermions on an odd site, and otherwise 0.
-
-        Examples:
-            >>> qlgt.Fermions().background((1, 0))
-            1
-        """
-        return 0
-
-    def mass_sign(self, site: Site) -> int:
-        """The sign of the mass term.
-
-        Args:
-            site: The site's coordinates.
-
-        Returns:
-            −1 for fermions on an odd site, and otherwise +1.
-
-        Examples:
-            >>> qlgt.Fermions().mass_sign((1, 0))
-            -1
-        """
-        return 1 - 2 * self.background(site)
-
-
-@dataclass(frozen=True, repr=False)
-class Fermions(Matter):
-    """Staggered fermions, with the charge q(ψ†ψ − 1) on odd sites and q ψ†ψ on even ones.
-
-    They add m Σ (−1)^(x+y) ψ†ψ + κ Σ_links η (ψ†_n (U†)^q ψ_(n+μ) + h.c.) to H.
-
-    Args:
-        mass: The mass m.
-        kappa: The hopping amplitude κ.
-        charge: The charge q of one particle.
-        hopping: "uniform" (η = 1) or "staggered" (η = (−1)^x on the y links).
-
-    Examples:
-        >>> qlgt.QED(matter=qlgt.Fermions(mass=0.5)).particles
-        2
-    """
-
-    name: ClassVar[str] = "fermions"
-
-    def background(self, site: Site) -> int:
-        return sum(site) % 2
-
-
-@dataclass(frozen=True, repr=False)
-class Bosons(Matter):
-    """Bosons, with the charge q ψ†ψ. There are as many as balance the static charges.
-
-    They add m Σ ψ†ψ + κ Σ_links η (ψ†_n (U†)^q ψ_(n+μ) + h.c.) to H.
-
-    Args:
-        mass: The mass m.
-        kappa: The hopping amplitude κ.
-        charge: The charge q of one particle.
-        hopping: "uniform" (η = 1) or "staggered" (η = (−1)^x on the y links).
-
-    Examples:
-        >>> qlgt.QED(matter=qlgt.Bosons(), static=[(0, 0, -3)]).particles
-        3
-    """
-
-    name: ClassVar[str] = "bosons"
-
+__all__ = ["QED", "Bosons", "Fermions", "Matter"]
 
 _VARIABLES = ("all-links", "rotators", "all-rotators", "links")
 
@@ -144,12 +31,12 @@ class QED:
         beta: The inverse coupling 1/g².
         spacing: The lattice spacing a.
         matter: `Fermions`, `Bosons`, or None for the pure gauge theory.
-        static: Static charges, each as (x, y, Q).
-        winding: The electric flux (R_x, R_y) round a torus without matter. None means the sector
-            with the lowest energy.
+        static: Static charges, each as its site's coordinates and then Q, such as (x, y, Q).
+        winding: Without matter, the electric flux round each periodic axis, such as (R_x, R_y).
+            None means the sector with the lowest energy.
         variables: What is left after solving Gauss's law: "rotators" (the flux round each
-            plaquette, less one on a torus), "all-rotators" (with none left out, so that H is
-            local on a torus too) or "links" (the field on the links outside a spanning tree).
+            independent plaquette), "all-rotators" (with none left out, so that H is local on a
+            torus too) or "links" (the field on the links outside a spanning tree).
             "all-links" solves nothing: every link is a register, and every term is local.
 
     Examples:
@@ -178,6 +65,7 @@ class QED:
             static=self._summed_static_charges(),
         )
         checks.set_frozen(self, winding=self._checked_winding())
+        self._check_variables_fit()
         self._check_matter_fits()
 
     def __repr__(self) -> str:
@@ -201,7 +89,7 @@ class QED:
     @property
     def has_redundant_rotator(self) -> bool:
         """Whether raising every rotator by one leaves every link's field as it was."""
-        return self.lattice.periodic and self.variables == "all-rotators"
+        return self.lattice.is_torus and self.variables == "all-rotators"
 
     @property
     def keeps_gauss_law(self) -> bool:
@@ -228,12 +116,22 @@ class QED:
         """The sum of the static charges."""
         return sum(self.static_charges.values())
 
-    @property
+    @cached_property
+    def flavours(self) -> tuple[Flavour, ...]:
+        """The mass and chemical potential of each flavour; plain matter has one, with μ = 0."""
+        return self.matter.named_flavours or ((self.matter.mass, 0.0),) if self.matter else ()
+
+    @cached_property
+    def modes(self) -> tuple[tuple[Site, int], ...]:
+        """The site and the flavour of each matter register: site by site, the flavour fastest."""
+        return tuple((site, f) for site in self.lattice.sites for f in range(len(self.flavours)))
+
+    @cached_property
     def particles(self) -> int:
         """The number of particles that makes the total charge zero."""
         if self.matter is None:
             return 0
-        neutral = sum(self.matter.background(site) for site in self.lattice.sites)
+        neutral = sum(self.matter.background(site) for site, _ in self.modes)
         return neutral - (self.static_total // self.matter.charge if self.static_total else 0)
 
     def describe(self) -> dict[str, Any]:
@@ -260,13 +158,16 @@ class QED:
                 "matter_charge": matter.charge,
                 "hopping": matter.hopping,
             }
+        if matter and matter.named_flavours:
+            options |= {"mass": None, "flavours": [*map(list, self.flavours)]}
         return options
 
     def _summed_static_charges(self) -> tuple[tuple[int, ...], ...]:
         totals: Counter[Site] = Counter()
         lattice = self.lattice
         for entry in self.static:
-            *site, charge = _integers("static", entry, [*lattice.axes.upper(), "Q"])
+            meaning = f"a site of the {lattice} lattice and its charge"
+            *site, charge = _integers("static", entry, [*lattice.axes.upper(), "Q"], meaning)
             if tuple(site) not in lattice.site_index:
                 per_axis = zip(lattice.axes, lattice.sides, strict=True)
                 ranges = " and ".join(f"{axis} from 0 to {side - 1}" for axis, side in per_axis)
@@ -280,15 +181,27 @@ class QED:
     def _checked_winding(self) -> tuple[int, ...] | None:
         if self.winding is None:
             return None
-        axes = self.lattice.winding_loops or self.lattice.axes
-        winding = _integers("winding", self.winding, [f"R{axis.upper()}" for axis in axes])
         if not self.has_winding_sectors:
             raise checks.no_effect(
                 "winding",
-                label(winding),
-                "unless the lattice is periodic, in rotators and without matter",
+                label(checks.listed(self.winding)),
+                "unless the lattice has a periodic axis, in rotators and without matter",
             )
-        return winding
+        form = [f"R{axis.upper()}" for axis in self.lattice.winding_loops]
+        return _integers("winding", self.winding, form, "one for each periodic axis")
+
+    def _check_variables_fit(self) -> None:
+        lattice = self.lattice
+        if len(lattice.sides) == 3 and self.variables == "all-rotators":
+            raise InputError(
+                f"`variables` all-rotators: on the {lattice} box every cube would add a redundant "
+                "rotator, a third of all; use `variables` rotators, or all-links for local terms"
+            )
+        if not (lattice.planes or self.matter or self.keeps_gauss_law):
+            raise InputError(
+                f"`lattice` {lattice}: on a chain without matter Gauss's law fixes every field, "
+                "and leaves nothing to solve; add `matter` fermions, or a second axis"
+            )
 
     def _check_matter_fits(self) -> None:
         lattice, matter, total = self.lattice, self.matter, self.static_total
@@ -311,7 +224,7 @@ class QED:
             reason = f"particles of charge {matter.charge} can't balance it"
         elif isinstance(matter, Bosons) and self.particles < 0:
             reason = f"bosons of charge {matter.charge} have the same sign and can't balance it"
-        elif isinstance(matter, Fermions) and not 0 <= self.particles <= len(lattice.sites):
+        elif isinstance(matter, Fermions) and not 0 <= self.particles <= len(self.modes):
             reason = f"{len(lattice.sites)} sites can't hold the fermions or holes to balance it"
         else:
             return
@@ -321,8 +234,9 @@ class QED:
         )
 
 
-def _integers(option: str, entry: object, form: list[str]) -> tuple[int, ...]:
+def _integers(option: str, entry: object, form: list[str], meaning: str) -> tuple[int, ...]:
     entry = entry.tolist() if isinstance(entry, np.ndarray) else entry
     if not isinstance(entry, tuple | list) or len(entry) != len(form):
-        raise InputError(f"{named(option)} {entry!r}: give whole numbers {label(form)}")
+        given = label(checks.listed(entry))
+        raise InputError(f"{named(option)} {given}: give whole numbers {label(form)}, {meaning}")
     return tuple(checks.integer(option, value) for value in entry)

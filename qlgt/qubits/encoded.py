@@ -239,7 +239,8 @@ class Encoded(ABC):
     def _penalty_margin(self) -> float:
         """The penalty's margin. A larger one would only add shot noise."""
         ham, matter = self.hamiltonian, self.hamiltonian.model.matter
-        return 4 * ham.energy_scale + (2 * (abs(matter.mass) + abs(matter.kappa)) if matter else 0)
+        heaviest = max((abs(mass) for mass, _ in ham.model.flavours), default=0)
+        return 4 * ham.energy_scale + (2 * (heaviest + abs(matter.kappa)) if matter else 0)
 
     def _require_state_vector(self) -> None:
         require_memory(64 * 2**self.num_qubits, f"a state vector on {self.num_qubits} qubits")

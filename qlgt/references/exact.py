@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from qlgt.exact.space import Space
 from qlgt.exact.spectrum import expectation, lowest_states, require_solvable, tolerance
 from qlgt.hamiltonian.hamiltonian import Hamiltonian
-from qlgt.hamiltonian.observables import observables
+from qlgt.hamiltonian.observables import main_observables, observables
 from qlgt.hamiltonian.terms import Operator
 from qlgt.references.base import Reference, ReferenceResult
 from qlgt.support.errors import TooLargeError, warn
@@ -24,15 +24,17 @@ class Exact(Reference):
     def solve(
         self, ham: Hamiltonian, observe: Sequence[str], seed: int, progress: Progress
     ) -> ReferenceResult:
-        operators = {"energy": ham.terms, "plaquette": ham.plaquette} | observables(ham, observe)
+        operators = main_observables(ham) | observables(ham, observe)
         return as_result(exact_values(ham, operators, ground_level(ham)[0]))
 
 
 def as_result(values: Mapping[str, float]) -> ReferenceResult:
     further = dict(values)
-    energy, plaquette = further.pop("energy"), further.pop("plaquette")
+    energy, plaquette = further.pop("energy"), further.pop("plaquette", None)
     errors = dict.fromkeys(further, 0.0)
-    return ReferenceResult(Exact.name, energy, plaquette, 0.0, 0.0, further, errors)
+    return ReferenceResult(
+        Exact.name, energy, plaquette, 0.0, None if plaquette is None else 0.0, further, errors
+    )
 
 
 def is_solvable(ham: Hamiltonian, missing: str) -> bool:

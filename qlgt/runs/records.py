@@ -73,8 +73,8 @@ class EstimateRecord(Record):
         return EstimateResult(
             energy=found["energy"].value,
             energy_error=found["energy"].error,
-            plaquette=found["plaquette"].value,
-            plaquette_error=found["plaquette"].error,
+            plaquette=found["plaquette"] and found["plaquette"].value,
+            plaquette_error=found["plaquette"] and found["plaquette"].error,
             observables={name: value for name, (value, _) in found["observables"].items()},
             observable_errors={name: error for name, (_, error) in found["observables"].items()},
             num_qubits=self.inputs["num_qubits"],
@@ -111,7 +111,7 @@ class VQERecord(EstimateRecord):
             truncation_error=self.truncation_error,
             fidelity=self.fidelity,
             exact=_values(self.exact),
-            reference=ReferenceResult(**self.reference) if self.reference else None,
+            reference=_reference(self.reference) if self.reference else None,
             product_state=_values(self.product_state),
             training_shots=self.training_shots,
             history=tuple((step, energy) for step, energy in self.history),
@@ -157,6 +157,11 @@ class QuenchRecord(Record):
         )
         check_quench(result)
         return result
+
+
+def _reference(stored: dict[str, Any]) -> ReferenceResult:
+    names = (field.name for field in dataclasses.fields(ReferenceResult))
+    return ReferenceResult(**{name: stored[name] for name in names if name in stored})
 
 
 def _values(values: ByName | None) -> Values | None:

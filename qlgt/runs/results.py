@@ -8,6 +8,7 @@ from qiskit import QuantumCircuit
 
 from qlgt.execution.analysis import Estimate
 from qlgt.execution.export import unpack_circuits
+from qlgt.hamiltonian.observables import flavour_numbers, headline, numbers_entry
 from qlgt.references.base import ReferenceResult
 from qlgt.support.display import Table, Tabular, with_error
 
@@ -19,8 +20,11 @@ class Values:
     """Values without shot noise."""
 
     energy: float
-    plaquette: float
+    plaquette: float | None
     observables: dict[str, float]
+
+    def to_dict(self) -> dict[str, Any]:
+        return vars(self) | numbers_entry(self.observables)
 
 
 @dataclass(frozen=True, repr=False)
@@ -30,7 +34,7 @@ class EstimateResult(Tabular):
     Attributes:
         energy: ⟨H⟩, with the penalty on unphysical bit strings.
         energy_error: Its error.
-        plaquette: ⟨□⟩.
+        plaquette: ⟨□⟩; None on a chain.
         plaquette_error: Its error.
         observables: Further values, by name.
         observable_errors: Their errors.
@@ -54,8 +58,8 @@ class EstimateResult(Tabular):
 
     energy: float
     energy_error: float
-    plaquette: float
-    plaquette_error: float
+    plaquette: float | None
+    plaquette_error: float | None
     observables: dict[str, Any]
     observable_errors: dict[str, float]
     num_qubits: int
@@ -75,6 +79,11 @@ class EstimateResult(Tabular):
         """The logical circuit, or for a device the transpiled one. It has no measurements."""
         return unpack_circuits(self._packed_circuit)[0]
 
+    @property
+    def flavour_numbers(self) -> list[float] | None:
+        """Each flavour's measured number of particles; None unless flavours were named."""
+        return flavour_numbers({name: value for name, (value, _) in self._further().items()})
+
     def to_dict(self) -> dict[str, Any]:
         """The result as JSON values.
 
@@ -87,19 +96,24 @@ class EstimateResult(Tabular):
             | _with_errors(self._estimates())
             | {name: getattr(self, name) for name in plain}
             | {"discarded_weight": self.discarded_weight, "simulation": self.simulation}
-            | {"noiseless": self.noiseless and vars(self.noiseless), "raw": _with_errors(self.raw)}
+            | {
+                "noiseless": self.noiseless and self.noiseless.to_dict(),
+                "raw": _with_errors(self.raw),
+            }
+            | numbers_entry({name: own.value for name, own in self._further().items()})
         )
 
     def __repr__(self) -> str:
-        values = (f"{name}={with_error(*self._estimates()[name])}" for name in reversed(_MAIN))
+        values = (f"{name}={with_error(*own)}" for name, own in reversed(self._main().items()))
         size = f"{self.num_qubits} qubits, {self.two_qubit_gates} two-qubit gates"
         return f"{type(self).__name__}({', '.join(values)}, {size}, on {self.inputs['backend']})"
 
+    def _main(self) -> dict[str, Estimate]:
+        present = (name for name in _MAIN if getattr(self, name) is not None)
+        return {n: Estimate(getattr(self, n), getattr(self, f"{n}_error")) for n in present}
+
     def _estimates(self) -> dict[str, Estimate]:
-        main = {
-            name: Estimate(getattr(self, name), getattr(self, f"{name}_error")) for name in _MAIN
-        }
-        return main | self._further()
+        return self._main() | self._further()
 
     def _further(self) -> dict[str, Estimate]:
         return {n: Estimate(v, self.observable_errors[n]) for n, v in self.observables.items()}
@@ -109,7 +123,7 @@ class EstimateResult(Tabular):
 
     def _table(self) -> Table:
         beside = {
-            title: {"energy": own.energy, "plaquette": own.plaquette} | own.observables
+            title: {"energy": own.energy, "plaquette": own.plaquette, **own.observables}
             for title, own in self._beside().items()
             if own is not None
         }
@@ -133,7 +147,7 @@ class VQEResult(EstimateResult):
     Attributes:
         energy: ⟨H⟩, with the penalty on unphysical bit strings.
         energy_error: Its error.
-        plaquette: ⟨□⟩.
+        plaquette: ⟨□⟩; None on a chain.
         plaquette_error: Its error.
         observables: Further values as (value, error) pairs, by name.
         observable_errors: Their errors.
@@ -186,7 +200,7 @@ class VQEResult(EstimateResult):
         return (
             super().to_dict()
             | {name: getattr(self, name) for name in plain}
-            | {name: values and vars(values) for name, values in beside.items()}
+            | {name: values and values.to_dict() for name, values in beside.items()}
         )
 
     def _further(self) -> dict[str, Estimate]:
@@ -247,14 +261,19 @@ class QuenchResult(Tabular):
     simulation: dict[str, Any] | None = field(default=None, kw_only=True)
 
     @property
-    def plaquette(self) -> tuple[float, ...]:
-        """⟨□⟩ at each time."""
-        return self.curves["plaquette"].value
+    def plaquette(self) -> tuple[float, ...] | None:
+        """⟨□⟩ at each time; None on a chain."""
+        return self.curves["plaquette"].value if "plaquette" in self.curves else None
 
     @property
-    def plaquette_error(self) -> tuple[float, ...]:
+    def plaquette_error(self) -> tuple[float, ...] | None:
         """Its error at each time."""
-        return self.curves["plaquette"].error
+        return self.curves["plaquette"].error if "plaquette" in self.curves else None
+
+    @property
+    def flavour_numbers(self) -> list[float] | None:
+        """Each flavour's number at the start, which H conserves; None without named flavours."""
+        return flavour_numbers({name: curve.value[0] for name, curve in self.curves.items()})
 
     def to_dict(self) -> dict[str, Any]:
         """The result as JSON values.
@@ -268,6 +287,7 @@ class QuenchResult(Tabular):
             | {name: value for name, value in vars(self).items() if name not in nested}
             | _with_errors(self.curves)
             | {"exact": self.exact and split(self.exact), "raw": _with_errors(self.raw)}
+            | numbers_entry({name: curve.value[0] for name, curve in self.curves.items()})
         )
 
     def __repr__(self) -> str:
@@ -278,15 +298,16 @@ class QuenchResult(Tabular):
 
     def _table(self) -> Table:
         columns: dict[str, Any] = {"time": self.times}
-        columns["plaquette"] = map(with_error, self.plaquette, self.plaquette_error)
-        columns |= {"exact": self.exact["plaquette"]} if self.exact else {}
+        name = headline(self.curves)
+        columns[name] = map(with_error, self.curves[name].value, self.curves[name].error)
+        columns |= {"exact": self.exact[name]} if self.exact else {}
         return list(columns), list(zip(*columns.values(), strict=True))
 
 
 def split(values: dict[str, Any]) -> dict[str, Any]:
-    """The energy and the plaquette, with all other names under "observables"."""
+    """The energy and the plaquette (None on a chain), with all other names under "observables"."""
     others = {name: value for name, value in values.items() if name not in _MAIN}
-    return {name: values[name] for name in _MAIN} | {"observables": others}
+    return {name: values.get(name) for name in _MAIN} | {"observables": others}
 
 
 def _with_errors(estimates: dict[str, Estimate] | dict[str, Curve]) -> dict[str, Any]:

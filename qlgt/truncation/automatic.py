@@ -26,7 +26,8 @@ def choose(model: QED, auto: Auto, quench: Quench | None = None) -> Electric | M
     # The vacuum has no field to centre on, and links aren't centred: their bases are plain.
     background = "tree" if model.is_vacuum or model.keeps_gauss_law else auto.background
     electric, levels = Electric(auto.cutoff, background=background), 2 * auto.cutoff + 1
-    if model.keeps_gauss_law:  # no other basis does
+    # No other basis keeps Gauss's law, and a chain has no magnetic energy.
+    if model.keeps_gauss_law or not model.lattice.planes:
         return electric
     if quench is not None:
         if quench.from_beta is None or choose(quench.before(model), auto) == electric:

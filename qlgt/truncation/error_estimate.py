@@ -14,8 +14,10 @@ _FINEST_SHARE = 1e-3  # of 1 − ⟨□⟩: no small lattice is judged more prec
 _POOR, _POOR_SHARE = 0.02, 0.25  # an absolute error, and one relative to 1 − ⟨□⟩
 
 
-def ground_error(ham: Hamiltonian, plaquette: float) -> float | None:
+def ground_error(ham: Hamiltonian, plaquette: float | None) -> float | None:
     """|⟨□⟩ − U(1)'s| plus the latter's uncertainty, for a ground state with this `plaquette`."""
+    if plaquette is None:
+        return None
 
     def estimate() -> float:
         states = max(QUICK_STATES, ham.dimension // _SHARE_OF_THE_RUN)
@@ -27,11 +29,13 @@ def ground_error(ham: Hamiltonian, plaquette: float) -> float | None:
     return reported(ham, estimate, plaquette)
 
 
-def large_lattice_error(ham: Hamiltonian, plaquette: float) -> float | None:
+def large_lattice_error(ham: Hamiltonian, plaquette: float | None) -> float | None:
     """The same where the truncation can't be diagonalised, extrapolated from smaller lattices.
 
     `plaquette` is any rough value of ⟨□⟩, and sets only the precision.
     """
+    if plaquette is None:
+        return None
     precision = _FINEST_SHARE * min(abs(plaquette), abs(1 - plaquette))
     return reported(ham, lambda: extrapolated(ham, precision).error, plaquette)
 

@@ -33,6 +33,8 @@ Values = tuple[int, ...] | None
 
 def quench_error(ham: Hamiltonian, quench: Quench) -> float | None:
     """The greatest error in ⟨□⟩ from the first state to the last, estimated at little cost."""
+    if not ham.plaquette:
+        return None
     if ham.model.has_redundant_rotator and quench.from_beta is None:
         warn(
             "with `variables` all-rotators a quench from the bare state averages over the total "

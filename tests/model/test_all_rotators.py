@@ -12,6 +12,7 @@ from qlgt.exact.bare import BareState
 from qlgt.hamiltonian.observables import observables
 from qlgt.model.gauss import register_cells, solve_gauss_law
 from qlgt.model.quench import Quench
+from qlgt.model.wilson import wilson_interiors, wilson_loops
 from qlgt.truncation.quench_error import quench_error
 
 PAIR = [(0, 0, 1), (1, 0, -1)]
@@ -79,8 +80,8 @@ def test_the_plaquettes_inside_a_loop_shift_the_field_along_it(variables, bounda
     lattice = Lattice(4, 3, boundary)
     gauss = solve_gauss_law(QED(lattice, variables=variables))
     loops = gauss.loops.toarray()
-    for size, paths in lattice.wilson_loops.items():
-        for path, inside in zip(paths, lattice.wilson_interiors[size], strict=True):
+    for size, paths in wilson_loops(lattice).items():
+        for path, inside in zip(paths, wilson_interiors(lattice)[size], strict=True):
             field = sum(power * loops[:, i] for i, power in gauss.enclosed_powers(inside).items())
             assert field.tolist() == [path.get(link, 0) for link in lattice.links]
 

@@ -3,6 +3,7 @@ import pytest
 from scipy.sparse.csgraph import shortest_path
 
 from qlgt import Lattice
+from qlgt.model.wilson import wilson_loops
 
 each_lattice = pytest.mark.parametrize(
     "lattice",
@@ -32,7 +33,7 @@ def test_plaquettes_and_windings_span_the_fields_without_divergence(lattice):
 
 @each_lattice
 def test_wilson_loops_are_closed_and_as_long_as_their_name_says(lattice):
-    for size, paths in lattice.wilson_loops.items():
+    for size, paths in wilson_loops(lattice).items():
         loops = fields(lattice, paths)
         assert not (divergence(lattice) @ loops).any()
         assert set(abs(loops).sum(axis=0)) == {2 * sum(map(int, size.split("x")))}

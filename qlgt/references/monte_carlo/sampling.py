@@ -10,6 +10,7 @@ import numpy as np
 
 from qlgt.model.lattice import label
 from qlgt.model.theory import QED
+from qlgt.model.wilson import wilson_loops
 from qlgt.references.base import ReferenceResult
 from qlgt.references.monte_carlo.population import Plan, Population, Sums, planned
 from qlgt.references.monte_carlo.sector import Sector
@@ -62,7 +63,7 @@ class _Run:
     def __init__(self, plan: Plan, request: Request, rng: np.random.Generator) -> None:
         self._plan, self._request, self._sector = plan, request, plan.guide.sector
         lattice, groups = self._sector.model.lattice, request.groups
-        paths = lattice.wilson_loops if "wilson" in groups else {}
+        paths = wilson_loops(lattice) if "wilson" in groups else {}
         self._loops = {s: self._sector.loops(paths[s]) for s in _WILSON_SIZES if s in paths}
         self._marked = bool({"plaquettes", "field", "field-squared"} & set(groups))
         self._rngs = rng.spawn(POPULATIONS)

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from qlgt.hamiltonian.observables import observables
+from qlgt.hamiltonian.observables import main_observables, observables
 from qlgt.qubits.by_register import ByRegister
 from qlgt.qubits.encoded import Encoded, Observable
 from qlgt.support.types import Array
@@ -19,8 +19,8 @@ def standard_observables(
 ) -> dict[str, Observable]:
     """The energy with its penalty, the plaquette, and the groups named in `observe`."""
     ham = encoded.hamiltonian
-    extra = {name: Observable(terms) for name, terms in observables(ham, observe).items()}
-    return {"energy": Observable(ham.terms, True), "plaquette": Observable(ham.plaquette)} | extra
+    wanted = main_observables(ham) | observables(ham, observe)
+    return {name: Observable(terms, name == "energy") for name, terms in wanted.items()}
 
 
 def measurement_plan(encoded: Encoded, wanted: dict[str, Observable]) -> MeasurementPlan:
