@@ -1,4 +1,4 @@
-"""qlgt compiles 2+1-dimensional lattice QED to quantum circuits.
+"""qlgt compiles lattice QED in one to three space dimensions to quantum circuits.
 
 The names listed here are the public API. They load on first use, so that importing is instant.
 """

@@ -31,7 +31,7 @@ def _overview() -> str:
     commands = "\n".join(f"  {name:<11}{summary}" for name, (_, summary) in COMMANDS.items())
     return (
         "Usage: qlgt COMMAND [OPTIONS]\n\n"
-        f"Compile 2+1-dimensional lattice QED to quantum circuits.\n\n{commands}\n\n"
+        f"Compile lattice QED to quantum circuits.\n\n{commands}\n\n"
         "`qlgt COMMAND --help` lists a command's options; `qlgt --version` gives the version.\n"
         "Try: qlgt vqe --beta 10 -l 2 --encoding compact"
     )

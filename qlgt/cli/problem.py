@@ -39,6 +39,7 @@ class ModelOptions:
             "repeated.",
             MODEL,
             "MASS[,MU]",
+            "--flavor",
             signed=True,
         ),
     ] = None

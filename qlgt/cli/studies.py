@@ -14,7 +14,7 @@ from qlgt.cli.flags import with_flags
 from qlgt.cli.output import DEFAULT_OUTPUT, CsvFile, Output, PlotFile, Text
 from qlgt.cli.parsing import optional, real, whole
 from qlgt.cli.problem import DEFAULT_PROBLEM, Encoding, Problem
-from qlgt.cli.references import Precision, is_monte_carlo, refuse_truncation, scan_view
+from qlgt.cli.references import Precision, is_monte_carlo, refuse_truncation
 from qlgt.support import checks
 from qlgt.support.errors import InputError, warn
 from qlgt.support.files import FIGURE_SUFFIXES
@@ -65,12 +65,13 @@ def scan(
         str, option("The JSON Lines file; a rerun adds missing points.", metavar="FILE", alias="-o")
     ],
     method: Annotated[
-        str, option("exact (default), vqe or monte-carlo.", metavar="NAME")
+        str, option("exact (default), vqe, monte-carlo or dmrg.", metavar="NAME")
     ] = "exact",
     reference: Annotated[
         Text,
         option(
-            "What VQE is compared with: auto (default), exact, monte-carlo or none.", metavar="NAME"
+            "What VQE is compared with: auto (default), exact, monte-carlo, dmrg or none.",
+            metavar="NAME",
         ),
     ] = None,
     precision: Precision = None,
@@ -91,6 +92,7 @@ def scan(
 
     Give --beta as FROM:TO:N, evenly spaced in the logarithm, or as a list.
     --lattice, --mass, --variables, --basis, -l and --levels take lists too.
+    A chemical potential takes an even range, as in --flavour 0.1,0:3:13.
     """
     with output.session(plot) as terminal:
         _check_export(output, csv, out)
@@ -119,8 +121,7 @@ def scan(
         )
         if csv is not None:
             result.to_csv(csv, overwrite=output.force)
-        view = scan_view if untruncated else views.scan
-        terminal.show(result.to_dict(), [] if output.json else view(result.to_dict()), result)
+        terminal.show(result.to_dict(), [] if output.json else views.scan(result.to_dict()), result)
         return 1 if result.failed else 0
 
 
@@ -132,8 +133,13 @@ def plot(
         Text, option("The figure: .png, .pdf or .svg.", metavar="FILE", alias="-o")
     ] = None,
     quantity: Annotated[
-        str, option("plaquette (default), energy, or an observable.", metavar="NAME")
-    ] = "plaquette",
+        Text,
+        option(
+            "plaquette, energy, or an observable; by default the plaquette, on a chain the "
+            "condensate, and against a chemical potential the densities.",
+            metavar="NAME",
+        ),
+    ] = None,
     csv: CsvFile = None,
     output: Output = DEFAULT_OUTPUT,
 ) -> None:

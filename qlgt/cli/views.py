@@ -326,21 +326,35 @@ def resources(data: Data) -> View:
 
 
 def scan(data: Data) -> View:
-    rows = []
-    mixed = len({point["inputs"].get("variables") for point in data["points"]}) > 1
-    for point in data["points"]:
-        failed = point["status"] != "ok"
-        values = (
-            ["failed", "failed"]
-            if failed
-            else [with_error(point[n], point.get(f"{n}_error", 0)) for n in ("plaquette", "energy")]
-        )
-        model = f"{point['inputs']['lattice']}" + (
-            f", m = {point['inputs']['mass']:g}" if "mass" in point["inputs"] else ""
-        )
-        model += f", {point['inputs'].get('variables')}" * mixed
-        rows.append(
-            (model, truncation(point["inputs"] if failed else point), point["beta"], *values)
-        )
+    points, rows = data["points"], []
+    mixed = len({point["inputs"].get("variables") for point in points}) > 1
+    for point in points:
+        inputs, failed = point["inputs"], point["status"] != "ok"
+        model = inputs["lattice"] + (f", {masses(inputs)}" if "mass" in inputs else "")
+        row = {"model": model + f", {inputs.get('variables')}" * mixed}
+        if inputs["method"] != "monte-carlo":
+            row["truncation"] = truncation(inputs if failed else point)
+        row["beta"] = point["beta"]
+        rows.append(row | ({"energy": "failed"} if failed else _scan_values(point)))
+    order = ("model", "truncation", "beta", "plaquette", "condensate", "energy", "numbers")
+    shown = [name for name in order if any(name in row for row in rows)]
     summary = f"{len(rows)} points: {data['computed']} new, {data['failed']} failed"
-    return [table(("model", "truncation", "beta", "plaquette", "energy"), rows, 6), summary]
+    values = table(shown, ([*map(row.get, shown)] for row in rows), 6)
+    return [values, *map(_jump, data["jumps"]), summary]
+
+
+def _scan_values(point: Data) -> dict[str, str]:
+    errors = point.get("observable_errors", {})
+    errors = errors | {name: point.get(f"{name}_error") for name in ("plaquette", "energy")}
+    names = "plaquette" if point["plaquette"] is not None else "condensate", "energy"
+    found = _flat(point)
+    row = {name: with_error(found[name], errors.get(name) or 0) for name in names if name in found}
+    numbers = ", ".join(f"{round(n, 2) + 0:g}" for n in point.get("flavour_numbers", ()))
+    return row | ({"numbers": numbers} if numbers else {})
+
+
+def _jump(jump: Data) -> str:
+    change = f"the numbers jump from {tuple(jump['before'])} to {tuple(jump['after'])}"
+    if jump["mu"] is None:
+        return "{} between mu = {:g} and {:g}; add points there".format(change, *jump["between"])
+    return f"{change} at mu = {with_error(jump['mu'], jump['mu_error'])}"

@@ -19,6 +19,14 @@ def test_scan_version_1(tmp_path):
     assert as_json(f"plot {path} --csv {tmp_path / 'scan.csv'}")["points"] == 5
 
 
+def test_scan_version_2_with_a_chain(tmp_path):
+    path = shutil.copy(DATA / "scan-v2.jsonl", tmp_path)
+    flavours = "--matter fermions --flavour 0.1 --flavour 0.1,0:3:3"
+    found = as_json(f"scan --lattice 4 --boundary open {flavours} --out {path}")
+    assert found["computed"] == 0
+    assert [point["flavour_numbers"] for point in found["points"]] == [[2, 2], [2, 2], [1, 3]]
+
+
 def test_job_version_1(tmp_path):
     result = as_json(
         f"collect {shutil.copy(DATA / 'job-v1.json', tmp_path)} -o {tmp_path / 'ground.qasm'}"

@@ -7,6 +7,7 @@ import pytest
 from helpers import as_json, command
 
 import qlgt
+from qlgt.studies.plots.flux import measured_flux
 
 SIGNATURES = {"png": b"\x89PNG", "pdf": b"%PDF", "svg": b"<?xml"}
 
@@ -20,6 +21,8 @@ SIGNATURES = {"png": b"\x89PNG", "pdf": b"%PDF", "svg": b"<?xml"}
             "pdf",
         ),
         ("exact --variables links", "png"),
+        ("exact --boundary open,periodic --static 0,0,1 --static 1,0,-1", "png"),
+        ("exact --lattice 2x2x2 --boundary open --basis electric --matter fermions", "png"),
         ("exact --matter fermions", "svg"),
         ("vqe --boundary open", "svg"),
         (
@@ -135,3 +138,32 @@ def test_a_quench_shows_flux_and_charge_at_each_time_on_one_scale(steps, shown):
     assert charges.max() > 0.1
     (curve,) = qlgt.plot(result, quantity="plaquette").axes
     assert tuple(curve.containers[0].lines[0].get_ydata()) == result.plaquette
+
+
+@pytest.mark.parametrize(
+    ("sides", "boundary"),
+    [(2, "open"), (2, "periodic"), (5, "open"), ((3, 2), "open,periodic"), ((2, 2, 3), "open")],
+)
+def test_a_reference_s_lattice_is_recognised_from_its_fields(sides, boundary):
+    lattice = qlgt.Lattice.of(sides, boundary)
+    fields = {f"field[{','.join(map(str, link))}]": 0.0 for link in lattice.links}
+    charges = {f"charge[{','.join(map(str, site))}]": 0.0 for site in lattice.sites}
+    result = qlgt.ReferenceResult("empty", 0.0, 0.0, observables=fields | charges)
+    assert measured_flux(result).lattice == lattice
+    assert qlgt.plot(result).axes
+
+
+@pytest.mark.filterwarnings("ignore::qlgt.QlgtWarning")
+def test_a_chain_shows_its_field_and_charge():
+    chain, static = qlgt.Lattice.of(6, "open"), [(1, 1), (4, -1)]
+    ham = qlgt.truncate(qlgt.QED(chain, matter=qlgt.Fermions(1), static=static))
+    found = qlgt.ground_state(ham, observe="field,charge")
+    above, below = qlgt.plot(found).axes
+    fields = [found.observables[f"field[{x},x]"] for x in range(5)]
+    assert above.patches[0].get_data().values == pytest.approx(fields)
+    charges = np.diff([0, *fields, 0]) - [0, 1, 0, 0, -1, 0]
+    assert [bar.get_height() for bar in below.patches] == pytest.approx(charges)
+    quench = qlgt.evolve(qlgt.encode(ham), 1, 4, backend="statevector", observe="field")
+    (mesh,) = qlgt.plot(quench).axes[0].collections
+    assert mesh.get_array()[0].tolist() == pytest.approx([0, 1, 1, 1, 0])
+    assert mesh.get_array()[:, 2].tolist() == list(quench.curves["field[2,x]"].value)

@@ -132,7 +132,7 @@ def test_a_file_that_an_editor_saved(finished, encoding, newline):
         (b'"plaquette"', b'"plaquettes"', "line 2: damaged (plaquette"),
         (b'"open"', b'"\xffopen"', "line 2: damaged"),
         (b'"energy": ', b'"energy": NaN, "was": ', "line 2: damaged (NaN"),
-        (b'"format_version": 1', b'"format_version": 2', "line 2: format version 2 is newer"),
+        (b'"format_version": 1', b'"format_version": 3', "line 2: format version 3 is newer"),
     ],
 )
 def test_a_bad_line_is_named_and_the_file_left_alone(finished, tmp_path, old, new, words):

@@ -1,9 +1,8 @@
-"""Figures of studies: scans, the static potential, convergence, resources."""
+"""Figures of studies: the static potential, convergence, resources."""
 
 import itertools
 
 import numpy as np
-from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
@@ -18,89 +17,7 @@ from qlgt.studies.plots.style import (
     series_styles,
 )
 from qlgt.studies.resources import ResourceTable
-from qlgt.studies.scans.scan import ScanResult, series_of
 from qlgt.studies.scans.store import Record
-from qlgt.support.errors import InputError, warn
-
-
-def _quantity(values: Record, name: str, errors: bool = False) -> float | None:
-    if name in ("energy", "plaquette"):
-        return values.get(f"{name}_error" if errors else name)
-    return (values.get("observable_errors" if errors else "observables") or {}).get(name)
-
-
-def _comparisons(points: list[Record], quantity: str) -> dict[str, dict[float, Record]]:
-    """What VQE points were compared with, by method and then by coupling."""
-    found: dict[str, dict[float, Record]] = {}
-    for point in points:
-        other = point.get("reference") or {}
-        for name, values in (("exact", point.get("exact")), (other.get("method", ""), other)):
-            if values and _quantity(values, quantity) is not None:
-                found.setdefault(name, {})[point["beta"]] = values
-    return found
-
-
-def _draw_band(
-    axes: Axes, points: dict[float, Record], quantity: str, colour: str, label: str
-) -> None:
-    """A curve, in a band of one sigma if it has errors. A lone point is a dash."""
-    betas = list(points)
-    values = np.array([_quantity(point, quantity) for point in points.values()])
-    errors = np.array([_quantity(point, quantity, errors=True) or 0 for point in points.values()])
-    axes.plot(betas, values, color=colour, alpha=0.6, label=label, marker="_" * (len(betas) == 1))
-    if errors.any():
-        axes.fill_between(betas, values - errors, values + errors, color=colour, alpha=0.25, lw=0)
-
-
-def scan_figure(result: ScanResult, quantity: str) -> Figure:
-    """Exact points as a curve; VQE points with their error bars, over their reference."""
-    good = [point for point in result.points if point["status"] == "ok"]
-    if not good:
-        raise InputError("the scan has no finished point to draw; run `qlgt scan` first")
-    if result.failed:
-        warn(f"{len(result.failed)} failed points are left out of the figure")
-    if any(_quantity(point, quantity) is None for point in good):
-        known = ["plaquette", "energy", *good[0].get("observables", {})]
-        raise InputError(
-            f"`quantity` {quantity}: not in every point; choose from {', '.join(known)}"
-        )
-    curves = [list(points) for _, points in itertools.groupby(good, series_of)]
-    labels = distinguishing_labels(
-        [c[0]["inputs"] | {"beta": None} for c in curves], ("basis", "cutoff", "levels")
-    )
-    figure, (axes,) = panels()
-    for points, label, style in zip(curves, labels, series_styles(), strict=False):
-        betas, values = [p["beta"] for p in points], [_quantity(p, quantity) for p in points]
-        if points[0]["inputs"]["method"] == "exact":
-            axes.plot(
-                betas,
-                values,
-                label=label,
-                **style | {"marker": style["marker"] * (len(betas) < 20)},
-            )
-            continue
-        if points[0]["inputs"]["method"] == "monte-carlo":
-            name = (
-                label if "monte-carlo" in label else ", ".join(filter(None, ("monte-carlo", label)))
-            )
-            _draw_band(axes, dict(zip(betas, points, strict=True)), quantity, style["color"], name)
-            continue
-        for name, compared in _comparisons(points, quantity).items():
-            _draw_band(axes, compared, quantity, style["color"], name * (len(curves) == 1))
-        errors = [_quantity(p, quantity, errors=True) for p in points]
-        axes.errorbar(
-            betas,
-            values,
-            errors,
-            linestyle="",
-            mfc="white",
-            label=label if "vqe" in label else f"VQE, {label}",
-            **style,
-        )
-    coupling_axis(axes)
-    axes.set_ylabel(PLAQUETTE if quantity == "plaquette" else quantity)
-    axes.legend()
-    return figure
 
 
 def potential_figure(result: StaticPotential) -> Figure:
@@ -154,12 +71,12 @@ def convergence_figure(result: Convergence) -> Figure:
 
 def resource_figure(table: ResourceTable) -> Figure:
     """Gates and qubits against the truncation, and against the accuracy that it buys."""
-    keys = ("lattice", "beta", "variables", "basis", "encoding")
-    curves: dict[tuple[object, ...], list[Record]] = {}
+    keys = ("lattice", "beta", "flavours", "variables", "basis", "encoding")
+    curves: dict[str, list[Record]] = {}
     for row in table.rows:
-        curves.setdefault(tuple(row[key] for key in keys), []).append(row)
+        curves.setdefault(str([*map(row.get, keys)]), []).append(row)
     labels = distinguishing_labels(
-        [dict(zip(keys, key, strict=True)) for key in curves], ("basis",)
+        [{key: rows[0].get(key) for key in keys} for rows in curves.values()], ("basis",)
     )
     figure, all_axes = panels(2, 2)
     for rows, label, style in zip(curves.values(), labels, series_styles(), strict=False):
@@ -180,8 +97,8 @@ def resource_figure(table: ResourceTable) -> Figure:
             if accuracy and any(row["plaquette_error"] for row in table.rows)
             else "linear",
             yscale="linear" if is_qubits else "log",
-            xlabel=f"relative error in {PLAQUETTE}" if accuracy else "levels a register",
-            ylabel="qubits, with ancillas" if is_qubits else "two-qubit gates a step",
+            xlabel=f"relative error in {PLAQUETTE}" if accuracy else "levels per register",
+            ylabel="qubits, with ancillas" if is_qubits else "two-qubit gates per step",
         )
         if not is_qubits:
             plain_log_labels(axes.yaxis)

@@ -16,16 +16,17 @@ from qlgt.hamiltonian.hamiltonian import Hamiltonian
 from qlgt.hamiltonian.observables import observables
 from qlgt.model.lattice import Link
 from qlgt.model.windows import plaquette_grid
-from qlgt.studies.plots.flux import FluxMap
-from qlgt.studies.plots.style import COLOURS
+from qlgt.studies.plots.box import box_figure
+from qlgt.studies.plots.chain import chain_figure, chain_history_figure
+from qlgt.studies.plots.flux import FluxMap, link_ends
+from qlgt.studies.plots.style import COLOURS, FIELD, FIELD_SIZE, FLUX_COLOUR, charge_colour
 
-_FLUX, _POSITIVE, _REGISTER, _NEGATIVE = COLOURS[4], COLOURS[1], COLOURS[2], COLOURS[0]
+_REGISTER = COLOURS[2]
 _VISIBLE = 0.005
 _MOST_LABELLED_LINKS = 6  # along a side; a larger lattice gets a colour scale in place of numbers
 _LONGEST_INCHES = 6
 _ARROW_SHARE = 0.1  # of the strongest field: weaker links get no arrowhead
 _MOST_TIMES, _PANEL_INCHES = 9, 3
-_FIELD_SIZE = r"$|\langle E\rangle|$"
 
 
 def lattice_figure(subject: Hamiltonian | ExactResult) -> Figure:
@@ -52,6 +53,10 @@ def flux_history_figure(history: Mapping[float, FluxMap]) -> Figure:
     stride = max(1, math.ceil((len(times) - 1) / (_MOST_TIMES - 1)))
     shown = {time: history[time] for time in [*times[::stride], times[-1]]}
     first = history[times[0]]
+    if len(first.lattice.sides) == 1:
+        return chain_history_figure(history)
+    if len(first.lattice.sides) == 3:
+        return box_figure({f"$t$ = {time:.4g}": flux for time, flux in shown.items()})
     width, height = plaquette_grid(first.lattice)
     columns = 2 if len(shown) == 4 else min(3, len(shown))
     rows = math.ceil(len(shown) / columns)
@@ -68,12 +73,14 @@ def flux_history_figure(history: Mapping[float, FluxMap]) -> Figure:
         axes.set(aspect="equal", title=f"$t$ = {time:.4g}", **limits)
         axes.set_axis_off()
     if lines is not None:
-        figure.colorbar(lines, ax=figure.axes, shrink=0.7, label=_FIELD_SIZE)
+        figure.colorbar(lines, ax=figure.axes, shrink=0.7, label=FIELD_SIZE)
     _add_legend(figure, axes, list(shown.values()))
     return figure
 
 
 def _figure(flux: FluxMap, registers: Sequence[str]) -> Figure:
+    if len(flux.lattice.sides) != 2:
+        return box_figure({"": flux}) if flux.lattice.planes else chain_figure(flux)
     width, height = plaquette_grid(flux.lattice)
     labelled = max(width, height) <= _MOST_LABELLED_LINKS
     inches = 1.3 if labelled else _LONGEST_INCHES / max(width, height)  # per link
@@ -83,7 +90,7 @@ def _figure(flux: FluxMap, registers: Sequence[str]) -> Figure:
     if labelled:
         _draw_labelled(axes, flux, registers)
     elif (lines := _draw_shaded(axes, flux, 72 * inches, abs(flux.fields).max())) is not None:
-        figure.colorbar(lines, ax=axes, shrink=0.7, label=_FIELD_SIZE)
+        figure.colorbar(lines, ax=axes, shrink=0.7, label=FIELD_SIZE)
     axes.set(xlim=(-0.5, width + 0.5), ylim=(-0.4, height + 0.4), aspect="equal")
     axes.set_axis_off()
     _add_legend(figure, axes, [flux])
@@ -94,8 +101,12 @@ def _add_legend(figure: Figure, axes: Any, maps: Sequence[FluxMap]) -> None:
     if maps[0].static:
         axes.plot([], [], "s", color="black", mfc="white", markersize=9, label="static charge")
     if any(flux.charges.any() for flux in maps):
-        axes.plot([], [], "o", color=_POSITIVE, markersize=7, label=r"$\langle q\rangle > 0$")
-        axes.plot([], [], "o", color=_NEGATIVE, markersize=7, label=r"$\langle q\rangle < 0$")
+        axes.plot(
+            [], [], "o", color=charge_colour(1), markersize=7, label=r"$\langle q\rangle > 0$"
+        )
+        axes.plot(
+            [], [], "o", color=charge_colour(-1), markersize=7, label=r"$\langle q\rangle < 0$"
+        )
     if axes.get_legend_handles_labels()[0]:
         spacing = {"columnspacing": 0.8, "handletextpad": 0.4, "handlelength": 1.2}
         figure.legend(loc="outside lower center", ncols=5, **spacing)
@@ -109,7 +120,7 @@ def _draw_labelled(axes: Any, flux: FluxMap, registers: Sequence[str]) -> None:
     axes.plot(*np.transpose(lattice.sites), "o", color="0.3", markersize=3, zorder=4)
     _draw_charges(axes, flux, 17)
     for x, y, charge in flux.static:
-        colour = _POSITIVE if charge > 0 else _NEGATIVE
+        colour = charge_colour(charge)
         axes.plot(
             x, y, "s", color=colour, mfc="white", markersize=21, markeredgewidth=1.5, zorder=2
         )
@@ -118,7 +129,7 @@ def _draw_labelled(axes: Any, flux: FluxMap, registers: Sequence[str]) -> None:
         style = {"color": _REGISTER, "marker": "$k$", "linestyle": "", "markersize": 7}
         axes.plot([], [], label="register", **style)
     if abs(flux.fields).max() > _VISIBLE:
-        axes.plot([], [], color=_FLUX, linewidth=3, label=r"$\langle E\rangle$")
+        axes.plot([], [], color=FLUX_COLOUR, linewidth=3, label=FIELD)
 
 
 def _draw_shaded(
@@ -128,7 +139,7 @@ def _draw_shaded(
 
     A static charge's label stands `label_offset` off its site, to show the charge that screens it.
     """
-    segments = np.array([*map(_ends, flux.lattice.links)])
+    segments = np.array([*map(link_ends, flux.lattice.links)])
     axes.add_collection(LineCollection([*segments], colors="0.88", linewidths=0.4, zorder=0))
     sizes, lines = abs(flux.fields), None
     if strongest > _VISIBLE:
@@ -150,7 +161,7 @@ def _draw_shaded(
             axes.scatter(*middles, color="black", edgecolors="white", linewidths=0.3, **heads)
     _draw_charges(axes, flux, 0.6 * points)
     for x, y, charge in flux.static:
-        colour = _POSITIVE if charge > 0 else _NEGATIVE
+        colour = charge_colour(charge)
         box = {"boxstyle": "square,pad=0.15", "facecolor": "white", "edgecolor": colour}
         place = {"ha": "center", "va": "center", "fontsize": 8, "zorder": 5}
         spot = x - label_offset, y + label_offset
@@ -160,24 +171,19 @@ def _draw_shaded(
 
 def _draw_charges(axes: Any, flux: FluxMap, diameter: float) -> None:
     """Discs whose area is the dynamical charge; a unit charge is `diameter` points across."""
-    colours = [_POSITIVE if charge > 0 else _NEGATIVE for charge in flux.charges]
+    colours = [charge_colour(charge) for charge in flux.charges]
     areas = diameter**2 * np.minimum(abs(flux.charges), 1.3)
     axes.scatter(*np.transpose(flux.lattice.sites), s=areas, c=colours, linewidths=0, zorder=3)
 
 
-def _ends(link: Link) -> tuple[Any, Any]:
-    start = np.array(link.start, float)
-    return start, start + ((1, 0) if link.axis == "x" else (0, 1))
-
-
 def _draw_link(axes: Any, link: Link, wraps: bool, flux: float) -> None:
-    start, end = _ends(link)
+    start, end = link_ends(link)
     axes.plot(*np.array([start, end]).T, color="0.7", linestyle="--" if wraps else "-", zorder=0)
     if abs(flux) > _VISIBLE:
         tail, head = (start, end) if flux > 0 else (end, start)
         arrow = {
             "arrowstyle": "-|>",
-            "color": _FLUX,
+            "color": FLUX_COLOUR,
             "linewidth": 0.3 + 4 * min(abs(flux), 1.5),
             "shrinkA": 14,
             "shrinkB": 14,
@@ -193,7 +199,9 @@ def _draw_registers(axes: Any, names: Sequence[str]) -> None:
     for index, name in enumerate(names):
         inside = name[2:-1].split(",")
         if len(inside) == 3:
-            place = np.mean(_ends(Link(int(inside[0]), int(inside[1]), inside[2])), axis=0) - 0.12
+            place = (
+                np.mean(link_ends(Link(int(inside[0]), int(inside[1]), inside[2])), axis=0) - 0.12
+            )
             text = f"$E_{{{index}}}$"
         elif len(inside) == 2:
             place, text = np.array(inside, float) + 0.5, f"$R_{{{index}}}$"

@@ -10,6 +10,7 @@ from qlgt.algorithms.ground import ExactResult
 from qlgt.algorithms.potential import StaticPotential
 from qlgt.algorithms.trotter import TrotterResult
 from qlgt.hamiltonian.hamiltonian import Hamiltonian
+from qlgt.hamiltonian.observables import headline
 from qlgt.references.base import ReferenceResult
 from qlgt.runs.results import EstimateResult, QuenchResult, VQEResult
 from qlgt.studies.convergence import Convergence
@@ -18,11 +19,11 @@ from qlgt.studies.plots.curves import (
     convergence_figure,
     potential_figure,
     resource_figure,
-    scan_figure,
 )
 from qlgt.studies.plots.flux import measured_flux, quench_flux
 from qlgt.studies.plots.lattice import flux_figure, flux_history_figure, lattice_figure
 from qlgt.studies.plots.runs import quench_figure, vqe_figure
+from qlgt.studies.plots.scans import scan_figure
 from qlgt.studies.plots.style import STYLE
 from qlgt.studies.resources import ResourceTable
 from qlgt.studies.scans.scan import ScanResult, read_scan
@@ -48,8 +49,9 @@ def plot(
             `vqe` on a fake device has the chip beside its training.
         path: A .png, .pdf or .svg file in which to save the figure.
         quantity: What a scan or a quench shows: "plaquette", "energy" or an observable's name.
-            By default it is the plaquette, but a quench that holds the "field" observables shows
-            the flux and the charge on the lattice, at up to nine times.
+            By default it is the plaquette, or on a chain the condensate. But a scan over a
+            chemical potential shows each flavour's density, and a quench that holds the "field"
+            observables shows the flux and the charge on the lattice, at up to nine times.
         overwrite: Replace the file if it exists.
 
     Returns:
@@ -73,15 +75,13 @@ def plot(
 
 
 def _draw(subject: object, quantity: str | None) -> Figure:
-    if quantity is None:
-        if isinstance(subject, QuenchResult) and (history := quench_flux(subject)):
-            return flux_history_figure(history)
-        quantity = "plaquette"
     if isinstance(subject, ScanResult):
         return scan_figure(subject, quantity)
     if isinstance(subject, QuenchResult):
-        return quench_figure(subject, quantity)
-    if quantity != "plaquette":
+        if quantity is None and (history := quench_flux(subject)):
+            return flux_history_figure(history)
+        return quench_figure(subject, quantity or headline(subject.curves))
+    if quantity not in (None, "plaquette"):
         raise checks.no_effect("quantity", quantity, "except for a scan or a quench")
     if isinstance(subject, Convergence):
         return convergence_figure(subject)

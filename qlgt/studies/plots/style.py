@@ -9,10 +9,13 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullFormatter
 
 PLAQUETTE = r"$\langle\, □ \,\rangle$"
+FIELD, CHARGE = r"$\langle E\rangle$", r"$\langle q\rangle$"
+FIELD_SIZE = r"$|\langle E\rangle|$"
 BETA = r"$\beta = 1/g^2$"
 
 # Okabe and Ito's colours, which stay apart in print and for colour-blind readers.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
+FLUX_COLOUR = COLOURS[4]
 _MARKERS = "osD^v<>P"
 
 STYLE: dict[Any, Any] = {
@@ -37,6 +40,10 @@ STYLE: dict[Any, Any] = {
 def panels(rows: int = 1, columns: int = 1) -> tuple[Figure, list[Any]]:
     figure = Figure(figsize=(4.2 * columns, 3.2 * rows), layout="constrained")
     return figure, list(figure.subplots(rows, columns, squeeze=False).ravel())
+
+
+def charge_colour(charge: float) -> str:
+    return COLOURS[1] if charge > 0 else COLOURS[0]
 
 
 def plain_log_labels(axis: Axis) -> None:
@@ -77,6 +84,8 @@ def distinguishing_labels(
         "levels": "{} levels",
         "resolution": "$L$ = {}",
         "mass": "$m$ = {}",
+        "beta": r"$\beta$ = {:g}",
+        "flavours": r"$(m, \mu)$ = {}",
     }
     plain = (
         "basis",
@@ -91,9 +100,15 @@ def distinguishing_labels(
     )
     return [
         ", ".join(
-            names.get(key, "{}" if key in plain else key + " = {}").format(d[key])
+            names.get(key, "{}" if key in plain else key + " = {}").format(_written(key, d[key]))
             for key in shown
             if d.get(key) is not None
         )
         for d in descriptions
     ]
+
+
+def _written(key: str, value: Any) -> Any:
+    if key != "flavours":
+        return value
+    return ", ".join(f"({mass:g}, {'…' if mu is None else format(mu, 'g')})" for mass, mu in value)

@@ -22,6 +22,7 @@ from qlgt.truncation.truncate import truncate
 _KNOWN = {
     "exact": {"states", "observe"},
     "monte-carlo": {"precision", "observe"},
+    "dmrg": {"precision", "observe"},
     "vqe": {
         "encoding",
         "backend",
@@ -53,7 +54,7 @@ def checked_options(
                 return _monte_carlo(model, options)
             with collected_warnings():
                 ham = truncate(model, basis)
-                return _exact(ham, options) if method == "exact" else _vqe(ham, options)
+                return {"exact": _exact, "dmrg": _dmrg, "vqe": _vqe}[method](ham, options)
         except TooLargeError as error:
             refusal = refusal or error
     assert refusal is not None
@@ -66,6 +67,18 @@ def _exact(ham: Hamiltonian, options: dict[str, Any]) -> tuple[dict[str, Any], b
     groups = group_names(options.get("observe", ()))
     observables(ham, groups)
     return {"observe": sorted(set(groups)), "states": states}, False
+
+
+def _dmrg(ham: Hamiltonian, options: dict[str, Any]) -> tuple[dict[str, Any], bool]:
+    resolve_reference("dmrg", ham)
+    groups = group_names(options.get("observe", ()))
+    observables(ham, groups)
+    asked = (
+        {"precision": checks.positive("precision", options["precision"])}
+        if "precision" in options
+        else {}
+    )
+    return {"observe": sorted(set(groups))} | asked, False
 
 
 def _monte_carlo(model: QED, options: dict[str, Any]) -> tuple[dict[str, Any], bool]:

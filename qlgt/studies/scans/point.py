@@ -81,8 +81,9 @@ def compute(point: Point, before: Record | None) -> Record:
 def _classical(point: Point) -> dict[str, Any]:
     if point.method == "exact":
         return ground_state(truncate(point.model, point.basis), **point.options).to_dict()
-    found = reference(point.model, point.method, seed=point.own_seed, **point.options)
-    return point.model.describe() | found.to_dict()
+    problem = point.model if point.method == "monte-carlo" else truncate(point.model, point.basis)
+    found = reference(problem, point.method, seed=point.own_seed, **point.options)
+    return problem.describe() | found.to_dict()
 
 
 def _vqe(point: Point, before: Record | None) -> dict[str, Any]:

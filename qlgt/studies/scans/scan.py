@@ -1,7 +1,6 @@
 """A scan: do the points that its file lacks, and append each as it finishes."""
 
 import dataclasses
-import json
 from collections import deque
 from collections.abc import Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, CancelledError, Future, wait
@@ -11,7 +10,9 @@ from typing import TYPE_CHECKING, Any
 
 from qlgt.bases.auto import Auto
 from qlgt.bases.register import Basis
+from qlgt.model.lattice import label
 from qlgt.model.theory import QED
+from qlgt.studies.scans.curves import curves_of, in_order, jumps_of, scanned_flavour
 from qlgt.studies.scans.identity import CHOICE_KEYS, basis_identity
 from qlgt.studies.scans.options import checked_options
 from qlgt.studies.scans.point import Point, compute
@@ -39,7 +40,6 @@ if TYPE_CHECKING:
 _WARM_RUN = 5  # points in a row that start from the one before; the runs are shared among workers
 _WORKER_DIED = f"a worker process died; {RUN_AGAIN}"
 _SECONDS_BETWEEN_CHECKS = 1
-_KEPT_DECIMALS = 10  # by pandas, when it writes JSON
 
 
 @dataclass(frozen=True)
@@ -59,18 +59,38 @@ class ScanResult(Tabular):
         """The points that have an `error` instead of a result."""
         return tuple(point for point in self.points if point["status"] != "ok")
 
+    @property
+    def jumps(self) -> list[dict[str, Any]]:
+        """In a scan over a chemical potential, where that `flavour`'s number changes.
+
+        Each has the numbers `before` and `after`, and the two points that it lies `between`, with
+        their `keys` and `beta`. `mu` is the crossing, or None if the number changes by more than 1.
+        """
+        good = [point for point in self.points if point["status"] == "ok"]
+        if (flavour := scanned_flavour(good)) is None:
+            return []
+        return [jump for curve in curves_of(good, flavour) for jump in jumps_of(curve, flavour)]
+
     def __repr__(self) -> str:
         total, failed = len(self.points), len(self.failed)
         return f"<ScanResult: {total} points, {self.computed} new, {failed} failed>"
 
     def _table(self) -> Table:
-        case = ("lattice", "mass", "basis", "cutoff", "levels", "beta")
-        values = ("plaquette", "plaquette_error", "energy", "energy_error", "error")
+        case = ("lattice", "mass", "flavours", "basis", "cutoff", "levels", "beta")
+        values = (
+            "plaquette",
+            "plaquette_error",
+            "energy",
+            "energy_error",
+            "flavour_numbers",
+            "error",
+        )
         return columns((point["inputs"] | point for point in self.points), *case, *values)
 
     def to_dict(self) -> dict[str, Any]:
         """Return what `qlgt scan --json` prints."""
-        return {"points": list(self.points), "computed": self.computed, "failed": len(self.failed)}
+        counts = {"computed": self.computed, "failed": len(self.failed)}
+        return {"points": list(self.points), "jumps": self.jumps} | counts
 
     def to_csv(self, path: PathLike, *, overwrite: bool = False) -> None:
         """Write the points as a CSV file.
@@ -90,19 +110,6 @@ class ScanResult(Tabular):
         )
 
 
-def series_of(record: Record) -> str:
-    """Points of one curve differ only in the coupling."""
-    inputs = {
-        name: round(value, _KEPT_DECIMALS) or value if isinstance(value, float) else value
-        for name, value in record["inputs"].items()
-    }
-    return json.dumps(inputs | {"beta": None}, sort_keys=True)
-
-
-def _in_order(records: Iterable[Record]) -> tuple[Record, ...]:
-    return tuple(sorted(records, key=lambda record: (series_of(record), record["beta"])))
-
-
 def read_scan(path: PathLike) -> ScanResult:
     """Read a scan's file. A damaged line or a newer format raises an `InputError` that names it.
 
@@ -117,7 +124,7 @@ def read_scan(path: PathLike) -> ScanResult:
         >>> [point["beta"] for point in qlgt.read_scan("scan.jsonl").points]
         [0.2, 0.5]
     """
-    return ScanResult(_in_order(parse(read_bytes(path), str(path)).records.values()))
+    return ScanResult(in_order(parse(read_bytes(path), str(path)).records.values()))
 
 
 def scan(
@@ -152,11 +159,12 @@ def scan(
     of `encode` and `vqe`.
 
     Args:
-        models: One theory, or several. Their own couplings are ignored.
+        models: One theory, or several. Their own couplings are ignored. Theories that differ in
+            one flavour's chemical potential make a curve, whose `jumps` the result finds.
         betas: One coupling 1/g², or several.
         bases: One basis, or several; None for the method "monte-carlo".
         out: The JSON Lines file that holds the points.
-        method: "exact" for diagonalisation, "vqe", or "monte-carlo" for the untruncated theory.
+        method: "exact", "vqe", "dmrg", or "monte-carlo" for the untruncated theory.
         workers: Local processes. Above 1, a script needs the `if __name__ == "__main__"` guard.
         scheduler: The address of a Dask scheduler, to run on instead of local processes.
         seed: The seed from which each point's own is derived.
@@ -172,7 +180,7 @@ def scan(
         layers: The layers of the layered ansatz.
         mitigation: The error mitigation methods.
         reference: What each circuit's values are compared with.
-        precision: The error in ⟨□⟩ that the method "monte-carlo" runs until, as in `reference`.
+        precision: The error in ⟨□⟩ that "monte-carlo" or "dmrg" runs until, as in `reference`.
         progress: Called with an `Event` after each point.
 
     Returns:
@@ -184,7 +192,7 @@ def scan(
         >>> qlgt.scan(qlgt.QED(), [0.2, 0.5, 1], qlgt.Electric(1), "scan.jsonl")
         <ScanResult: 3 points, 1 new, 0 failed>
     """
-    method = checks.choice("method", method, ("exact", "vqe", "monte-carlo"))
+    method = checks.choice("method", method, ("exact", "vqe", "monte-carlo", "dmrg"))
     workers, seed = checks.integer("workers", workers, 1), checks.integer("seed", seed, 0)
     if scheduler is not None and workers > 1:
         raise checks.no_effect("workers", workers, "with `scheduler`")
@@ -256,11 +264,12 @@ def scan(
         _note_other_choices(file, runs)
         computed = _Progression(file, runs, retry_failed, progress).run(pool)
         result = ScanResult(
-            _in_order(file.content.records[p.key] for run in runs for p in run), computed
+            in_order(file.content.records[p.key] for run in runs for p in run), computed
         )
     for point in result.points:
         for message in point.get("warnings", [f"failed: {point.get('error')}"]):
-            warn(f"beta = {point['beta']:g}: {message}")
+            potentials = label(f"{mu:g}" for _, mu in point["inputs"].get("flavours", ()))
+            warn(f"beta = {point['beta']:g}{potentials and f', mu = {potentials}'}: {message}")
     return result
 
 

@@ -18,7 +18,7 @@ from qlgt.support.files import check_format, detect_encoding, parse_json
 from qlgt.support.progress import Notice, Progress
 from qlgt.support.provenance import fingerprint
 
-FORMAT, FORMAT_VERSION = "qlgt-scan", 1
+FORMAT, FORMAT_VERSION = "qlgt-scan", 2
 _OPENING = json.dumps({"format": FORMAT})[:-1]
 _TYPES: dict[str, Any] = {"key": str, "inputs": dict, "beta": int | float}
 _RESULT_TYPES: dict[str, dict[str, Any]] = {
@@ -32,7 +32,7 @@ _COUNTS = (
 )
 _NEVER_NULL = (
     *("error", "warnings", "observables"),
-    *("energy_error", "plaquette_error", "observable_errors"),
+    *("energy_error", "plaquette_error", "observable_errors", "flavours", "flavour_numbers"),
 )
 
 Record = dict[str, Any]
@@ -103,6 +103,9 @@ def _as_written(record: Record) -> Record:
         for name, value in record.items()
         if value is not None or not (failed or name in _NEVER_NULL)
     }
+    if _is_chain(fields) and not failed:
+        fields["lattice"] = record["inputs"]["lattice"]  # pandas reads "8" as a number
+        fields |= {"plaquette_error": None} if "energy_error" in fields else {}
     if fields.get("degenerate") in (0, 1):
         fields["degenerate"] = bool(fields["degenerate"])
     if isinstance(fields.get("key"), int | float):  # a hash that happened to look like a number
@@ -112,6 +115,8 @@ def _as_written(record: Record) -> Record:
 
 def _check(fields: Record, line: str, where: str) -> None:
     result_types = _RESULT_TYPES.get(str(fields.get("status")), {"status": ()})
+    if _is_chain(fields):
+        result_types = {key: kind for key, kind in result_types.items() if key != "plaquette"}
     wrong = [
         key
         for key, kind in (_TYPES | result_types).items()
@@ -122,6 +127,11 @@ def _check(fields: Record, line: str, where: str) -> None:
         raise InputError(
             f"{where}: damaged ({reason}); restore it, or delete the line to redo its point"
         )
+
+
+def _is_chain(record: Record) -> bool:
+    inputs = record.get("inputs")
+    return isinstance(inputs, dict) and str(inputs.get("lattice")).isdigit()
 
 
 class ScanFile:
@@ -135,9 +145,9 @@ class ScanFile:
 
     def append(self, record: Record) -> None:
         content = self.content
-        line = json.dumps(
-            {"format": FORMAT, "format_version": FORMAT_VERSION} | record, allow_nan=False
-        )
+        # Version 2 only lets the plaquette be null, so other lines stay readable as version 1.
+        head = {"format": FORMAT, "format_version": FORMAT_VERSION if _is_chain(record) else 1}
+        line = json.dumps(head | record, allow_nan=False)
         data = (content.newline * content.ends_open + line + content.newline).encode(
             content.encoding
         )

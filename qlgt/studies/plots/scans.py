@@ -1,0 +1,120 @@
+"""Figures of scans, against the coupling or against a chemical potential."""
+
+import math
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from qlgt.hamiltonian.observables import headline
+from qlgt.studies.plots.style import (
+    PLAQUETTE,
+    coupling_axis,
+    distinguishing_labels,
+    panels,
+    series_styles,
+)
+from qlgt.studies.scans.curves import curves_of, fixed_inputs, jumps_of, position, scanned_flavour
+from qlgt.studies.scans.scan import ScanResult
+from qlgt.studies.scans.store import Record
+from qlgt.support.errors import InputError, warn
+
+
+def scan_figure(result: ScanResult, quantity: str | None) -> Figure:
+    """Exact points as a curve; VQE points with their error bars, over their reference."""
+    good = [point for point in result.points if point["status"] == "ok"]
+    if not good:
+        raise InputError("the scan has no finished point to draw; run `qlgt scan` first")
+    if result.failed:
+        warn(f"{len(result.failed)} failed points are left out of the figure")
+    names = ["plaquette", "energy", *good[0].get("observables", {})]
+    known = [name for name in names if all(_quantity(p, name) is not None for p in good)]
+    if quantity is not None and quantity not in known:
+        raise InputError(
+            f"`quantity` {quantity}: not in every point; choose from {', '.join(known)}"
+        )
+    flavour = scanned_flavour(good)
+    curves = curves_of(good, flavour)
+    described = [fixed_inputs(curve[0], flavour) for curve in curves]
+    figure, (axes,) = panels()
+    if quantity is None and flavour is not None:
+        _draw_densities(axes, curves, distinguishing_labels(described, ()), flavour)
+    else:
+        quantity = quantity or headline(known)
+        labels = distinguishing_labels(described, ("basis", "cutoff", "levels"))
+        _draw_curves(axes, curves, labels, quantity, flavour)
+        axes.set_ylabel(PLAQUETTE if quantity == "plaquette" else quantity)
+    if flavour is None:
+        coupling_axis(axes)
+    else:
+        axes.set_xlabel(rf"chemical potential $\mu_{{{flavour}}}$")
+    axes.legend()
+    return figure
+
+
+def _draw_densities(axes: Any, curves: list[list[Record]], labels: list[str], scanned: int) -> None:
+    """Each flavour's points, on a line that steps where a jump has been located."""
+    styles = series_styles()
+    for points, label in zip(curves, labels, strict=True):
+        sites = math.prod(map(int, points[0]["inputs"]["lattice"].split("x")))
+        places = [position(point, scanned) for point in points]
+        numbers = np.array([point["flavour_numbers"] for point in points])
+        corners = list(zip(places, numbers.round().tolist(), strict=True))
+        for jump in jumps_of(points, scanned):
+            if jump["mu"] is not None:
+                corners += [(jump["mu"], jump["before"]), (jump["mu"], jump["after"])]
+        along, heights = zip(*sorted(corners, key=lambda c: (c[0], c[1][scanned])), strict=True)
+        for flavour, style in zip(range(numbers.shape[1]), styles, strict=False):
+            axes.plot(along, np.array(heights)[:, flavour] / sites, color=style["color"])
+            name = ", ".join(filter(None, (f"flavour {flavour}", label)))
+            axes.plot(places, numbers[:, flavour] / sites, linestyle="", label=name, **style)
+    axes.set_ylabel("particles per site")
+
+
+def _draw_curves(
+    axes: Any, curves: list[list[Record]], labels: list[str], quantity: str, flavour: int | None
+) -> None:
+    for points, label, style in zip(curves, labels, series_styles(), strict=False):
+        along = {position(point, flavour): point for point in points}
+        values, method = [_quantity(p, quantity) for p in points], points[0]["inputs"]["method"]
+        if method == "exact":
+            marker = style["marker"] * (len(points) < 20)
+            axes.plot([*along], values, label=label, **style | {"marker": marker})
+        elif method == "vqe":
+            for name, compared in _comparisons(along, quantity).items():
+                _draw_band(axes, compared, quantity, style["color"], name * (len(curves) == 1))
+            errors = [_quantity(p, quantity, errors=True) for p in points]
+            name = label if "vqe" in label else f"VQE, {label}"
+            axes.errorbar([*along], values, errors, linestyle="", mfc="white", label=name, **style)
+        else:
+            name = label if method in label else ", ".join(filter(None, (method, label)))
+            _draw_band(axes, along, quantity, style["color"], name)
+
+
+def _quantity(values: Record, name: str, errors: bool = False) -> float | None:
+    if name in ("energy", "plaquette"):
+        return values.get(f"{name}_error" if errors else name)
+    return (values.get("observable_errors" if errors else "observables") or {}).get(name)
+
+
+def _comparisons(points: dict[float, Record], quantity: str) -> dict[str, dict[float, Record]]:
+    """What VQE points were compared with, by method and then by their place on the curve."""
+    found: dict[str, dict[float, Record]] = {}
+    for place, point in points.items():
+        other = point.get("reference") or {}
+        for name, values in (("exact", point.get("exact")), (other.get("method", ""), other)):
+            if values and _quantity(values, quantity) is not None:
+                found.setdefault(name, {})[place] = values
+    return found
+
+
+def _draw_band(
+    axes: Any, points: dict[float, Record], quantity: str, colour: str, label: str
+) -> None:
+    """A curve, in a band of one sigma if it has errors. A lone point is a dash."""
+    along = list(points)
+    values = np.array([_quantity(point, quantity) for point in points.values()])
+    errors = np.array([_quantity(point, quantity, errors=True) or 0 for point in points.values()])
+    axes.plot(along, values, color=colour, alpha=0.6, label=label, marker="_" * (len(along) == 1))
+    if errors.any():
+        axes.fill_between(along, values - errors, values + errors, color=colour, alpha=0.25, lw=0)

@@ -1,0 +1,83 @@
+"""A scan's points as curves: against the coupling, or against one flavour's chemical potential."""
+
+import itertools
+import json
+import math
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+from qlgt.studies.scans.store import Record
+
+_KEPT_DECIMALS = 10  # by pandas, when it writes JSON
+
+
+def in_order(records: Iterable[Record]) -> tuple[Record, ...]:
+    """By curve, and then along it. Flavours are sorted as numbers."""
+
+    def place(record: Record) -> tuple[str, Any, float]:
+        inputs = _rounded(record["inputs"]) | {"beta": None}
+        flavours = inputs.pop("flavours", [])
+        return json.dumps(inputs, sort_keys=True), flavours, record["beta"]
+
+    return tuple(sorted(records, key=place))
+
+
+def scanned_flavour(points: Sequence[Record]) -> int | None:
+    """The flavour whose chemical potential takes the most values, if more than the coupling."""
+    flavours = [point["inputs"].get("flavours", []) for point in points]
+    counts = [len({mu for _, mu in _rounded(own)}) for own in zip(*flavours, strict=False)]
+    if max(counts, default=0) <= len({point["beta"] for point in points}):
+        return None
+    return counts.index(max(counts))
+
+
+def position(point: Record, flavour: int | None) -> float:
+    """The coupling, or that flavour's chemical potential."""
+    return point["beta"] if flavour is None else point["inputs"]["flavours"][flavour][1]
+
+
+def fixed_inputs(point: Record, flavour: int | None) -> dict[str, Any]:
+    """What the points of one curve share."""
+    inputs = _rounded(point["inputs"])
+    if flavour is None:
+        return inputs | {"beta": None}
+    inputs["flavours"][flavour][1] = None
+    return inputs
+
+
+def curves_of(points: Sequence[Record], flavour: int | None) -> list[list[Record]]:
+    curves: dict[str, list[Record]] = {}
+    for point in sorted(points, key=lambda point: position(point, flavour)):
+        key = json.dumps(fixed_inputs(point, flavour), sort_keys=True)
+        curves.setdefault(key, []).append(point)
+    first = {id(point): index for index, point in enumerate(points)}
+    return sorted(curves.values(), key=lambda curve: first[id(curve[0])])
+
+
+def jumps_of(curve: Sequence[Record], flavour: int) -> list[dict[str, Any]]:
+    """Where the flavour's number changes between neighbouring points.
+
+    At fixed N the energy falls as −μN, so two neighbours give the crossing exactly. If N changes
+    by more than 1, other sectors may lie between them, and `mu` is None.
+    """
+    jumps = []
+    for pair in itertools.pairwise(curve):
+        before, after = ([round(n) for n in point["flavour_numbers"]] for point in pair)
+        if not (step := after[flavour] - before[flavour]):
+            continue
+        low, high = (position(point, flavour) for point in pair)
+        rise = pair[1]["energy"] - pair[0]["energy"] + after[flavour] * (high - low)
+        error = math.hypot(*(point.get("energy_error", 0) for point in pair))
+        located = {"mu": min(max(low + rise, low), high), "mu_error": error}
+        jump = {"beta": pair[0]["beta"], "flavour": flavour, "between": [low, high]}
+        jump |= {"before": before, "after": after, "keys": [point["key"] for point in pair]}
+        jumps.append(jump | (located if step == 1 else dict.fromkeys(located)))
+    return jumps
+
+
+def _rounded(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {name: _rounded(entry) for name, entry in value.items()}
+    if isinstance(value, list | tuple):
+        return [*map(_rounded, value)]
+    return round(value, _KEPT_DECIMALS) or value if isinstance(value, float) else value
