@@ -1,5 +1,6 @@
 """Monte Carlo: how often its bars cover the truth, independent values, and its speed."""
 
+import itertools
 import json
 import math
 import time
@@ -14,7 +15,7 @@ from qlgt.references.untruncated import converged
 
 VALUES = Path(__file__).parents[1] / "tests" / "data" / "large-reference-values.json"
 NAMES = ("plaquette", "energy")
-SMALL = qlgt.Lattice(4, 3, "open")
+SMALL, CUBE = qlgt.Lattice(4, 3, "open"), qlgt.Lattice.of((2, 2, 2), "open")
 
 
 def model_of(arguments: str) -> qlgt.QED:
@@ -30,12 +31,12 @@ def model_of(arguments: str) -> qlgt.QED:
 def coverage(
     lattice: qlgt.Lattice = SMALL, seeds: int = 200, betas: Sequence[float] = (1, 4)
 ) -> None:
-    """Against natural orbitals on the small lattice, and otherwise against the seeds' mean."""
+    """Against natural orbitals on the small lattices, and otherwise against the seeds' mean."""
     header("lattice", "beta", "value", "seeds", "within 1σ", "within 2σ", "mean", "exact")
     for beta in betas:
         model = qlgt.QED(lattice, beta)
         runs = [qlgt.reference(model, precision=1e-3, seed=seed) for seed in range(seeds)]
-        exact = converged(model, lambda _: 1e-6, 1 << 17) if lattice == SMALL else None
+        exact = converged(model, lambda _: 1e-6, 1 << 17) if lattice in (SMALL, CUBE) else None
         for name in NAMES:
             values, errors = np.array(
                 [(getattr(run, name), getattr(run, f"{name}_error")) for run in runs]
@@ -58,6 +59,32 @@ def stored_values() -> None:
         row(case["args"], *cells, time.process_time() - start)
 
 
+def box_expansion(side: int, beta: float) -> tuple[float, float]:
+    """The energy and ⟨□⟩ of a periodic cubic box, at strong coupling if beta < 1 and else at weak.
+
+    At fourth order in x = beta², a plaquette gives 7/128 and each pair that shares a link −1/120.
+    """
+    plaquettes, x = 3 * side**3, beta**2
+    if beta < 1:
+        return plaquettes * (-(x**2) / 2 + 3 * x**4 / 640) / (2 * beta), x / 2 - 3 * x**3 / 320
+    squares = np.sin(np.pi * np.arange(side) / side) ** 2
+    c = 2 / 3 * np.sqrt(sum(np.ix_(squares, squares, squares))).mean()
+    return plaquettes * (-beta + c - c**2 / (8 * beta)), 1 - c / (2 * beta)
+
+
+def boxes() -> None:
+    header("periodic box", "beta", "plaquette", "expansion", "energy", "expansion", "CPU seconds")
+    for side, beta in itertools.product((4, 6), (0.5, 1, 10)):
+        model, start = qlgt.QED(qlgt.Lattice.of([side] * 3), beta), time.process_time()
+        found = qlgt.reference(model, "monte-carlo", precision=1e-3)
+        energy, plaquette = (
+            ("-", "-") if beta == 1 else map("{:.5f}".format, box_expansion(side, beta))
+        )
+        values = [f"{getattr(found, n):.5f} ± {getattr(found, f'{n}_error'):.5f}" for n in NAMES]
+        seconds = time.process_time() - start
+        row(str(model.lattice), beta, values[0], plaquette, values[1], energy, seconds)
+
+
 def speed() -> None:
     header("open lattice", "beta", "precision", "plaquette", "CPU seconds")
     cases = [(10, beta, 5e-4) for beta in (0.1, 1, 1.4, 10, 100)]
@@ -70,5 +97,7 @@ def speed() -> None:
 
 def main() -> None:
     coverage()
+    coverage(CUBE, 100)
+    boxes()
     stored_values()
     speed()

@@ -142,31 +142,43 @@ def candidate_windings(model: QED) -> list[tuple[int, ...]]:
     """The sectors that can hold the ground state, the likeliest first.
 
     Above the vacuum, a sector's energy lies between g²/2·min ΣE² over real fields (the diamagnetic
-    inequality) and the same over integer fields (a string laid on the vacuum).
+    inequality) and the same over integer fields (a string laid on the vacuum). In a box flux
+    spreads so cheaply that dozens of sectors pass that test. There a sector is also dropped if
+    another has a lower first bound, and no higher a second.
     """
     model = without_redundancy(model)
-    gauss = solve_gauss_law(model)
     if not model.static:
-        return [(0,) * gauss.strings]
-    loops = sparse.csc_array(gauss.loops, dtype=float)
-    best_real = spsolve(loops.T @ loops, -(loops.T @ fixed_field(model)))
-    centre = np.floor(best_real[gauss.contractible :] + 1e-9).astype(int)
-    bounds = {}
-    for offset in itertools.product((0, 1, -1, 2), repeat=gauss.strings):
-        winding = tuple((centre + offset).tolist())
-        field = coulomb_field(dataclasses.replace(model, winding=winding))
-        bounds[winding] = round(float(field @ field), 9)
+        return [(0,) * solve_gauss_law(model).strings]
+    bounds, is_box = _coulomb_energies(model), len(model.lattice.sides) == 3
     integer: dict[tuple[int, ...], float] = {}
     for winding in sorted(bounds, key=lambda w: (bounds[w], sum(map(abs, w)))):
-        if integer and bounds[winding] > min(integer.values()):
+        shortest = min(integer.values(), default=np.inf)
+        if bounds[winding] > shortest:
             break
+        rivals = (own for other, own in integer.items() if bounds[other] < bounds[winding])
+        to_beat = min(rivals, default=np.inf) if is_box else np.inf
         sector = dataclasses.replace(model, winding=winding)
         least = _flux_through_cuts(sector)
-        if not integer or least <= min(integer.values()):  # else it can't have the shortest
+        if least <= shortest and least < to_beat:  # else it can't have the shortest
             field = shortest_strings(sector)[1]
             least = float(field @ field)
-        integer[winding] = least
+        if least < to_beat:
+            integer[winding] = least
     return sorted(integer, key=lambda winding: integer[winding])
+
+
+def _coulomb_energies(model: QED) -> dict[tuple[int, ...], float]:
+    """min ΣE² over real fields, for the windings round the best real one."""
+    gauss = solve_gauss_law(model)
+    loops, field = sparse.csc_array(gauss.loops, dtype=float), fixed_field(model)
+    best = np.atleast_1d(spsolve(loops.T @ loops, -(loops.T @ field)))
+    least, real = np.sum((field + loops @ best) ** 2), best[gauss.contractible :]
+    # A further unit of flux round an axis spreads evenly over the cut across it.
+    lattice = model.lattice
+    costs = np.compress(lattice.wraps, lattice.sides) ** 2 / len(lattice.sites)
+    offsets = itertools.product((0, 1, -1, 2), repeat=gauss.strings)
+    windings = np.floor(real + 1e-9).astype(int) + np.array([*offsets])
+    return {tuple(w.tolist()): round(float(least + costs @ (w - real) ** 2), 9) for w in windings}
 
 
 def _flux_through_cuts(model: QED) -> float:

@@ -8,12 +8,14 @@ import pytest
 from helpers import CONVERGED, as_json, command, ignore_warnings
 
 import qlgt
-from benchmarks.monte_carlo import VALUES, model_of
+from benchmarks.monte_carlo import VALUES, box_expansion, model_of
 from qlgt import QED, Electric, Lattice, ground_state, reference, truncate
+from qlgt.model.classical import candidate_windings
 from qlgt.references.monte_carlo import method, sampling
+from qlgt.support.errors import collected_warnings
 
 CASES = json.loads(VALUES.read_text())["monte_carlo"]
-SQUARE = Lattice(3, 3, "open")
+SQUARE, CUBE = Lattice(3, 3, "open"), Lattice.of((2, 2, 2), "open")
 
 
 def sampled(model, precision=2e-3, **options):
@@ -40,11 +42,14 @@ def test_the_small_torus(beta):
         QED(SQUARE, 0.4, static=[(0, 1, 2), (2, 2, -2)]),
         QED(SQUARE, 3, spacing=2.5),
         QED(beta=0.8, winding=(1, 0)),
+        QED(Lattice(3, 2, "periodic,open"), 0.9, static=[(0, 0, 1), (1, 1, -1)], winding=(1,)),
+        QED(CUBE, 0.7, static=[(0, 0, 0, 1), (1, 1, 0, -1)]),
     ],
     ids=repr,
 )
 def test_every_observable_against_diagonalisation(model):
-    exact = ground_state(truncate(model, Electric(5, background="centred")), observe="all")
+    basis = Electric(3 if model.lattice == CUBE else 5, background="centred")
+    exact = ground_state(truncate(model, basis), observe="all")
     found = sampled(model, observe="all")
     assert_agrees(found, exact.energy, exact.plaquette)
     assert found.observables.keys() == exact.observables.keys()
@@ -74,6 +79,33 @@ def test_the_weak_coupling_expansion():
     found = sampled(QED(Lattice(8, 8), beta))
     assert abs(found.plaquette - (1 - c / (2 * beta))) < 4 * found.plaquette_error < 5e-4
     assert found.energy == pytest.approx(energy, abs=0.01)  # the next order is about 0.004
+
+
+@pytest.mark.parametrize("beta", [0.45, 10])
+def test_both_expansions_in_a_box(beta):
+    side = 4 if beta < 1 else 3
+    found = sampled(QED(Lattice.of([side] * 3), beta))
+    energy, plaquette = box_expansion(side, beta)
+    assert abs(found.plaquette - plaquette) < 4 * found.plaquette_error < 4e-3
+    assert found.energy == pytest.approx(energy, abs=0.03)
+
+
+def test_a_box_compares_only_the_windings_that_can_be_lowest():
+    def windings(*site):
+        return candidate_windings(QED(Lattice.of((4, 4, 4)), static=[(0, 0, 0, 1), (*site, -1)]))
+
+    assert windings(0, 0, 3) == [(0, 0, -1)]
+    assert windings(1, 2, 0) == [(0, 0, 0), (0, -1, 0)]
+
+
+@pytest.mark.parametrize(("plaquette", "warnings"), [(0.25, 0), (0.4, 1), (0.6, 0)])
+def test_the_transition_of_a_box_is_pointed_out(plaquette, warnings, monkeypatch):
+    found = qlgt.ReferenceResult("monte-carlo", -25.0, plaquette)
+    monkeypatch.setattr(sampling, "sampled", lambda *_: found)
+    with collected_warnings() as notes:
+        for sides in (4, 4, 4), (2, 2, 2), (9, 9):
+            sampled(QED(Lattice.of(sides), 0.8))
+    assert ["near the transition" in note for note in notes] == [True] * warnings
 
 
 @pytest.mark.parametrize("case", CASES[1::3], ids=lambda case: case["args"])
@@ -135,6 +167,8 @@ def test_the_command():
         ("--method monte-carlo --basis electric", "--basis electric: has no effect"),
         ("--method monte-carlo --observe charge", "--observe charge"),
         ("--method monte-carlo --lattice 20x20 --beta 1e6", "--beta 1e+06"),
+        ("--method monte-carlo --lattice 12x12x12", "over the limit of 5"),
+        ("--method monte-carlo --lattice 8 --variables all-links", "a chain has none"),
         ("--method exact --precision 0.01", "--precision 0.01: has no effect"),
         ("--method exact --lattice 8x8", "exact diagonalisation"),
         ("--method carlo", "--method carlo"),

@@ -13,7 +13,7 @@ from qlgt.model.classical import are_mirror_images, candidate_windings
 from qlgt.model.lattice import label
 from qlgt.model.theory import QED
 from qlgt.references.base import Reference, ReferenceResult
-from qlgt.references.monte_carlo.work import least_work
+from qlgt.references.monte_carlo.work import is_box, least_work
 from qlgt.support import checks
 from qlgt.support.errors import InputError, TooLargeError, warn
 from qlgt.support.progress import Progress
@@ -22,6 +22,8 @@ from qlgt.support.seeds import derive_seed
 _PRECISION, _SHARE_OF_ONE_MINUS = 3e-4, 0.003  # by default, whichever is less
 _DEFAULT_WORK, _MOST_WORK = 60.0, 600.0  # see `work.py`
 _TIED_SIGMAS = 3
+# ⟨□⟩ in a box, on either side of its jump; and the plaquettes from which that is sharp.
+_TRANSITION, _SHARP_FROM = (0.3, 0.5), 64
 
 
 @dataclass(frozen=True)
@@ -50,7 +52,10 @@ class MonteCarlo(Reference):
                 "with `static` charges; use exact diagonalisation"
             )
         if not model.lattice.plaquettes:
-            raise InputError(f"`lattice` {model.lattice}: Monte Carlo needs plaquettes")
+            raise InputError(
+                f"`lattice` {model.lattice}: Monte Carlo needs plaquettes, and a chain has none; "
+                "use exact diagonalisation"
+            )
         if (work := least_work(model)) > _MOST_WORK / 2:
             raise TooLargeError(
                 f"`beta` {model.beta:g}: Monte Carlo on the {model.lattice} lattice needs about "
@@ -71,6 +76,12 @@ class MonteCarlo(Reference):
         result, doubt = lowest_sector(model, observe, self._shortfall, most_work, seed, progress)
         if doubt:
             warn(doubt)
+        if _is_near_transition(model, result):
+            warn(
+                f"`beta` {model.beta:g} is near the transition between the confined and the "
+                "Coulomb phase of a box, where the Monte Carlo walkers relax slowly and can stay "
+                "in one phase; the values may be further off than their error bars say"
+            )
         if self._shortfall(result) > 1:
             asked = " and ".join(f"`{option}` {value:g}" for option, value in self.asked.items())
             warn(
@@ -85,6 +96,12 @@ class MonteCarlo(Reference):
         precision = self.precision or (math.inf if self.energy_precision else usual)
         energy_precision = self.energy_precision or math.inf
         return max(result.plaquette_error / precision, result.energy_error / energy_precision)
+
+
+def _is_near_transition(model: QED, result: ReferenceResult) -> bool:
+    """Judged by ⟨□⟩, since open faces move the transition's coupling."""
+    is_sharp = is_box(model) and len(model.lattice.plaquettes) >= _SHARP_FROM
+    return is_sharp and _TRANSITION[0] < result.plaquette < _TRANSITION[1]
 
 
 def lowest_sector(

@@ -14,13 +14,19 @@ import numpy as np
 from qlgt.references.monte_carlo.guide import Guide
 from qlgt.references.monte_carlo.kernel import Hops, Trail, descendants, redraw, walk
 from qlgt.references.monte_carlo.sector import Sector
-from qlgt.references.monte_carlo.work import FEWEST_WALKERS, lag, shortest_step, walker_step_work
+from qlgt.references.monte_carlo.work import (
+    FEWEST_WALKERS,
+    WALKERS_PER_VARIANCE,
+    lag,
+    shortest_step,
+    walker_step_work,
+)
 from qlgt.support.types import Array
 
 Sums = dict[str, Array]
 
 _FIT_ROUNDS, _FIT_WALKERS, _FIT_STEPS = 3, 32, 12
-_MOST_WALKERS, _WALKERS_PER_VARIANCE = 1024, 24
+_MOST_WALKERS = 1024
 _HOPS_PER_STEP = 400  # in a whole population; with fewer, Python takes longer than the kernel
 
 
@@ -33,16 +39,23 @@ class Plan:
     walkers: int
     lag: int
     hops_per_step: float
+    noise: float  # the variance of the weights, per unit of time
 
     @property
     def block_work(self) -> float:
-        per_step = walker_step_work(self.guide.sector.plaquettes, self.hops_per_step)
+        per_step = walker_step_work(self.guide.sector.model, self.hops_per_step)
         return 2 * self.lag * self.walkers * per_step
 
 
 def planned(sector: Sector, rng: np.random.Generator) -> Plan:
+    """The plan with the least noise, from any of the first guesses at the guide."""
+    plans = [_fitted(guide, rng) for guide in Guide.first_guesses(sector)]
+    return min(plans, key=lambda plan: plan.noise)
+
+
+def _fitted(guide: Guide, rng: np.random.Generator) -> Plan:
     """Fit the guide in a few short walks, and size the populations by the noise that is left."""
-    guide, model = Guide.first_guess(sector), sector.model
+    sector, model = guide.sector, guide.sector.model
     size = max(_FIT_WALKERS, _HOPS_PER_STEP // sector.plaquettes)
     fields = sector.starts(size, rng)
     for fits_left in range(_FIT_ROUNDS, -1, -1):
@@ -58,10 +71,11 @@ def planned(sector: Sector, rng: np.random.Generator) -> Plan:
             guide = guide.fitted(np.vstack(samples))
     variance = lag(model) * float(np.mean([np.var(size * trail.weights) for trail in trails]))
     hops_per_step = rate * hops.step
-    wanted = max(FEWEST_WALKERS, _WALKERS_PER_VARIANCE * variance, _HOPS_PER_STEP / hops_per_step)
+    wanted = max(FEWEST_WALKERS, WALKERS_PER_VARIANCE * variance, _HOPS_PER_STEP / hops_per_step)
     shift = -float(np.mean([trail.growth for trail in trails])) / hops.step
     walkers = min(math.ceil(wanted), _MOST_WALKERS)
-    return Plan(guide, hops._replace(shift=shift), walkers, lag(model), hops_per_step)
+    noise = variance / (lag(model) * hops.step)
+    return Plan(guide, hops._replace(shift=shift), walkers, lag(model), hops_per_step, noise)
 
 
 class Population:

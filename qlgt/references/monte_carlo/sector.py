@@ -8,7 +8,11 @@ from scipy import sparse
 from qlgt.model.classical import shortest_strings
 from qlgt.model.lattice import Path
 from qlgt.model.theory import QED
+from qlgt.references.monte_carlo.work import is_box
 from qlgt.support.types import Array
+
+# For the links and then the curls: each change in value, and where each move makes it.
+Moves = list[dict[int, sparse.csr_array]]
 
 _ROUGH = 4.0  # beta²/a², from which the heights' long waves are too slow to grow from a flat start
 
@@ -21,12 +25,13 @@ class Sector:
     """
 
     def __init__(self, model: QED) -> None:
-        self.model = model
+        self.model, self.is_box = model, is_box(model)
         self.coupling = model.magnetic_coupling / (2 * model.electric_coupling)  # beta²/a²
         curl = self._rows(model.lattice.plaquette_loops.values())
         self.plaquettes, self.links = curl.shape
         self._with_curl = sparse.hstack([sparse.eye_array(self.links, dtype=np.int64), curl.T])
         self.raising = sparse.csr_array(curl @ self._with_curl)
+        self.hops = self.by_stride(sparse.csr_array(sparse.vstack([self.raising, -self.raising])))
         field = np.rint(shortest_strings(model)[1]).astype(np.int64)
         self._shortest, self.least_squares = field @ self._with_curl, int(field @ field)
         stiffness, modes = np.linalg.eigh((curl @ curl.T).toarray())
@@ -41,6 +46,13 @@ class Sector:
         """What a unit of flux round each path adds to a walker; then the same, backwards."""
         rows = (self._rows(paths) @ self._with_curl).toarray()
         return np.vstack([rows, -rows])
+
+    def by_stride(self, moves: sparse.csr_array) -> Moves:
+        """Rows to add to a walker, sorted by what they add. Both kinds have at least stride 1."""
+        return [
+            {s: sparse.csr_array(part == s, dtype=float) for s in {1, *part.data.tolist()} - {0}}
+            for part in (moves[:, : self.links], moves[:, self.links :])
+        ]
 
     def starts(self, count: int, rng: np.random.Generator) -> Array:
         """Walkers that obey Gauss's law, and roughly follow the ground state."""

@@ -8,7 +8,14 @@ from qlgt.model.theory import QED
 
 POPULATIONS, FEWEST_WALKERS = 8, 4
 FIRST_BLOCKS = 4  # per population; each is two lags long, and settling takes a block and a half
+WALKERS_PER_VARIANCE = 24  # of the weights over one lag
 _PER_HOP, _PER_PLAQUETTE = 2e-7, 1e-9
+_SLOWER_IN_A_BOX = 2  # a hop there changes thirteen curls
+_PER_ENTRY_OF_MODES = 4e-10
+
+
+def is_box(model: QED) -> bool:
+    return len(model.lattice.sides) == 3
 
 
 def shortest_step(model: QED) -> float:
@@ -23,16 +30,27 @@ def lag(model: QED) -> int:
     """
     if not model.is_vacuum:
         return 30
-    return 20 if 0.8 < model.beta / model.spacing < 4 else 10
+    first = 0.6 if is_box(model) else 0.8
+    return 20 if first < model.beta / model.spacing < 4 else 10
 
 
-def walker_step_work(plaquettes: int, hops: float) -> float:
-    return (hops + 1) * (_PER_HOP + _PER_PLAQUETTE * plaquettes)
+def walker_step_work(model: QED, hops: float) -> float:
+    per_hop = _PER_HOP + _PER_PLAQUETTE * len(model.lattice.plaquettes)
+    return (hops + 1) * per_hop * (_SLOWER_IN_A_BOX if is_box(model) else 1)
 
 
 def least_work(model: QED) -> float:
-    """The shortest run at weak coupling, where the hops grow as beta."""
-    plaquettes = len(model.lattice.plaquettes)
-    hops = model.magnetic_coupling * plaquettes * shortest_step(model)
-    steps = POPULATIONS * FEWEST_WALKERS * (2 * FIRST_BLOCKS + 3) * lag(model)
-    return steps * walker_step_work(plaquettes, hops)
+    """The shortest run at weak coupling, where the hops grow as beta.
+
+    A box also needs walkers in proportion to its volume, most of all near its transition.
+    """
+    plaquettes, step = len(model.lattice.plaquettes), shortest_step(model)
+    hops, walkers, modes = model.magnetic_coupling * plaquettes * step, float(FEWEST_WALKERS), 0.0
+    if is_box(model):
+        x = (model.beta / model.spacing) ** 2
+        # The weights' variance per plaquette and unit of time, roughly as measured on 4×4×4.
+        noise = min(0.01 * min(x, 1) ** 2, 0.0012 / max(x, 0.1)) / model.spacing
+        walkers = max(walkers, WALKERS_PER_VARIANCE * noise * plaquettes * step * lag(model))
+        hops, modes = hops * min(x / 2, 1), _PER_ENTRY_OF_MODES * plaquettes**3
+    steps = POPULATIONS * walkers * (2 * FIRST_BLOCKS + 3) * lag(model)
+    return modes + steps * walker_step_work(model, hops)
