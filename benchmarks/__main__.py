@@ -9,6 +9,7 @@ NAMES = (
     "accuracy",
     "error_estimates",
     "monte_carlo",
+    "dmrg",
     "exact_speed",
     "vqe_gates",
     "vqe_speed",

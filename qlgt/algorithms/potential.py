@@ -14,6 +14,7 @@ from qlgt.bases.register import Basis
 from qlgt.exact.spectrum import lowest_states
 from qlgt.model.theory import QED
 from qlgt.qubits.encode import encode
+from qlgt.references.dmrg.method import Dmrg
 from qlgt.references.monte_carlo.method import MonteCarlo
 from qlgt.support import checks
 from qlgt.support.display import Table, Tabular, with_error
@@ -28,7 +29,7 @@ _ENERGY_PRECISION = 0.004  # by Monte Carlo, at beta = 1
 
 @dataclass(frozen=True)
 class StaticPotential(Tabular):
-    """V(r) at distances r, in lattice steps along x, with one-sigma `potential_errors`."""
+    """V(r) at distances r, in lattice steps along x, with their `potential_errors`."""
 
     distances: tuple[int, ...]
     potential: tuple[float, ...]
@@ -66,11 +67,11 @@ def static_potential(
     Args:
         model: The theory, without static charges.
         basis: As in `truncate`. Every distance uses the registers chosen for the vacuum.
-        method: "exact" diagonalisation, "monte-carlo" for the untruncated theory, or "local" for
-            the trained local ansatz's own energies, without shot noise.
+        method: "exact" diagonalisation, "dmrg", "monte-carlo" for the untruncated theory, or
+            "local" for the trained local ansatz's own energies, without shot noise.
         distances: By default all that fit; on large lattices up to 4.
         layers: Those of the local ansatz; 1 by default.
-        seed: That of Monte Carlo.
+        seed: That of Monte Carlo or DMRG.
         progress: Called with an `Event` for each distance.
 
     Returns:
@@ -84,7 +85,7 @@ def static_potential(
     if model.static:
         reason = "with `static_potential`, which places its own charges"
         raise checks.no_effect("static", True, reason)
-    method = checks.choice("method", method, ("exact", "monte-carlo", "local"))
+    method = checks.choice("method", method, ("exact", "monte-carlo", "dmrg", "local"))
     if layers is not None and method != "local":
         raise checks.no_effect("layers", layers, "without the local ansatz")
     pairs = _pairs(model, distances, in_middle=method != "exact")
@@ -98,6 +99,8 @@ def static_potential(
         same = dataclasses.replace(chosen, background=(basis or Auto()).background)
         count = checks.integer("layers", 1 if layers is None else layers, 1)
         energy = partial(_truncated, same, count if method == "local" else None)
+        if method == "dmrg":
+            energy = partial(_swept, same, run_seed(seed), progress)
     (vacuum, vacuum_error), found = energy(model), []
     for done, (distance, pair) in enumerate(pairs.items()):
         progress(Event(f"the potential at distance {distance}", done, len(pairs)))
@@ -129,6 +132,11 @@ def _truncated(basis: Basis, layers: int | None, model: QED) -> tuple[float, flo
     require_local(encode(ham), layers)
     state, _ = trained_state(ham, layers, silent)
     return state.energy(state.angles), 0.0
+
+
+def _swept(basis: Basis, seed: int, progress: Progress, model: QED) -> tuple[float, float]:
+    found = Dmrg().solve(truncate(model, basis), [], seed, progress)
+    return found.energy, found.energy_error
 
 
 def _sampled(seed: int, model: QED) -> tuple[float, float]:

@@ -6,11 +6,11 @@ from qlgt.hamiltonian.hamiltonian import Hamiltonian
 from qlgt.hamiltonian.observables import group_names
 from qlgt.model.theory import QED
 from qlgt.references.base import Reference, ReferenceResult
-from qlgt.references.choice import BUILT_IN, resolve_reference
-from qlgt.references.exact import Exact
+from qlgt.references.choice import BUILT_IN, resolve_reference, suits_monte_carlo, why_no_reference
+from qlgt.references.dmrg.method import Dmrg
 from qlgt.references.monte_carlo.method import MonteCarlo
 from qlgt.support import checks
-from qlgt.support.errors import InputError, collected_warnings, warn
+from qlgt.support.errors import InputError, TooLargeError, collected_warnings, warn
 from qlgt.support.progress import Progress, silent
 from qlgt.truncation.truncate import truncate
 
@@ -25,21 +25,24 @@ def reference(
     seed: int = 0,
     progress: Progress = silent,
 ) -> ReferenceResult:
-    """Find the ground state's energy, ⟨□⟩ and observables classically, with one-sigma errors.
+    """Find the ground state's energy, ⟨□⟩ and observables classically, with their errors.
 
     "monte-carlo" solves the untruncated pure gauge theory, static charges included, on a lattice
-    of any size. "exact" diagonalises the truncation.
+    of any size. "exact" diagonalises the truncation. "dmrg" finds the truncation's ground state as
+    a matrix product state, with matter too, on long chains and narrow lattices. It needs TeNPy,
+    and its errors are estimated bounds, from the changes as the bond dimension rises.
 
     Args:
-        problem: The result of `truncate`; or a theory, which "exact" truncates with `Auto()`.
-        method: "monte-carlo", "exact" or a `Reference`. "auto" takes "exact" if that fits in
-            memory and no precision is given, and otherwise "monte-carlo".
+        problem: The result of `truncate`; or a theory, which is then truncated with `Auto()`.
+        method: "exact", "monte-carlo", "dmrg" or a `Reference`. "auto" takes the first of those
+            that fits, and passes over "exact" if a precision is given.
         observe: Further groups of observables, as in `ground_state`. Monte Carlo gives Wilson
             loops up to 2×2.
-        precision: The error in ⟨□⟩ that Monte Carlo runs until. Without either precision it is
-            3e-4, or 0.3% of 1 − ⟨□⟩ if that is less.
+        precision: The error in ⟨□⟩ that Monte Carlo or DMRG runs until. Without either precision
+            Monte Carlo takes 3e-4, or 0.3% of 1 − ⟨□⟩ if that is less. DMRG takes 1e-3 for both,
+            and goes on towards 1e-7 while that is quick.
         energy_precision: The same for the total energy.
-        seed: The seed of the random walks. The result doesn't depend on the number of cores.
+        seed: The seed of the random choices. The result doesn't depend on the number of cores.
         progress: Called with an `Event` now and then.
 
     Returns:
@@ -57,18 +60,22 @@ def reference(
         method = checks.choice("method", method, ["auto", *BUILT_IN])
     groups, seed = checked_groups(model, observe), checks.integer("seed", seed, 0)
     sampler = MonteCarlo(precision, energy_precision)
-    if method == MonteCarlo.name or (method == "auto" and sampler.asked):
+    if method == "auto" and sampler.asked:
+        method = MonteCarlo.name if suits_monte_carlo(model) else Dmrg.name
+    if method == MonteCarlo.name:
         return sampler.solve_model(model, groups, seed, progress)
-    for option, value in sampler.asked.items():
-        raise checks.no_effect(option, value, "without `method` monte-carlo")
+    if method == Dmrg.name:
+        method = Dmrg(precision, energy_precision)
+    elif sampler.asked:
+        option, value = next(iter(sampler.asked.items()))
+        raise checks.no_effect(option, value, "without `method` monte-carlo or dmrg")
     with collected_warnings() as notes:
         ham = problem if isinstance(problem, Hamiltonian) else truncate(problem)
     chosen = resolve_reference(method, ham)
     if isinstance(chosen, MonteCarlo):
         return chosen.solve_model(model, groups, seed, progress)
-    if chosen is None:  # nothing fits, and the nearest miss says why
-        chosen = Exact() if model.matter else sampler
-        chosen.check(ham)
+    if chosen is None:
+        raise TooLargeError(why_no_reference(ham))
     for note in notes:
         warn(note)
     return chosen.solve(ham, groups, seed, progress)

@@ -10,12 +10,13 @@ from qlgt.cli.declare import option
 from qlgt.cli.output import DEFAULT_OUTPUT, Output, PlotFile, Text
 from qlgt.cli.parsing import optional, real, whole
 from qlgt.cli.problem import DEFAULT_PROBLEM, ModelOptions, Problem
+from qlgt.references.choice import suits_monte_carlo
 from qlgt.support import checks
 from qlgt.support.display import with_error
 
 MONTE_CARLO = "monte-carlo"
 Precision = Annotated[
-    Text, option("The one-sigma error in the plaquette that Monte Carlo runs until.", metavar="EPS")
+    Text, option("The error in the plaquette that Monte Carlo or DMRG runs until.", metavar="EPS")
 ]
 
 
@@ -24,8 +25,8 @@ def reference(
     method: Annotated[
         str,
         option(
-            "monte-carlo (the untruncated pure gauge theory), exact (the truncation), or auto "
-            "(default): exact where it fits.",
+            "exact or dmrg (the truncation), monte-carlo (the untruncated pure gauge theory), or "
+            "auto (default): exact where it fits.",
             metavar="NAME",
         ),
     ] = "auto",
@@ -38,11 +39,13 @@ def reference(
     problem: Problem = DEFAULT_PROBLEM,
     output: Output = DEFAULT_OUTPUT,
 ) -> None:
-    """Find the ground state's values classically, by Monte Carlo at any size."""
+    """Find the ground state's values classically: exactly, by Monte Carlo or by DMRG."""
     with output.session(plot) as terminal:
         model, number = problem.model(), whole("--seed", seed)
         untruncated = is_monte_carlo(method) or (
-            checks.squash(method) == "auto" and (precision, energy_precision) != (None, None)
+            checks.squash(method) == "auto"
+            and (precision, energy_precision) != (None, None)
+            and suits_monte_carlo(model)
         )
         if untruncated:
             refuse_truncation(problem)
@@ -81,9 +84,8 @@ def refuse_truncation(problem: Problem) -> None:
 
 
 def _view(data: views.Data) -> views.View:
-    rows = [
-        (name, with_error(data[name], data[f"{name}_error"])) for name in ("plaquette", "energy")
-    ]
+    names = (name for name in ("plaquette", "energy") if data[name] is not None)
+    rows = [(name, with_error(data[name], data[f"{name}_error"])) for name in names]
     errors = data["observable_errors"]
     rows += [(name, with_error(v, errors[name])) for name, v in data["observables"].items()]
     heading = views.heading(data) + ", untruncated" * (data["method"] == MONTE_CARLO)

@@ -6,6 +6,8 @@ from dataclasses import dataclass, field
 from typing import Any, ClassVar
 
 from qlgt.hamiltonian.hamiltonian import Hamiltonian
+from qlgt.hamiltonian.observables import flavour_numbers
+from qlgt.support import checks
 from qlgt.support.display import Table, Tabular, with_error
 from qlgt.support.progress import Progress
 
@@ -17,11 +19,12 @@ class ReferenceResult(Tabular):
     Args:
         method: The reference's name.
         energy: The total energy.
-        plaquette: ⟨□⟩.
+        plaquette: ⟨□⟩; None on a chain.
         energy_error: The error of `energy`.
         plaquette_error: The error of `plaquette`.
         observables: Further values, by name.
         observable_errors: Their errors.
+        flavour_numbers: Each named flavour's number of particles; by default from `observables`.
 
     Examples:
         >>> qlgt.ReferenceResult("weak coupling", energy=-36.6, plaquette=0.957).plaquette_error
@@ -30,25 +33,39 @@ class ReferenceResult(Tabular):
 
     method: str
     energy: float
-    plaquette: float
+    plaquette: float | None
     energy_error: float = 0.0
-    plaquette_error: float = 0.0
+    plaquette_error: float | None = 0.0
     observables: dict[str, float] = field(default_factory=dict, repr=False)
     observable_errors: dict[str, float] = field(default_factory=dict, repr=False)
+    flavour_numbers: list[int] | None = field(default=None, repr=False)
+
+    def __post_init__(self) -> None:
+        if self.plaquette is None:
+            checks.set_frozen(self, plaquette_error=None)
+        if self.flavour_numbers is None and (numbers := flavour_numbers(self.observables)):
+            checks.set_frozen(self, flavour_numbers=[*map(round, numbers)])
 
     def to_dict(self) -> dict[str, Any]:
         """The result as JSON values.
 
         Returns:
-            Every field, by its name.
+            Every field, by its name; `flavour_numbers` only if flavours were named.
         """
-        return dict(vars(self))
+        values = dict(vars(self))
+        if self.flavour_numbers is None:
+            del values["flavour_numbers"]
+        return values
 
     def _table(self) -> Table:
         values = {"plaquette": self.plaquette, "energy": self.energy} | self.observables
         errors = {"plaquette": self.plaquette_error, "energy": self.energy_error}
         errors |= self.observable_errors
-        rows = [(name, with_error(value, errors.get(name, 0))) for name, value in values.items()]
+        rows = [
+            (name, with_error(value, errors.get(name) or 0))
+            for name, value in values.items()
+            if value is not None
+        ]
         return ("", self.method), rows
 
 
@@ -92,3 +109,19 @@ class Reference(ABC):
         Returns:
             The values and their errors.
         """
+
+
+@dataclass(frozen=True)
+class Refinable(Reference):
+    """A method that runs until the errors in ⟨□⟩ and in the energy are as small as was asked."""
+
+    precision: float | None = None
+    energy_precision: float | None = None
+
+    def __post_init__(self) -> None:
+        for option, value in self.asked.items():
+            checks.positive(option, value)
+
+    @property
+    def asked(self) -> dict[str, float]:
+        return {option: value for option, value in vars(self).items() if value is not None}

@@ -1,0 +1,1 @@
+"""The density matrix renormalisation group. Only `engine.py` imports TeNPy."""

@@ -1,0 +1,120 @@
+"""The registers in a line, merged into the sites of a matrix product state, with their charges."""
+
+import math
+from collections.abc import Sequence
+from functools import cached_property, reduce
+
+import numpy as np
+from scipy import sparse
+
+from qlgt.hamiltonian.hamiltonian import Hamiltonian
+from qlgt.hamiltonian.terms import Factor, matrix_of
+from qlgt.model.constraints import gauss_constraints
+from qlgt.model.gauss import solve_gauss_law
+from qlgt.model.lattice import Lattice, Site
+from qlgt.support.types import Array
+
+# Neighbours merge up to this many levels. Gauss's law leaves a merged site far fewer to search.
+_MOST_LEVELS, _MOST_LEVELS_WITH_ALL_LINKS = 6, 18
+_FEWEST_SITES = 3  # TeNPy's two-site sweep needs them
+
+
+class Layout:
+    """`sites` lists the registers of each site of the state. A site's first register is slowest."""
+
+    def __init__(self, ham: Hamiltonian) -> None:
+        self.ham = ham
+        most = _MOST_LEVELS_WITH_ALL_LINKS if ham.model.keeps_gauss_law else _MOST_LEVELS
+        self.sites: list[list[int]] = []
+        for register in _order(ham):
+            if self.sites and math.prod(self._levels([*self.sites[-1], register])) <= most:
+                self.sites[-1].append(register)
+            else:
+                self.sites.append([register])
+        self.sites += [[] for _ in range(_FEWEST_SITES - len(self.sites))]
+        self.site_of = {r: site for site, own in enumerate(self.sites) for r in own}
+        self.dimensions = [math.prod(self._levels(own)) for own in self.sites]
+
+    def _levels(self, registers: Sequence[int]) -> list[int]:
+        return [self.ham.registers[register].levels for register in registers]
+
+    @cached_property
+    def weights(self) -> list[int]:
+        """Each register's charge per level.
+
+        One charge stands for every conserved number, as their sum with large random weights. So
+        Gauss's law at a thousand sites costs no more bookkeeping than one particle number.
+        """
+        rows = flavour_rows(self.ham)
+        if self.ham.model.keeps_gauss_law:
+            rows = sparse.vstack([rows, gauss_constraints(self.ham.model).matrix])
+        mixture = np.random.default_rng(0).integers(1, 1 << 40, rows.shape[0])
+        return [int(weight) for weight in rows.T @ mixture]
+
+    def charges(self, site: int) -> Array:
+        """The charge of each of a site's states."""
+        registers = self.ham.registers
+        own = (self.weights[r] * np.arange(registers[r].levels) for r in self.sites[site])
+        return np.ravel(reduce(np.add.outer, own, np.zeros((), np.int64)))
+
+    def charge_change(self, factors: Sequence[Factor]) -> int:
+        moving = (f for f in factors if f.symbol in ("lower", "signed"))
+        return -sum(factor.power * self.weights[factor.register] for factor in moving)
+
+    def matrix(self, site: int, factors: Sequence[Factor]) -> Array:
+        """The product of factors that all act on one site."""
+        registers = self.ham.registers
+        given = {factor.register: matrix_of(registers, factor) for factor in factors}
+        parts = (given.get(r, np.eye(registers[r].levels)) for r in self.sites[site])
+        return reduce(np.kron, parts, np.ones((1, 1)))
+
+    def site_states(self, levels: Sequence[int]) -> list[int]:
+        """Each site's state, from each register's level."""
+        return [
+            int(np.ravel_multi_index([levels[r] for r in own], self._levels(own))) if own else 0
+            for own in self.sites
+        ]
+
+
+def flavour_rows(ham: Hamiltonian) -> sparse.csr_array:
+    """Row f sums the occupations of flavour f, among the values of all registers."""
+    modes = np.arange(len(ham.site_registers))
+    flavours = len(modes) // len(ham.model.lattice.sites)
+    entries = np.ones_like(modes), (modes % max(flavours, 1), len(ham.gauge_registers) + modes)
+    return sparse.csr_array(entries, shape=(flavours, len(ham.registers)))
+
+
+def _order(ham: Hamiltonian) -> list[int]:
+    """Site by site, with the longest axis slowest: its matter, then the loops that start there.
+
+    A periodic slowest axis is folded, as 0, n − 1, 1, n − 2, …, so that no term spans the line.
+    """
+    lattice = ham.model.lattice
+    slowest, *others = sorted(range(len(lattice.sides)), key=lambda axis: -lattice.sides[axis])
+    length, flavours = lattice.sides[slowest], len(ham.site_registers) // len(lattice.sites)
+    homes = [*_corners(ham), *(site for site in lattice.sites for _ in range(flavours))]
+
+    def place(register: int) -> tuple[int, ...]:
+        home = homes[register]
+        layer = home[slowest]
+        if lattice.wraps[slowest]:
+            layer = min(2 * layer, 2 * (length - layer) - 1)
+        return layer, *(home[axis] for axis in others), register < len(ham.gauge_registers)
+
+    return sorted(range(len(homes)), key=place)
+
+
+def _corners(ham: Hamiltonian) -> list[Site]:
+    """The site that each gauge register belongs to."""
+    lattice, gauss = ham.model.lattice, solve_gauss_law(ham.model)
+    count = len(ham.gauge_registers)
+    if "links" in ham.model.variables:
+        return [lattice.links[link].start for link in gauss.free_links[:count]]
+    loops = np.split(gauss.loops.indices, gauss.loops.indptr[1:-1])
+    return [_corner(lattice, loop) for loop in loops[:count]]
+
+
+def _corner(lattice: Lattice, loop: Array) -> Site:
+    """The site that two of a plaquette's links leave; for a string, its lowest."""
+    starts = sorted(lattice.links[link].start for link in loop)
+    return max(starts, key=starts.count)

@@ -1,0 +1,143 @@
+"""DMRG as a `Reference`: what it accepts, when it stops, and what it says if it stops short."""
+
+import importlib.util
+import itertools
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+from threadpoolctl import threadpool_limits
+
+from qlgt.hamiltonian.hamiltonian import Hamiltonian
+from qlgt.hamiltonian.observables import observables
+from qlgt.hamiltonian.terms import Factor, Operator, Term, combine
+from qlgt.model.constraints import gauss_constraints
+from qlgt.references.base import ReferenceResult, Refinable
+from qlgt.references.dmrg.work import expected_work, least_work
+from qlgt.support.errors import ConvergenceError, InputError, TooLargeError, warn
+from qlgt.support.limits import active_limits
+from qlgt.support.progress import Progress
+
+if TYPE_CHECKING:
+    from qlgt.references.dmrg.search import Search
+
+# By default the usual errors are needed, and the fine ones are taken where they come cheaply.
+_USUAL_ERROR, _FINE_ENERGY, _FINE_PLAQUETTE = 1e-3, 3e-8, 5e-7
+_FINE_WORK, _USUAL_WORK, _MOST_WORK = 45.0, 270.0, 1200.0  # see `work.py`
+_MODERATE_WORK = 400.0
+_FEWEST_BONDS = 4  # three stages must fit
+_GAUSS_TOLERANCE = 1e-8
+_REMEDIES = {
+    "work": "its limit of work; give `max_bond_dimension`, to go on to that however long it takes",
+    "max_bond_dimension": "the limit `max_bond_dimension`; raise it",
+    "max_memory": "the limit `max_memory`; raise it",
+}
+
+
+@dataclass(frozen=True)
+class Dmrg(Refinable):
+    """The truncation given, as a matrix product state of rising bond dimension."""
+
+    name = "dmrg"
+
+    def check(self, ham: Hamiltonian) -> None:
+        if importlib.util.find_spec("tenpy") is None:
+            raise InputError(
+                'DMRG needs TeNPy, which is not installed; run pip install ".[dmrg]" in a clone '
+                "of qlgt, or pip install physics-tenpy"
+            )
+        if self.precision and not ham.model.lattice.plaquettes:
+            raise InputError(
+                f"`precision` {self.precision:g}: a chain has no plaquette; give `energy_precision`"
+            )
+        most_bond = active_limits().max_bond_dimension
+        if most_bond is not None and most_bond < _FEWEST_BONDS:
+            raise InputError(
+                f"`max_bond_dimension` {most_bond}: DMRG finds its error by raising the bond "
+                f"dimension twice; give at least {_FEWEST_BONDS}"
+            )
+        if most_bond is None and (work := least_work(ham)) > _MOST_WORK:
+            raise TooLargeError(
+                f"`lattice` {ham.model.lattice}: DMRG needs about {work / 60:.0f} minutes or more, "
+                f"over the limit of {_MOST_WORK / 60:g}; use a smaller `lattice` or `cutoff`, or "
+                "give `max_bond_dimension` to try anyway"
+            )
+
+    def solve(
+        self, ham: Hamiltonian, observe: Sequence[str], seed: int, progress: Progress
+    ) -> ReferenceResult:
+        self.check(ham)
+        operators = observables(ham, observe)
+        from qlgt.references.dmrg.engine import silenced  # these load TeNPy
+        from qlgt.references.dmrg.search import Search
+
+        with silenced(), threadpool_limits(1):  # small blocks gain nothing from threads
+            search = Search(ham, seed, progress)
+            limit = self._converge(search)
+            result = _result(search, ham, operators)
+        if limit:
+            asked = " and ".join(f"`{option}` {value:g}" for option, value in self.asked.items())
+            warn(
+                f"DMRG has not converged to {asked or f'{_USUAL_ERROR:g}'}: at bond dimension "
+                f"{search.best.stages[-1].bond} the energy is an upper bound that may still fall "
+                f"by about {result.energy_error:.1e}. It stopped at {_REMEDIES[limit]}"
+            )
+        if search.is_tied or ham.tied_windings:
+            warn(
+                "another state has the ground energy too, within DMRG's errors; values other than "
+                "the energy belong to one of them"
+            )
+        return result
+
+    def _converge(self, search: "Search") -> str | None:
+        from qlgt.references.dmrg.search import Goal
+
+        work = _MOST_WORK if self.asked else _USUAL_WORK
+        work = math.inf if active_limits().max_bond_dimension else work
+        if self.asked:
+            energy, plaquette = self.energy_precision or math.inf, self.precision or math.inf
+            return search.pursue(Goal(energy, plaquette, work))
+        floor = 2 * search.problem.floor
+        limit = search.pursue(Goal(_USUAL_ERROR + floor, _USUAL_ERROR, work))
+        if limit is None:
+            search.pursue(Goal(_FINE_ENERGY + floor, _FINE_PLAQUETTE, _FINE_WORK))
+        return limit
+
+
+def require_moderate(ham: Hamiltonian) -> None:
+    """Refuse a problem that is too hard to start on unasked."""
+    if expected_work(ham) > _MODERATE_WORK:
+        raise TooLargeError(
+            f"DMRG is unlikely to converge on the {ham.model.lattice} lattice in a few minutes; "
+            "ask for dmrg by name to try it"
+        )
+
+
+def _result(search: "Search", ham: Hamiltonian, operators: dict[str, Operator]) -> ReferenceResult:
+    run = search.best
+    if ham.model.keeps_gauss_law:
+        (broken,) = search.problem.line.expectations(_gauss_squared(ham), [run.state])
+        if not abs(broken) < _GAUSS_TOLERANCE * len(ham.registers):
+            raise ConvergenceError(f"DMRG's state breaks Gauss's law, with ⟨ΣG²⟩ = {broken:.1e}")
+    plaquette, plaquette_error = run.measured(ham.plaquette) if ham.plaquette else (None, None)
+    found = {name: run.measured(operator) for name, operator in operators.items()}
+    values, errors = ({name: pair[k] for name, pair in found.items()} for k in (0, 1))
+    return ReferenceResult(
+        Dmrg.name, run.energy, plaquette, search.error, plaquette_error, values, errors
+    )
+
+
+def _gauss_squared(ham: Hamiltonian) -> Operator:
+    """Σ_n G_n², which is zero only where Gauss's law holds at every site."""
+    terms = []
+    for weights, target in gauss_constraints(ham.model).rows():
+        terms.append(Term(target**2))
+        for i, w in weights.items():
+            terms += [
+                Term(w * w, (Factor(i, "value", 2),)),
+                Term(-2 * target * w, (Factor(i, "value"),)),
+            ]
+        for (i, v), (j, w) in itertools.combinations(weights.items(), 2):
+            terms.append(Term(2 * v * w, (Factor(i, "value"), Factor(j, "value"))))
+    return combine(terms)

@@ -1,0 +1,144 @@
+"""The race between starts and flavour sectors, which ends when the lowest is known well enough."""
+
+import functools
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from qlgt.hamiltonian.hamiltonian import Hamiltonian
+from qlgt.model.flavours import Numbers, sectors, sectors_near
+from qlgt.references.dmrg.engine import fidelity
+from qlgt.references.dmrg.run import Problem, Run
+from qlgt.references.dmrg.starts import starts
+from qlgt.support.errors import ConvergenceError
+from qlgt.support.limits import active_limits, fits_in_memory
+from qlgt.support.progress import Event, Progress
+from qlgt.support.seeds import derive_seed
+
+_SAME_STATE = 0.9  # a fidelity
+_ERRORS_TO_LOSE = 2
+_BARRIER = 0.25  # of κ or g²/2: how far above the lowest a sector's neighbours are still tried
+_MOST_STAGES = 40
+
+
+class Goal(NamedTuple):
+    """The errors wanted in the energy and in ⟨□⟩, and the work that they are worth."""
+
+    energy: float
+    plaquette: float
+    work: float
+
+
+class Search:
+    """`runs` holds those that may still be lowest, with the flavour numbers of each."""
+
+    def __init__(self, ham: Hamiltonian, seed: int, progress: Progress) -> None:
+        self._ham, self._seed, self._progress = ham, seed, progress
+        self.problem = Problem(ham, derive_seed(seed, 0), active_limits().max_bond_dimension)
+        self.runs: dict[Run, Numbers] = {}
+        self._first_energies: dict[Numbers, float] = {}
+        self._work = 0.0
+        for numbers in sectors(ham.model):
+            self._enter(numbers)
+            if self.runs:
+                return
+        raise ConvergenceError("DMRG found no state that obeys Gauss's law; raise `cutoff`")
+
+    @property
+    def best(self) -> Run:
+        return min(self.runs, key=lambda run: run.energy)
+
+    @property
+    def error(self) -> float:
+        """How far the lowest energy may be below the best run's."""
+        return max(run.error - (run.energy - self.best.energy) for run in self.runs)
+
+    def pursue(self, goal: Goal) -> str | None:
+        """Raise bond dimensions until the goal is met, or return the limit that prevents it."""
+        for _ in range(_MOST_STAGES):
+            self._widen()
+            self._drop_losers()
+            if not (behind := [run for run in self.runs if self._is_short(run, goal)]):
+                return None
+            young = [run for run in behind if run.is_young]
+            if not young and (limit := self._limit(behind, goal)):
+                return limit
+            for run in young or behind:
+                self._advance(run)
+        return "work"
+
+    def _limit(self, runs: Sequence[Run], goal: Goal) -> str | None:
+        """What forbids the next stage of these runs, if anything."""
+        work, memory = np.sum([run.forecast() for run in runs], axis=0)
+        if any(run.is_capped for run in runs):
+            return "max_bond_dimension"
+        if not fits_in_memory(int(memory)):
+            return "max_memory"
+        return "work" if self._work + work > goal.work else None
+
+    def _is_short(self, run: Run, goal: Goal) -> bool:
+        if run.is_young or run.error > goal.energy:
+            return True
+        return run is self.best and run.measured(self._ham.plaquette)[1] > goal.plaquette
+
+    def _advance(self, run: Run) -> None:
+        run.advance()
+        self._work += run.stages[-1].work
+
+    def _enter(self, numbers: Numbers) -> None:
+        """Start the runs of one sector."""
+        report, energies = functools.partial(self._report, numbers), [float("inf")]
+        for start in starts(self._ham, numbers, derive_seed(self._seed, 1)):
+            run = Run(self.problem, start, report)
+            self.runs[run] = numbers
+            self._work += run.work
+            energies.append(run.energy)
+        self._first_energies[numbers] = min(energies)
+
+    def _report(self, numbers: Numbers, bond: int, energy: float) -> None:
+        sector = f", flavour numbers {numbers}" if len(numbers) > 1 else ""
+        self._progress(Event(f"DMRG at bond dimension {bond}{sector}: energy {energy:.9g}"))
+
+    def _widen(self) -> None:
+        """Enter the sectors next to the best one, and next to any that began nearly as low.
+
+        Binding can make the energy zigzag with a flavour's number, so a slight rise is crossed.
+        """
+        model, first = self._ham.model, self._first_energies
+        barrier = _BARRIER * max(model.electric_coupling, abs(getattr(model.matter, "kappa", 0)))
+        while True:
+            ceiling = min(first.values()) + barrier
+            low = [
+                self.runs[self.best],
+                *(n for n in sorted(first, key=first.__getitem__) if first[n] < ceiling),
+            ]
+            near = (self._ordered(n) for numbers in low for n in sectors_near(model, numbers))
+            tried = set(map(self._ordered, first))
+            if (numbers := next((n for n in near if n not in tried), None)) is None:
+                return
+            self._enter(numbers)
+
+    def _ordered(self, numbers: Numbers) -> Numbers:
+        """One sector for all that differ by exchanging equal flavours."""
+        flavours = self._ham.model.flavours
+        pools = {
+            kind: sorted(n for n, own in zip(numbers, flavours, strict=True) if own == kind)
+            for kind in flavours
+        }
+        return tuple(pools[kind].pop() for kind in flavours)
+
+    def _drop_losers(self) -> None:
+        """Those that can't catch up, and those that have reached the state of a lower run."""
+        kept: dict[Run, Numbers] = {}
+        for run in sorted(self.runs, key=lambda run: run.energy):
+            lost = run.energy - _ERRORS_TO_LOSE * run.error > self.best.energy
+            if not lost and all(fidelity(run.state, other.state) < _SAME_STATE for other in kept):
+                kept[run] = self.runs[run]
+        self.runs = kept
+
+    @property
+    def is_tied(self) -> bool:
+        """Whether another state has the lowest energy too, within the errors."""
+        counts = set(zip(self._ham.model.flavours, self.runs[self.best], strict=True))
+        return len(self.runs) > 1 or len(counts) > len(set(self._ham.model.flavours))
