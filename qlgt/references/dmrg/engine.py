@@ -23,6 +23,7 @@ with warnings.catch_warnings():
     from tenpy.networks.mpo import MPO
     from tenpy.networks.mps import MPS
     from tenpy.networks.site import Site
+    from tenpy.tools.optimization import temporary_level
 
 _SMALLEST_SCHMIDT_VALUE = 1e-7
 _LANCZOS_STEPS = 20
@@ -37,7 +38,7 @@ def silenced() -> Iterator[None]:
     level = logger.level
     logger.setLevel(logging.CRITICAL)
     try:
-        with warnings.catch_warnings():
+        with warnings.catch_warnings(), temporary_level("skip_arg_checks"):
             warnings.filterwarnings("ignore", module="tenpy")
             yield
     finally:
