@@ -2,20 +2,28 @@
 
 import dataclasses
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from qlgt.algorithms.estimate import keeping_unphysical_shots
-from qlgt.ansatze.base import Trained
-from qlgt.ansatze.bond_state import best_product_values
+from qlgt.ansatze.base import Ansatz, Trained
+from qlgt.ansatze.fit import require_samplable, uses_moves
+from qlgt.ansatze.local import Local
+from qlgt.ansatze.local_state import MoveState
+from qlgt.execution.device import Device
 from qlgt.execution.experiment import Experiment
 from qlgt.execution.job import Job
+from qlgt.execution.mitigation.postselection import PostSelection
+from qlgt.execution.mps.prepared import PreparedAer
+from qlgt.execution.mps.sampling import FEWEST_QUBITS, is_ideal_aer
 from qlgt.execution.preview import Preview, preview_of
+from qlgt.qubits.by_register import ByRegister
 from qlgt.references.base import Reference
 from qlgt.references.choice import resolve_reference
 from qlgt.references.exact import Exact, as_result, ground_level, is_solvable
-from qlgt.runs.estimator import LARGEST_SIMULATED, Estimator, overlap
+from qlgt.runs.estimator import Estimator, overlap
 from qlgt.runs.measurement import Measurement, StateMeasurement
 from qlgt.runs.records import VQERecord
 from qlgt.runs.shot_training import Trainer
@@ -23,7 +31,19 @@ from qlgt.support.errors import InputError, warn
 from qlgt.support.progress import Event
 from qlgt.support.provenance import fingerprint
 from qlgt.support.seeds import derive_seed
+from qlgt.support.types import Array
 from qlgt.truncation.error_estimate import ground_error, large_lattice_error
+
+_QUICK_VECTOR = 16  # qubits
+_MOST_AMPLITUDES = 1_000_000  # physical states, for a fidelity without the qubits' state vector
+_WIDEST_PREPARED = 5  # qubits in one register
+
+
+def require_runnable(ansatz: Ansatz, estimator: Estimator) -> None:
+    """Refuse, before any training, a circuit that the simulator won't be able to run."""
+    wide = estimator.encoded.num_qubits >= FEWEST_QUBITS
+    if wide and isinstance(ansatz, Local) and is_ideal_aer(estimator.device):
+        require_samplable(estimator.encoded)
 
 
 @dataclass(eq=False)
@@ -44,10 +64,30 @@ class VQEMeasurement(Measurement):
         if (key := parameters.tobytes()) not in self._states:
             circuit = self.trained.circuit.assign_parameters(parameters)
             state = StateMeasurement(self.estimator, circuit, self.trained.on_couplers)
+            state.near_ground = uses_moves(self.estimator.encoded.hamiltonian.model)
             if "custom_ansatz" in self.options:
                 state.estimator = keeping_unphysical_shots(self.estimator, state.vector)
+            if isinstance(self.trained.classical, MoveState) and not self.estimator.own_observables:
+                state.needs_vector = circuit.num_qubits <= _QUICK_VECTOR
             self._states[key] = state
         return self._states[key]
+
+    def sampler(self) -> Device:
+        """Aer takes a wide circuit's moves whole, unless they are two-qubit gates anyway."""
+        estimator, state, encoded = self.estimator, self.trained.classical, self.estimator.encoded
+        if not (
+            isinstance(state, MoveState)
+            and isinstance(encoded, ByRegister)
+            and is_ideal_aer(estimator.device)
+            and encoded.hamiltonian.gauge_registers
+            and encoded.num_qubits > _QUICK_VECTOR
+            and max(map(len, encoded.qubits)) <= _WIDEST_PREPARED
+            and all(isinstance(method, PostSelection) for method in estimator.mitigation)
+        ):
+            return estimator.device
+        parameters = (self.trainer or self.trained).parameters
+        prepare = partial(state.on_qubits, encoded, parameters, estimator.progress)
+        return PreparedAer(prepare, [setting.rotation for setting in estimator.plan.settings])
 
     def experiment(self) -> Experiment:
         return self._state().experiment()
@@ -91,9 +131,10 @@ class VQEMeasurement(Measurement):
         state, product_state = self._state(), None
         if trained.classical is not None:
             operators = {name: own.terms for name, own in self.estimator.observables.items()}
-            product_state = best_product_values(self.estimator.encoded.hamiltonian, operators)
+            product_state = trained.classical.product_values(operators)
             if state.vector is None:
-                state.known = trained.classical.values(operators, (trainer or trained).parameters)
+                parameters, progress = (trainer or trained).parameters, self.estimator.progress
+                state.known = trained.classical.values(operators, parameters, progress)
         measured = state.record()
         record = VQERecord(
             **vars(measured) | {"inputs": measured.inputs | self.options},
@@ -108,19 +149,26 @@ class VQEMeasurement(Measurement):
         )
         return self._compared(record) if self.compare else record
 
+    def _fidelity(self, level: Array) -> float | None:
+        encoded, state = self.estimator.encoded, self.trained.classical
+        if (vector := self._state().vector) is not None:
+            return overlap(encoded, level, vector)
+        if isinstance(state, MoveState) and encoded.hamiltonian.dimension <= _MOST_AMPLITUDES:
+            amplitudes = state.physical_state((self.trainer or self.trained).parameters)
+            return min(1.0, float(np.linalg.norm(level @ amplitudes) ** 2))
+        warn(f"no fidelity: the circuit's {encoded.num_qubits} qubits are too many to simulate")
+        return None
+
     def _compared(self, record: VQERecord) -> VQERecord:
         """Any classical solution is first computed here, after all training."""
         estimator, ham = self.estimator, self.estimator.encoded.hamiltonian
         exact = fidelity = error = found = None
         if isinstance(resolve_reference("auto", ham), Exact):
             estimator.progress(Event("comparing with exact diagonalisation"))
-            level, vector = ground_level(ham), self._state().vector
+            level = ground_level(ham)
             exact = estimator.exact(level[0])
-            error, found = ground_error(ham, exact["plaquette"]), as_result(exact)
-            if vector is None:
-                warn(f"no fidelity: the circuit has over {LARGEST_SIMULATED} qubits to simulate")
-            else:
-                fidelity = overlap(estimator.encoded, level, vector)
+            error, found = ground_error(ham, exact.get("plaquette")), as_result(exact)
+            fidelity = self._fidelity(level)
         if self.reference is not None and not isinstance(self.reference, Exact):
             seed = derive_seed(estimator.seed, 5)
             found = self.reference.solve(ham, estimator.groups, seed, estimator.progress)

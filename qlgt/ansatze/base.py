@@ -9,6 +9,7 @@ import numpy as np
 from qiskit import QuantumCircuit
 
 from qlgt.ansatze.bond_state import BondState
+from qlgt.ansatze.local_state import MoveState
 from qlgt.optimisers.adjoint import RotationCircuit, minimise_energy
 from qlgt.qubits.encoded import Encoded, Observable
 from qlgt.support.content import content_of
@@ -58,7 +59,7 @@ class Trained:
     history_unit: str = "iterations"
     on_couplers: bool = False
     stored: dict[str, Any] | None = None
-    classical: BondState | None = None
+    classical: BondState | MoveState | None = None
 
 
 class Ansatz(ABC):

@@ -21,7 +21,7 @@ from qlgt.model.lattice import Site as Cell
 from qlgt.model.windows import plaquette_grid, windows
 from qlgt.optimisers.mean_field import MeanField, first_means, mean_field
 from qlgt.optimisers.shallow_state import Patch, Product, Rotation, ShallowState, Site, Window
-from qlgt.support.progress import Event, Progress
+from qlgt.support.progress import Event, Progress, silent
 from qlgt.support.types import Array
 
 _ACTIVE_LEVELS = 3  # the rotations hardly reach the next one
@@ -233,7 +233,12 @@ class BondState:
                 states[i] = self.levels[i] @ np.array([np.cos(angle), 0, np.sin(angle)])
         return states
 
-    def values(self, operators: Mapping[str, Operator], angles: Array | None) -> dict[str, float]:
+    def product_values(self, operators: Mapping[str, Operator]) -> dict[str, float]:
+        return best_product_values(self.ham, operators)
+
+    def values(
+        self, operators: Mapping[str, Operator], angles: Array | None, progress: Progress = silent
+    ) -> dict[str, float]:
         """The operators' means at these bond `angles`; with None, in the bare product state."""
 
         @cache
@@ -241,6 +246,7 @@ class BondState:
             levels = self.levels[register]
             return levels.conj().T @ matrix_of(self.ham.registers, Factor(register, *name)) @ levels
 
+        progress(Event("finding the circuit's noiseless values"))
         first = {site: index for index, site in enumerate(self.sites)}
         factors = list({term.factors for terms in operators.values() for term in terms})
         products = [

@@ -9,8 +9,12 @@ from qiskit import QuantumCircuit
 from qiskit.circuit import Parameter
 
 from qlgt.ansatze.base import Ansatz, Trained, Training
-from qlgt.ansatze.bond_state import BondState, trained_state
-from qlgt.ansatze.fit import require_local
+from qlgt.ansatze.bond_state import BondState
+from qlgt.ansatze.bond_state import trained_state as trained_bonds
+from qlgt.ansatze.fit import require_local, uses_moves
+from qlgt.ansatze.local_circuit import move_circuit
+from qlgt.ansatze.local_state import RADIANS, MoveState, trained_moves
+from qlgt.hamiltonian.hamiltonian import Hamiltonian
 from qlgt.qubits.encoded import Encoded
 from qlgt.support import checks
 from qlgt.support.progress import Event, Progress, silent
@@ -23,10 +27,13 @@ from qlgt.synthesis.recode import recoding
 
 @dataclass(frozen=True)
 class Local(Ansatz):
-    """The best product state, then one rotation per bond between plaquettes.
+    """In rotators: the best product state, then one rotation per bond between plaquettes.
 
     The first layer joins neighbours. Further `layers` join the diagonals, then plaquettes two
     apart, then a knight's move apart, and then start again.
+
+    With matter or all links: the bare vacuum, then in each layer one rotation per plaquette and
+    per hop. Those of further `layers` depend on the fields nearby.
     """
 
     name: ClassVar[str] = "local"
@@ -46,18 +53,31 @@ class Local(Ansatz):
         return self.train(Training(encoded, 0)).circuit
 
     def train(self, training: Training) -> Trained:
-        """A cold start keeps the trained product state, and sets the bonds' angles to zero."""
+        """A cold start keeps the product state, and sets the rotations' angles to zero."""
         state, energies = trained_state(
             training.encoded.hamiltonian, self.layers, training.progress
         )
-        circuit = _circuit(training.encoded, state, training.progress)
+        if isinstance(state, BondState):
+            circuit = _bond_circuit(training.encoded, state, training.progress)
+        else:
+            angles = [RADIANS * Parameter(f"t{k:05d}") for k in range(len(state.angles))]
+            circuit = move_circuit(training.encoded, state.plan, angles, training.progress)
         trained = Trained(circuit, state.angles, None, list(enumerate(energies)), classical=state)
         if training.simulate:
             return trained
         return dataclasses.replace(trained, parameters=0 * trained.parameters, history=[])
 
 
-def _circuit(encoded: Encoded, state: BondState, progress: Progress = silent) -> QuantumCircuit:
+def trained_state(
+    ham: Hamiltonian, layers: int, progress: Progress
+) -> tuple[BondState | MoveState, list[float]]:
+    """The trained state, and its energy after each step."""
+    return (trained_moves if uses_moves(ham.model) else trained_bonds)(ham, layers, progress)
+
+
+def _bond_circuit(
+    encoded: Encoded, state: BondState, progress: Progress = silent
+) -> QuantumCircuit:
     recoded = recoding(encoded)
     builder = Builder(layout_of(recoded, max_ancillas=0))
     layout, first = builder.layout, dict(enumerate(state.first_states()))

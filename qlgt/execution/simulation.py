@@ -7,6 +7,7 @@ from qlgt.execution.experiment import Experiment
 from qlgt.execution.forecast.outcomes import METHOD, check_forecast
 from qlgt.execution.forecast.sampling import sample_by_forecast
 from qlgt.execution.mps.convergence import check_discarded, summary
+from qlgt.execution.mps.prepared import PreparedAer
 from qlgt.execution.mps.sampling import sample_large
 from qlgt.support.progress import Progress
 
@@ -17,6 +18,8 @@ def simulate_large(
     device: Device, experiment: Experiment, progress: Progress
 ) -> tuple[list[Any], Simulation] | None:
     """Each task's counts or marginals, and their origin; None if the device should sample."""
+    if isinstance(device, PreparedAer):
+        return device.sample_all(experiment, progress)
     return sample_large(device, experiment, progress) or sample_by_forecast(
         device, experiment, progress
     )

@@ -57,6 +57,20 @@ def split_observe(observe: Observe) -> tuple[list[str], dict[str, SparsePauliOp]
     return [name for entry in named for name in group_names(str(entry))], own
 
 
+class NearGroundPlan(MeasurementPlan):
+    """In an eigenstate one part of H fluctuates as much as all the rest.
+
+    Without a state to go by, the bound on the diagonal part would claim nearly all the shots: its
+    Coulomb terms and penalties are large, but cancel.
+    """
+
+    def spreads(self, state: Array | None, noise: float = 0.0) -> dict[str, Array]:
+        spreads = super().spreads(state, noise)
+        if state is None and len(energy := spreads["energy"]) > 1:
+            energy[energy.argmax()] = min(energy.max(), np.linalg.norm(np.sort(energy)[:-1]))
+        return spreads
+
+
 @dataclass(frozen=True)
 class Estimator:
     encoded: Encoded
@@ -130,9 +144,12 @@ class Estimator:
         guides: Sequence[Array | None],
         *,
         on_couplers: bool = False,
+        near_ground: bool = False,
     ) -> tuple[Experiment, int]:
         """The experiment for these states, and the last one's two-qubit gates once routed."""
         builder, states = self.builder(self.patch(max(c.num_qubits for c in circuits))), []
+        if near_ground:
+            builder.plan = NearGroundPlan(**vars(self.plan))
         for index, circuit in enumerate(circuits):
             if len(circuits) > 1:
                 self.progress(Event(f"routing circuit {index + 1}", index, len(circuits)))

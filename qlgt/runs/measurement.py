@@ -8,6 +8,7 @@ from typing import Any
 
 from qiskit import QuantumCircuit
 
+from qlgt.execution.device import Device
 from qlgt.execution.experiment import Experiment
 from qlgt.execution.export import pack_circuits
 from qlgt.execution.forecast.bias import forecast_bias
@@ -42,7 +43,11 @@ class Measurement(ABC):
 
     def job(self, path: Path | None) -> Job:
         record, estimator = self.record().to_json(), self.estimator
-        return Job.create(self.experiment(), record, estimator.device, path, estimator.max_shots)
+        return Job.create(self.experiment(), record, self.sampler(), path, estimator.max_shots)
+
+    def sampler(self) -> Device:
+        """What draws the job's shots."""
+        return self.estimator.device
 
     def kept_job(self) -> Job | None:
         """The job, if the measurement has a place of its own to keep it in."""
@@ -53,23 +58,28 @@ class Measurement(ABC):
 class StateMeasurement(Measurement):
     """`on_couplers` says that the circuit was built on the couplers of the estimator's patch.
 
-    `known` are the noiseless values to record when there is no state vector.
+    `known` are the noiseless values to record when there is no state vector, and `needs_vector`
+    is false if they are much quicker to find than it is.
     """
 
     estimator: Estimator
     circuit: QuantumCircuit
     on_couplers: bool = False
     known: dict[str, float] | None = None
+    needs_vector: bool = True
+    near_ground: bool = False
 
     @cached_property
     def vector(self) -> Array | None:
         known = self.circuit.num_qubits <= LARGEST_SIMULATED or not self.estimator.device.sampled
-        return final_state(self.circuit) if known else None
+        return final_state(self.circuit) if known and self.needs_vector else None
 
     @cached_property
     def _experiment(self) -> Experiment:
         guides = [self.estimator.guide(self.vector)]
-        return self.estimator.experiment([self.circuit], guides, on_couplers=self.on_couplers)[0]
+        return self.estimator.experiment(
+            [self.circuit], guides, on_couplers=self.on_couplers, near_ground=self.near_ground
+        )[0]
 
     def experiment(self) -> Experiment:
         return self._experiment

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from qlgt.ansatze.base import Trained
+from qlgt.ansatze.fit import uses_moves
 from qlgt.execution.analysis import analyse
 from qlgt.execution.designer import ExperimentBuilder, RoutedState
 from qlgt.execution.experiment import Experiment
@@ -15,7 +16,7 @@ from qlgt.execution.mitigation.renormalisation import Renormalisation
 from qlgt.optimisers.parabola import ParabolaStep
 from qlgt.optimisers.sinusoid import SinusoidStep
 from qlgt.qubits.encoded import Observable
-from qlgt.runs.estimator import Estimator
+from qlgt.runs.estimator import Estimator, NearGroundPlan
 from qlgt.support import checks
 from qlgt.support.errors import InputError
 from qlgt.support.files import PathLike, check_output, naming_damage, read_document, write_document
@@ -116,6 +117,8 @@ class Trainer:
         self.progress, self.max_shots = estimator.progress, estimator.max_shots
         encoded, patch = estimator.encoded, estimator.patch(trained.circuit.num_qubits)
         plan = measurement_plan(encoded, {"energy": Observable(encoded.hamiltonian.terms, True)})
+        if uses_moves(encoded.hamiltonian.model) and trained.classical is not None:
+            plan = NearGroundPlan(**vars(plan))
         free = tuple(
             method
             for method in estimator.mitigation

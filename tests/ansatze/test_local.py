@@ -12,8 +12,8 @@ from qiskit_aer import AerSimulator
 import qlgt
 from qlgt import QED, Adapted, Electric, Lattice, Magnetic, encode, truncate
 from qlgt.ansatze.base import Training
-from qlgt.ansatze.bond_state import best_product_values, trained_state
-from qlgt.ansatze.local import Local
+from qlgt.ansatze.bond_state import best_product_values
+from qlgt.ansatze.local import Local, trained_state
 from qlgt.hamiltonian.observables import observables
 from qlgt.model.windows import windows
 from qlgt.optimisers.parabola import ParabolaStep
@@ -54,6 +54,8 @@ def test_windows_count_each_cluster_once(lattice):
         (QED(Lattice(7, 4, "open"), 1.4, static=PAIR), Adapted(2), "gray", 3),
         (QED(Lattice(5, 4), 3, variables="all-rotators"), Adapted(2), "binary", 2),
         (QED(Lattice(3, 3), 1), Electric(1), "gray", 1),
+        (QED(Lattice(5, 4, "periodic,open"), 2), Adapted(2), "gray", 2),
+        (QED(Lattice(4, 4, "open,periodic"), 1.4, static=PAIR), Adapted(2), "gray", 1),
         (QED(Lattice(4, 3, "open"), 5, static=PAIR), Magnetic(1), "binary", 2),
         (QED(Lattice(3, 3, "open"), 1, static=PAIR), Electric(2), "gray", 5),
         (QED(Lattice(3, 3, "open"), 1), Adapted(3), "one-hot", 1),

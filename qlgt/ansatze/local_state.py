@@ -1,0 +1,192 @@
+"""A trained circuit of moves: its sector, its angles, and its values at any size."""
+
+from collections.abc import Mapping, Sequence
+from functools import cache
+
+import numpy as np
+
+from qlgt.ansatze.fit import cut_width
+from qlgt.ansatze.local_moves import MovePlan, product_of
+from qlgt.ansatze.local_training import Fit, train_moves
+from qlgt.ansatze.local_values import TooEntangledError, WindowMeans, means_in, simulated
+from qlgt.ansatze.local_windows import Shape, whole_lattice
+from qlgt.exact.bare import starting_levels
+from qlgt.exact.space import Space
+from qlgt.execution.mps.prepared import OnQubits
+from qlgt.execution.mps.sparse_state import SparseState
+from qlgt.hamiltonian.hamiltonian import Hamiltonian
+from qlgt.hamiltonian.terms import Operator, Term
+from qlgt.model.flavours import Numbers, sectors, sectors_near, vacuum_numbers
+from qlgt.optimisers.reachable import Product, Reachable
+from qlgt.qubits.by_register import ByRegister
+from qlgt.support.errors import InputError, TooLargeError, warn
+from qlgt.support.progress import Event, Progress, silent
+from qlgt.support.types import Array
+
+RADIANS = 0.25  # per unit of a parameter; about a usual angle, which training from shots expects
+_MOST_ROUNDS, _SKETCH_ROUNDS = 6, 4
+_WORTH_TWO_ROUNDS = 0.003  # of the energy gained
+
+# The weight that a move may drop at a bond, by the number of links across the lattice.
+_TOLERANCES = (1e-13, 1e-13, 1e-13, 1e-11, 1e-9, 1e-8, 1e-7)
+_ROUGHEST, _IN_WINDOWS = 1e-6, 1e-9
+_WIDEST_WHOLE = 5  # with all links; beyond that windows are both quicker and closer
+_EXACT_ENOUGH = 1e-5  # the weight dropped at the worst bond
+_LEAST_WORK, _WORK_PER_MOVE, _WORK_PER_WINDOW = 5e8, 3e6, 1e8
+
+# By the number of axes, each wider than the last.
+_SHAPES: dict[int, list[list[Shape]]] = {
+    1: [[(4,)], [(6,)], [(8,)], [(12,)]],
+    2: [[(2, 2)], [(3, 2)], [(3, 3)], [(4, 3)]],
+    3: [[(2, 2, 1)], [(2, 2, 2), (3, 2, 1)], [(3, 2, 2), (3, 3, 1)]],
+}
+
+
+class MoveState:
+    """The circuit of `plan`, whose parameters are trained to be `angles`."""
+
+    def __init__(self, fit: Fit) -> None:
+        self.plan, self.ham, self.angles = fit.plan, fit.plan.ham, fit.angles / RADIANS
+        self._whole = whole_lattice(self.plan)
+        self._simulated: dict[bytes, SparseState | None] = {}
+
+    def energy(self, angles: Array | None) -> float:
+        return self.values({"energy": self.ham.terms}, angles)["energy"]
+
+    def product_values(self, operators: Mapping[str, Operator]) -> dict[str, float]:
+        return self.values(operators, None)
+
+    def values(
+        self, operators: Mapping[str, Operator], angles: Array | None, progress: Progress = silent
+    ) -> dict[str, float]:
+        """The operators' means at these `angles`; with None, in the bare state."""
+        factors = list({term.factors: None for terms in operators.values() for term in terms})
+        number = {own: index for index, own in enumerate(factors)}
+        products = [product_of(self.ham, Term(1.0, own)) for own in factors]
+
+        def summed(means: Sequence[float] | Array) -> dict[str, float]:
+            return {
+                name: float(sum(term.coefficient * means[number[term.factors]] for term in terms))
+                for name, terms in operators.items()
+            }
+
+        if angles is None:
+            return summed([own.within({}, self.plan.start).coefficient for own in products])
+        wide = self.ham.model.keeps_gauss_law and cut_width(self.ham.model) > _WIDEST_WHOLE
+        if not wide and (state := self._state(angles, progress)) is not None:
+            if (worst := state.discarded.max()) > _EXACT_ENOUGH:
+                warn(
+                    "the noiseless values are approximate: their matrix product state discarded a "
+                    f"weight of {worst:.0e} at one bond, and {state.discarded.sum():.0e} in all"
+                )
+            return summed(means_in(state, map(self._whole.within, products)))
+        narrower, found = map(summed, self._in_windows(products, angles, progress))
+        name = max(found, key=lambda name: abs(found[name] - narrower[name]))
+        warn(
+            "the noiseless values are approximate: they are sums over windows of the circuit, and "
+            f"narrower windows change the {name} by {abs(found[name] - narrower[name]):.1g}"
+        )
+        return found
+
+    def _in_windows(
+        self, products: Sequence[Product], angles: Array, progress: Progress
+    ) -> list[Array]:
+        """The means from the two widest kinds of window that can be simulated."""
+        model, found = self.ham.model, list[Array]()
+        sums = WindowMeans(self.plan, RADIANS * angles, products, _IN_WINDOWS)
+        for shapes in reversed(_SHAPES[len(model.lattice.sides)]) if model.keeps_gauss_law else ():
+            try:
+                found.insert(0, sums.over(shapes, _WORK_PER_WINDOW, progress))
+            except TooEntangledError:
+                continue
+            if len(found) == 2:
+                return found
+        remedy = "" if model.keeps_gauss_law else "`variables` all-links, "
+        raise TooLargeError(
+            "`ansatz` local: the circuit is too entangled to find its noiseless values; use "
+            f"{remedy}fewer `layers` or a smaller `lattice`"
+        )
+
+    def _state(self, angles: Array, progress: Progress) -> SparseState | None:
+        """The whole circuit's state, as accurate as the work allows; None if it is out of reach."""
+        if (key := angles.tobytes()) not in self._simulated:
+            self._simulated = {key: None}
+            width = cut_width(self.ham.model) - (not self.ham.model.keeps_gauss_law)
+            work = max(_LEAST_WORK, _WORK_PER_MOVE * len(self._whole.moves))
+            for tolerance in (_TOLERANCES[min(width, len(_TOLERANCES) - 1)], _ROUGHEST):
+                try:
+                    state = simulated(self._whole, RADIANS * angles, tolerance, work, progress)
+                except TooEntangledError:
+                    continue
+                self._simulated[key] = state
+                break
+        return self._simulated[key]
+
+    def on_qubits(self, encoded: ByRegister, angles: Array, progress: Progress) -> OnQubits:
+        """The circuit's state, with each register's levels as its code words."""
+        if (state := self._state(angles, progress)) is None:
+            raise TooLargeError(
+                "`backend` aer: the circuit is too entangled for a matrix product state; use fewer "
+                "`layers`, a real device, or `backend` statevector for its values without shots"
+            )
+        state, sites = state.copy(), []
+        for register, site in self._whole.place.items():
+            sites.append(tuple(encoded.qubits[register]))
+            words = encoded.codes[register].words(state.sizes[site])
+            state.rotate(site, np.eye(2 ** len(sites[-1]))[:, words])
+        return OnQubits(state, sites)
+
+    def physical_state(self, angles: Array) -> Array:
+        """The circuit's amplitudes, in the order of the exact eigenvectors."""
+        states = Reachable(self._whole.start, self._whole.moves)
+        levels = Space(self.ham).levels()[:, list(self._whole.place)]
+        return states.amplitudes(levels, RADIANS * angles)
+
+
+def trained_moves(
+    ham: Hamiltonian, layers: int, progress: Progress
+) -> tuple[MoveState, list[float]]:
+    """The trained state, and the estimate of its energy after each step."""
+    start = starting_levels(ham, _best_numbers(ham, progress))
+
+    @cache
+    def trained(layers: int, rounds: int) -> Fit:
+        return train_moves(MovePlan(ham, start, layers, rounds), progress)
+
+    rounds = 2
+    while not ham.model.lattice.planes and rounds < _MOST_ROUNDS:
+        now, later = (trained(1, n).gain for n in (rounds, min(rounds + 2, _MOST_ROUNDS)))
+        if later - now <= _WORTH_TWO_ROUNDS * later:
+            break
+        rounds += 1
+    fit = trained(layers, rounds)
+    return MoveState(fit), fit.energies
+
+
+def _best_numbers(ham: Hamiltonian, progress: Progress) -> Numbers | None:
+    """The (N_f) of the lowest energy after a rough training, searched in ever shorter strides."""
+    model = ham.model
+    if len(model.flavours) < 2:
+        return None
+
+    @cache
+    def energy(numbers: Numbers) -> float:
+        if not all(0 <= number <= len(model.lattice.sites) for number in numbers):
+            return np.inf
+        progress(Event(f"trying the flavours' numbers {numbers}"))
+        try:
+            start = starting_levels(ham, numbers)
+        except InputError:  # the links can't carry this sector's flux
+            return np.inf
+        plan = MovePlan(ham, start, 1, _SKETCH_ROUNDS)
+        return train_moves(plan, silent, rough=True).energies[-1]
+
+    free, vacuum = sectors(model, 1)[0], vacuum_numbers(model)
+    best, stride = min((vacuum, free), key=energy), max(1, max(abs(np.subtract(free, vacuum))) // 2)
+    while stride:
+        steps = (np.subtract(near, best) for near in sectors_near(model, best))
+        tried = [tuple((best + stride * step).tolist()) for step in steps]
+        if (lowest := min([best, *tried], key=energy)) == best:
+            stride //= 2
+        best = lowest
+    return best

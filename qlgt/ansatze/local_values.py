@@ -1,0 +1,85 @@
+"""The values of a circuit of moves: from its matrix product state, or else from windows of it."""
+
+from collections.abc import Hashable, Iterable, Sequence
+
+import numpy as np
+
+from qlgt.ansatze.local_moves import MovePlan
+from qlgt.ansatze.local_windows import Shape, Touching, Window, windows_on
+from qlgt.execution.mps.sparse_state import Matrices, SparseState
+from qlgt.optimisers.reachable import Move, Product
+from qlgt.support.progress import Event, Progress, silent
+from qlgt.support.types import Array
+
+
+class TooEntangledError(Exception):
+    """The matrix product state would take more work than was allowed."""
+
+
+def simulated(
+    window: Window, angles: Array, tolerance: float, most_work: float, progress: Progress = silent
+) -> SparseState:
+    """The state of the window's registers, in its order."""
+    sizes = [window.plan.ham.registers[register].levels for register in window.place]
+    state, moves = SparseState(sizes, window.start, tolerance), window.moves
+    for done, move in enumerate(moves):
+        progress(Event(f"simulating at bond dimension {state.bond_dimension}", done, len(moves)))
+        state.apply(_gate(move, angles[move.parameter]))
+        if state.work > most_work:
+            raise TooEntangledError
+    state.normalise()
+    return state
+
+
+def _gate(move: Move, angle: float) -> list[Matrices]:
+    """1 + (cos θ − 1)(TᵀT + TTᵀ) + sin θ (T − Tᵀ)."""
+    sign, parts = move.product
+    forth = {part.register: part.matrix() for part in parts}
+    products = [
+        {site: np.eye(len(matrix)) for site, matrix in forth.items()},
+        {site: matrix.T @ matrix for site, matrix in forth.items()},
+        {site: matrix @ matrix.T for site, matrix in forth.items()},
+        {site: matrix.T for site, matrix in forth.items()},
+        forth,
+    ]
+    cos, sin, first = np.cos(angle), sign * np.sin(angle), min(forth)
+    scales = 1, cos - 1, cos - 1, -sin, sin
+    return [own | {first: scale * own[first]} for scale, own in zip(scales, products, strict=True)]
+
+
+def means_in(state: SparseState, products: Iterable[Product]) -> list[float]:
+    """The products must be on the state's own sites."""
+    scales, matrices = [], []
+    for coefficient, parts in products:
+        scales.append(coefficient)
+        matrices.append({part.register: part.matrix() for part in parts if coefficient})
+    return [scale * mean for scale, mean in zip(scales, state.means(matrices), strict=True)]
+
+
+class WindowMeans:
+    """Sums over windows. Equal windows are simulated once, and equal means taken once."""
+
+    def __init__(
+        self, plan: MovePlan, angles: Array, products: Sequence[Product], tolerance: float
+    ) -> None:
+        self._plan, self._angles, self._tolerance = plan, angles, tolerance
+        self._touching = Touching(products)
+        self._bare = np.array([own.within({}, plan.start).coefficient for own in products])
+        self._known: dict[Hashable, dict[Hashable, float]] = {}
+
+    def over(self, shapes: Sequence[Shape], most_work: float, progress: Progress) -> Array:
+        """Each product's mean. No window may take more than `most_work`."""
+        alike: dict[Hashable, list[tuple[int, Window]]] = {}
+        for weight, window in windows_on(self._plan, shapes):
+            alike.setdefault((window.start, window.moves), []).append((weight, window))
+        means = self._bare.copy()
+        for done, key in enumerate(sorted(alike, key=lambda own: -len(alike[own][0][1].steps))):
+            progress(Event("simulating windows of the circuit", done, len(alike)))
+            known = self._known.setdefault(key, {})
+            inside = [(w, *own) for w, window in alike[key] for own in self._touching(window)]
+            if new := list({own.parts for _, _, own in inside} - known.keys()):
+                state = simulated(alike[key][0][1], self._angles, self._tolerance, most_work)
+                known |= zip(new, means_in(state, (Product(1, own) for own in new)), strict=True)
+            for weight, number, (coefficient, parts) in inside:
+                means[number] += weight * (coefficient * known[parts] - self._bare[number])
+        return means

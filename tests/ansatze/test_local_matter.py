@@ -1,0 +1,201 @@
+"""The local ansatz with matter or all links, against state vectors and exact ground states."""
+
+from functools import cache
+
+import numpy as np
+import pytest
+from helpers import PLAQUETTE, STRIP, as_json, command, ignore_warnings
+from qiskit import qpy
+from qiskit.quantum_info import Statevector
+
+import qlgt
+from qlgt import QED, Bosons, Electric, Fermions, Lattice, encode, truncate
+from qlgt.ansatze.base import Training
+from qlgt.ansatze.local import Local, trained_state
+from qlgt.ansatze.local_circuit import move_circuit
+from qlgt.ansatze.local_moves import MovePlan, product_of
+from qlgt.ansatze.local_state import RADIANS, MoveState
+from qlgt.ansatze.local_training import Fit
+from qlgt.ansatze.local_values import WindowMeans
+from qlgt.ansatze.local_windows import boxes
+from qlgt.exact.bare import starting_levels
+from qlgt.exact.space import Space
+from qlgt.hamiltonian.observables import main_observables, observables
+from qlgt.references.exact import exact_values
+from qlgt.support.progress import silent
+from qlgt.synthesis.gates import two_qubit_depth, two_qubit_gates
+from qlgt.synthesis.simulate import final_state
+
+HEAVY = Fermions(1, 0.5, 1, "staggered")
+TWO = Fermions(kappa=0.5, flavours=[(0.5, 0), (1, 0.3)])
+LINKS = {"variables": "all-links"}
+PAIR = [(0, 0, 1), (1, 1, -1)]
+MATTER = "--boundary open --matter fermions --hopping staggered --mass 1 --kappa 0.5"
+
+
+def chain(sites, boundary="open"):
+    return Lattice.of(sites, boundary)
+
+
+def plan_of(ham, layers=1):
+    return MovePlan(ham, starting_levels(ham), layers)
+
+
+CIRCUITS = {
+    "chain": (QED(chain(7), matter=HEAVY, static=[(2, 1)]), 1, "gray", 2),
+    "ring": (QED(chain(6, "periodic"), matter=HEAVY), 2, "binary", 2),
+    "flavours": (QED(chain(3), matter=TWO, **LINKS), 1, "gray", 2),
+    "flavours in rotators": (QED(PLAQUETTE, matter=TWO), 1, "one-hot", 1),
+    "rotators": (QED(STRIP, matter=HEAVY), 1, "gray", 2),
+    "torus": (QED(matter=HEAVY), 1, "gray", 1),
+    "links": (QED(PLAQUETTE, matter=HEAVY, **LINKS), 1, "binary", 2),
+    "string": (QED(PLAQUETTE, matter=HEAVY, static=PAIR, **LINKS), 1, "gray", 2),
+    "pure gauge": (QED(**LINKS), 1, "gray", 2),
+    "five levels": (QED(PLAQUETTE, static=PAIR, **LINKS), 2, "gray", 1),
+    "charge 2": (QED(STRIP, matter=Fermions(1, 0.5, 2)), 2, "gray", 1),
+    "bosons": (QED(PLAQUETTE, matter=Bosons(0.2), static=[(0, 1, -2)]), 1, "gray", 2),
+}
+
+
+@pytest.mark.parametrize("name", CIRCUITS)
+def test_the_values_are_the_circuits_at_any_angles(name):
+    model, cutoff, encoding, layers = CIRCUITS[name]
+    encoded = encode(ham := truncate(model, Electric(cutoff)), encoding)
+    plan = plan_of(ham, layers)
+    angles = np.random.default_rng(1).uniform(0.2, 0.6, len(plan.layer_of))
+    vector = final_state(move_circuit(encoded, plan, angles.tolist(), silent))
+    physical = vector[encoded.code_words()]
+    state = MoveState(Fit(plan, angles, []))
+    assert abs(physical @ state.physical_state(state.angles)) == pytest.approx(1, abs=1e-10)
+    assert abs(physical).max() < 0.95
+    operators = main_observables(ham) | observables(ham, ["field"])
+    true = exact_values(ham, operators, physical)
+    assert state.values(operators, state.angles) == pytest.approx(true, abs=1e-6)
+
+
+@cache
+def gained(model, layers=1):
+    ham = truncate(model, Electric(1))
+    state, _ = trained_state(ham, layers, silent)
+    vector = state.physical_state(state.angles)
+    bare, found = state.energy(None), exact_values(ham, {"H": ham.terms}, vector)["H"]
+    return (bare - found) / (bare - qlgt.ground_state(ham).energy)
+
+
+@ignore_warnings
+@pytest.mark.parametrize(
+    ("model", "least"),
+    [
+        (QED(Lattice(3, 3, "open"), matter=HEAVY), 0.98),
+        (QED(Lattice(3, 3, "open"), matter=HEAVY, **LINKS), 0.98),
+        (QED(Lattice(3, 3, "open"), matter=HEAVY, static=[(0, 1, 1), (2, 1, -1)], **LINKS), 0.9),
+        (QED(Lattice.of((2, 2, 2), "open"), matter=HEAVY, **LINKS), 0.95),
+        (QED(Lattice(3, 3, "periodic,open"), **LINKS), 0.95),
+        (QED(chain(8), matter=Fermions(0.1, 1)), 0.99),
+        (QED(chain(8, "periodic"), matter=HEAVY, **LINKS), 0.99),
+    ],
+    ids=str,
+)
+def test_it_gains_most_of_the_energy(model, least):
+    assert least < gained(model) < 1
+
+
+def test_layers_buy_accuracy():
+    model = QED(Lattice(3, 3, "open"), matter=HEAVY, **LINKS)
+    assert 1 - gained(model, 2) < (1 - gained(model)) / 3
+
+
+def test_a_long_chain_against_dmrg():
+    ham, dmrg = truncate(QED(chain(50), matter=HEAVY)), -29.4337815
+    trained = Local().train(Training(encode(ham), 0))
+    assert 0.99 < (-25 - trained.classical.energy(trained.parameters)) / (-25 - dmrg) < 1
+    assert (two_qubit_gates(trained.circuit), two_qubit_depth(trained.circuit)) == (73, 3)
+
+
+@ignore_warnings
+@pytest.mark.parametrize(("potential", "numbers"), [(0, [2, 2]), (2.8, [1, 3]), (9, [0, 4])])
+def test_the_flavours_numbers_are_the_ground_states(potential, numbers):
+    matter = Fermions(kappa=0.5, flavours=[(1, 0), (1, potential)])
+    result = qlgt.vqe(encode(truncate(QED(chain(4), matter=matter))), "statevector", ansatz="local")
+    exact = [result.exact.observables[f"flavour_number[{flavour}]"] for flavour in (0, 1)]
+    assert result.flavour_numbers == pytest.approx(numbers) == exact
+
+
+@pytest.mark.parametrize(
+    "lattice", [Lattice(5, 4, "open,periodic"), Lattice.of((3, 4, 2))], ids=str
+)
+def test_boxes_count_each_cluster_once(lattice):
+    shapes = [(3, 2)] if len(lattice.sides) == 2 else [(2, 2, 2), (3, 2, 1)]
+    found = [(weight, set(sites)) for weight, sites in boxes(lattice, shapes)]
+    rng = np.random.default_rng(0)
+    for cluster in rng.integers(len(lattice.sites), size=(500, 3)):
+        weights = [w for w, sites in found if {lattice.sites[k] for k in cluster} <= sites]
+        assert sum(weights) == bool(weights)
+
+
+def test_windows_approach_the_whole_state():
+    ham = truncate(QED(Lattice(5, 2, "open"), matter=HEAVY, **LINKS), Electric(1))
+    state, _ = trained_state(ham, 1, silent)
+    true = exact_values(ham, {"H": ham.terms}, state.physical_state(state.angles))["H"]
+    products = [product_of(ham, term) for term in ham.terms]
+    sums = WindowMeans(state.plan, RADIANS * state.angles, products, 1e-12)
+    narrow, wide = (abs(sums.over([(n, 2)], np.inf, silent).sum() - true) for n in (2, 3))
+    assert wide < 2e-3 < narrow / 5
+
+
+def test_the_depth_is_constant():
+    depths = []
+    for side in (8, 12):
+        ham = truncate(QED(Lattice(side, side), matter=HEAVY, **LINKS), Electric(1))
+        plan = plan_of(ham)
+        circuit = move_circuit(encode(ham), plan, [0.2] * len(plan.layer_of), silent)
+        depths.append(two_qubit_depth(circuit))
+        assert len(plan.layer_of) == 6
+    assert depths[0] == depths[1]
+
+
+def test_the_command_draws_shots_beyond_the_state_vector(tmp_path):
+    path = tmp_path / "ground.qpy"
+    options = "--variables all-links --observe charge --shots 20000 --seed 1"
+    result = as_json(f"vqe --lattice 3x2 {MATTER} {options} -o {path}")
+    assert (result["ansatz"], result["discarded_shots"]) == ("local", 0)
+    assert result["simulation"]["method"] == "matrix product state"
+    assert (result["product_state"]["energy"], result["product_state"]["plaquette"]) == (-3, 0)
+    noiseless = result["noiseless"]
+    for name in ("energy", "plaquette"):
+        assert result[name] == pytest.approx(noiseless[name], abs=4 * result[f"{name}_error"])
+    assert result["energy_error"] < 0.06
+    assert result["observables"] == pytest.approx(noiseless["observables"], abs=0.02)
+    with path.open("rb") as stream:
+        (circuit,) = qpy.load(stream)
+    ham = truncate(QED(STRIP, matter=HEAVY, **LINKS), Electric(1))
+    physical = final_state(circuit)[encode(ham).code_words()]
+    energies, states = np.linalg.eigh(Space(ham).sparse_matrix(ham.terms).toarray())
+    weights = abs(physical @ states) ** 2
+    assert (weights @ energies, weights[0]) == pytest.approx(
+        (noiseless["energy"], result["fidelity"]), abs=1e-7
+    )
+
+
+@ignore_warnings
+def test_refining_from_shots():
+    encoded = encode(truncate(QED(chain(6), matter=HEAVY)))
+    training = qlgt.ShotTraining(sweeps=2, shots=20_000)
+    cold = qlgt.vqe(encoded, ansatz="local", training=training, shots=1000, seed=1)
+    energy = Statevector(cold.circuit).expectation_value(encoded.to_pauli()).real
+    assert -3 - energy > 0.8 * (-3 - cold.exact.energy)
+
+
+@pytest.mark.parametrize(
+    ("options", "words"),
+    [
+        (f"--lattice 4x4 {MATTER} --basis magnetic", "--basis electric"),
+        (f"--lattice 4x4 {MATTER} --variables links", "--variables all-links"),
+        (f"--lattice 8x8 {MATTER}", "--variables all-links"),
+        ("--lattice 3x3x3 --boundary open", "--variables all-links"),
+    ],
+)
+@pytest.mark.parametrize("named", ["--ansatz local", ""])
+def test_what_it_does_not_fit(options, words, named):
+    status, _, err = command(f"vqe {options} {named}")
+    assert (status, words in err) == (2, True)
