@@ -121,7 +121,7 @@ def vqe(
     observe: Observe = None,
     potential: Annotated[bool, option("Also V(r) of the local ansatz, without shots.")] = False,
     reference: Annotated[
-        str, option("auto (default), exact, monte-carlo or none.", metavar="NAME")
+        str, option("auto (default), exact, monte-carlo, dmrg or none.", metavar="NAME")
     ] = "auto",
     encoding: Encoding = None,
     plot: PlotFile = None,
@@ -137,11 +137,12 @@ def vqe(
         running.check({"-o": out, "--plot": plot})
         keywords = circuit.keywords() | running.keywords() | {"observe": observed(observe)}
         encoded = problem.encoded(encoding)
-        from qlgt.ansatze.fit import default_ansatz
+        from qlgt.ansatze.fit import default_ansatz, uses_moves
         from qlgt.synthesis.sizes import require_trainable
 
-        running.check_size(encoded)
         ansatz = checks.squash(circuit.ansatz or default_ansatz(encoded))
+        if not (ansatz == "local" and uses_moves(encoded.hamiltonian.model)):
+            running.check_size(encoded)  # the local ansatz knows its values without a state vector
         if ansatz == "adaptive":
             require_trainable(encoded)
         extra = {}

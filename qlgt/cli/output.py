@@ -1,6 +1,7 @@
 """The options for output and limits, and a command's dealings with the terminal."""
 
 import json
+import logging
 import sys
 import time
 import warnings
@@ -72,7 +73,7 @@ class Output:
         }
         memory = parsing.optional(parsing.real, "--max-memory", self.max_memory)
         terminal = Terminal(self, plot)
-        with qlgt.limits(max_memory=memory, **raised), warnings.catch_warnings():
+        with qlgt.limits(max_memory=memory, **raised), warnings.catch_warnings(), _notes(terminal):
             warnings.simplefilter("always", QlgtWarning)
             warnings.showwarning = terminal.warning
             try:
@@ -113,9 +114,12 @@ class Terminal:
         print(message, file=sys.stderr, flush=True)
 
     def warning(self, message: Warning | str, *_details: Any, **_more: Any) -> None:
-        if str(message) not in self._warned:
-            self._warned.add(str(message))
-            self.note(f"warning: {with_flags(str(message))}")
+        self.once(f"warning: {message}")
+
+    def once(self, message: str) -> None:
+        if message not in self._warned:
+            self._warned.add(message)
+            self.note(with_flags(message))
 
     def show(
         self, data: dict[str, Any], parts: "Sequence[RenderableType]", subject: object = None
@@ -136,6 +140,25 @@ class Terminal:
             print("\n".join(line.rstrip() for line in captured.get().splitlines()), flush=True)
         if self._plot is not None:
             qlgt.plot(subject, self._plot, overwrite=self._options.force)
+
+
+@contextmanager
+def _notes(terminal: Terminal) -> Iterator[None]:
+    """Put qlgt's log on standard error: remarks on a result that call for no warning."""
+
+    class Handler(logging.Handler):
+        def emit(self, record: logging.LogRecord) -> None:
+            terminal.once(f"note: {record.getMessage()}")
+
+    log, handler = logging.getLogger("qlgt"), Handler()
+    level = log.level
+    log.setLevel(logging.INFO)
+    log.addHandler(handler)
+    try:
+        yield
+    finally:
+        log.removeHandler(handler)
+        log.setLevel(level)
 
 
 DEFAULT_OUTPUT = Output()

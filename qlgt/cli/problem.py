@@ -153,7 +153,8 @@ class Problem(ModelOptions):
         Text,
         option(
             "In place of a basis and its size: the fewest qubits that keep the plaquette's "
-            "absolute error below EPS.",
+            "absolute error below EPS. On a chain, that of the energy per site, or in a quench of "
+            "the condensate.",
             BASIS,
             "EPS",
         ),

@@ -21,7 +21,7 @@ REFUSALS = {
     "exact --g 1 --beta 1": "--g 1",
     "exact --spacing 0": "--spacing 0",
     "exact --lattice 1x4": "--lattice 1x4",
-    "exact --lattice 2x2x2": "--lattice 2x2x2",
+    "exact --lattice 2x2x2x2": "--lattice 2x2x2x2",
     "exact --lattice 9999x9999": "--max-sites",
     "exact -l 0": "--cutoff 0",
     "exact -l 1.5": "--cutoff 1.5",
