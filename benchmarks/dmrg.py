@@ -6,7 +6,7 @@ import qlgt
 from benchmarks.measure import cpu_timed, header, row
 
 SIDES = [(6,), (8,), (10,), (2, 2), (3, 2), (2, 3), (4, 2), (3, 3), (2, 2, 2)]
-MOST_STATES = 60_000
+MOST_STATES, MOST_STATES_WITH_ALL_LINKS = 30_000, 2_000
 
 
 def _draw(rng: np.random.Generator) -> qlgt.Hamiltonian:
@@ -41,10 +41,12 @@ def random_hamiltonian(seed: int) -> qlgt.Hamiltonian:
     rng = np.random.default_rng(seed)
     while True:
         try:
-            if 1 < (ham := _draw(rng)).dimension <= MOST_STATES:
-                return ham
+            ham = _draw(rng)
         except qlgt.InputError:
             continue
+        most = MOST_STATES_WITH_ALL_LINKS if ham.model.keeps_gauss_law else MOST_STATES
+        if 1 < ham.dimension <= most:
+            return ham
 
 
 def small_models(seeds: range = range(100)) -> None:

@@ -19,7 +19,8 @@ _FIRST_MIXING, _MIXING = 1e-2, (1e-9, 1e-3)
 _LANCZOS_SHARE, _LANCZOS_WEIGHTS = 1e-2, (1e-15, 1e-5)  # against the discarded weight
 _SHAKE = 0.05  # of the couplings
 _MOST_SWEEPS, _SETTLED = 12, 0.2  # a stage ends when a sweep gives this share of its gain
-_FAR = 2e-3  # a discarded weight at which the bond dimension is doubled twice
+# Above this discarded weight the bond dimension doubles twice. With all links that costs little.
+_FAR, _FAR_WITH_ALL_LINKS = 2e-3, 5e-4
 _SLOWEST_RATIO = 0.9
 _ENERGY_FLOOR, _OBSERVABLE_FLOOR = 2e-8, 1e-7  # the second is a share of the largest term
 
@@ -111,7 +112,8 @@ class Run:
         if not self.is_truncated:
             return stage.bond
         most = self._problem.most_bond
-        far = stage.last.discarded > _FAR and 16 * stage.bond <= most
+        weight = _FAR_WITH_ALL_LINKS if self._problem.ham.model.keeps_gauss_law else _FAR
+        far = stage.last.discarded > weight and 16 * stage.bond <= most
         return int(min((4 if far else 2) * stage.bond, most))
 
     @property
