@@ -7,8 +7,8 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
-from qlgt.ansatze.bond_state import trained_state
 from qlgt.ansatze.fit import require_local
+from qlgt.ansatze.local import trained_state
 from qlgt.bases.auto import Auto
 from qlgt.bases.register import Basis
 from qlgt.exact.spectrum import lowest_states

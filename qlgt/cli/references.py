@@ -50,7 +50,7 @@ def reference(
         if untruncated:
             refuse_truncation(problem)
         if plot and not potential:
-            observe = [*(observe or ()), "field"]
+            observe = [*(observe or ()), "field", *["charge"] * bool(model.matter)]
         ham = None if untruncated else problem.hamiltonian()
         result = qlgt.reference(
             ham or model,
@@ -90,19 +90,3 @@ def _view(data: views.Data) -> views.View:
     rows += [(name, with_error(v, errors[name])) for name, v in data["observables"].items()]
     heading = views.heading(data) + ", untruncated" * (data["method"] == MONTE_CARLO)
     return [heading, views.table(("", data["method"]), rows)]
-
-
-def scan_view(data: views.Data) -> views.View:
-    rows = [
-        (
-            point["inputs"]["lattice"],
-            point["beta"],
-            *(
-                with_error(point[name], point[f"{name}_error"]) if name in point else "failed"
-                for name in ("plaquette", "energy")
-            ),
-        )
-        for point in data["points"]
-    ]
-    summary = f"{len(rows)} points: {data['computed']} new, {data['failed']} failed"
-    return [views.table(("model", "beta", "plaquette", "energy"), rows, 6), summary]
