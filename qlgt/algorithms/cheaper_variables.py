@@ -5,6 +5,7 @@ from collections import Counter
 
 from qlgt.bases.electric import Electric
 from qlgt.hamiltonian.hamiltonian import Hamiltonian, assemble
+from qlgt.model.theory import Fermions
 from qlgt.support.errors import InputError
 
 _MOST_SITES_UNADVISED = 16  # up to here a step is short in any variables, and qubits count more
@@ -21,8 +22,8 @@ _PRICES = {
 def cheaper_variables(ham: Hamiltonian) -> str | None:
     """The variables with the smallest local terms, if `ham`'s are far deeper than those."""
     model = ham.model
-    without_matter = "all-rotators" if model.lattice.periodic else "rotators"
-    local = "all-links" if model.matter else without_matter
+    on_a_plane = "all-rotators" if model.lattice.is_torus else "rotators"
+    local = "all-links" if model.matter or len(model.lattice.sides) > 2 else on_a_plane
     if model.variables == local or len(model.lattice.sites) <= _MOST_SITES_UNADVISED:
         return None
     try:
@@ -47,10 +48,16 @@ def _busiest_register(ham: Hamiltonian) -> int:
     The fermions' signs are left out, since they cost little beside the shifts.
     """
     load: Counter[int] = Counter()
+    fermions = isinstance(ham.model.matter, Fermions)
+    first_fermion = len(ham.gauge_registers) if fermions else len(ham.registers)
     for term in ham.terms:
         registers = [factor.register for factor in term.factors if factor.symbol != "parity"]
         if len(registers) > 1:
             size = len(registers) * (_SHIFT_WEIGHT if term.has_adjoint else 1)
+            if term.has_adjoint and registers[0] >= first_fermion:
+                size = 2  # a hop that shifts no field
+            elif not term.has_adjoint and registers[-1] >= first_fermion:
+                size = 1  # the Coulomb energy's CX gates serve two terms each
             for register in registers:
                 load[register] += size
     return max(load.values(), default=0)

@@ -88,6 +88,7 @@ def pauli(encoded: Encoded, *, penalty: bool = True) -> PauliResult:
 
     Returns:
         `terms` and `plaquette_terms` as (label, coefficient), with qubit 0 last in a label.
+        A chain has no `plaquette_terms`.
 
     Examples:
         >>> encoded = qlgt.encode(qlgt.truncate(qlgt.QED(), qlgt.Electric(1)))
@@ -100,4 +101,4 @@ def pauli(encoded: Encoded, *, penalty: bool = True) -> PauliResult:
         tuple(labelled_terms(encoded.paulis(observable)))
         for observable in (Observable(ham.terms, penalty), Observable(ham.plaquette))
     )
-    return PauliResult(encoded, energy, plaquette)
+    return PauliResult(encoded, energy, plaquette if ham.plaquette else ())

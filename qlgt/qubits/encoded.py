@@ -109,11 +109,12 @@ class Encoded(ABC):
             2
         """
         ham = self.hamiltonian
-        known = {"plaquette": ham.plaquette}
+        known = {"plaquette": ham.plaquette} if ham.plaquette else {}
         if name not in known:
             known |= observables(ham, "all")
         if name not in known:
-            raise InputError(f"observable {name}: unknown name; choose from {', '.join(known)}")
+            cause = "a chain has none" if name == "plaquette" else "unknown name"
+            raise InputError(f"observable {name}: {cause}; choose from {', '.join(known)}")
         return to_qiskit(self.paulis(Observable(known[name])))
 
     @abstractmethod

@@ -58,9 +58,10 @@ class ResourceTable(Tabular):
 
     Attributes:
         rows: A dictionary for each model, basis and encoding. Where a count is None, `notes` says
-            why. `plaquette_error` is relative to ⟨□⟩ in the untruncated theory. `rotations` are
-            those of one step whose angle is no multiple of π/4, after merging. `t_gates` counts T
-            and T† with each of those synthesised to `t_precision`.
+            why. `plaquette_error` is relative to ⟨□⟩ in the untruncated theory, and None on a
+            chain, which has no plaquette. `rotations` are those of one step whose angle is no
+            multiple of π/4, after merging. `t_gates` counts T and T† with each of those
+            synthesised to `t_precision`.
         left_out: The combinations that were refused, each with the reason.
     """
 
@@ -71,7 +72,8 @@ class ResourceTable(Tabular):
         return f"<ResourceTable: {len(self.rows)} rows>"
 
     def _table(self) -> Table:
-        case = ("lattice", "beta", "mass", "variables", "basis", "cutoff", "levels", "encoding")
+        model = ("lattice", "beta", "mass", "flavours")
+        case = (*model, "variables", "basis", "cutoff", "levels", "encoding")
         gates = ("num_qubits", "ancillas", "two_qubit_gates", "two_qubit_depth")
         further = ("routed_two_qubit_gates", "rotations", "t_gates", "measurement_settings")
         return columns(self.rows, *case, *gates, *further, "plaquette_error")
@@ -210,6 +212,8 @@ def _or_note(notes: list[str], what: str) -> Iterator[None]:
 
 def _accuracy(ham: Hamiltonian) -> tuple[dict[str, float], list[str]]:
     notes: list[str] = []
+    if not ham.plaquette:
+        return {}, notes
     with _or_note(notes, "plaquette error"):
         require_solvable(ham)
         found = truncation_error(ham)

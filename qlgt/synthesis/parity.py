@@ -95,9 +95,7 @@ def append_walk(
     controls = sorted({qubit for mask in polynomial for qubit in bits(mask)})
     position = {qubit: index for index, qubit in enumerate(controls)}
     local = {sum(1 << position[q] for q in bits(mask)): w for mask, w in polynomial.items()}
-    tour = _tour(tuple(sorted({0, *local})))
-    if not closed and tour[-1].bit_count() < tour[min(1, len(tour) - 1)].bit_count():
-        tour = (0, *tour[:0:-1])
+    tour = _tour(tuple(sorted({0, *local}))) if closed else open_tour(local)
     current = 0
     for index, mask in enumerate([*tour, 0] if closed else tour):
         for bit in bits(current ^ mask):
@@ -105,6 +103,14 @@ def append_walk(
         current = mask
         if mask in local and index < len(tour):
             circuit.rz(2 * local[mask] * time, target)
+
+
+def open_tour(masks: Iterable[int]) -> tuple[int, ...]:
+    """A short route from mask 0 through all the masks, which needn't come back."""
+    tour = _tour(tuple(sorted({0, *masks})))
+    if tour[-1].bit_count() < tour[min(1, len(tour) - 1)].bit_count():
+        return 0, *tour[:0:-1]
+    return tour
 
 
 def _in_parallel_rounds(groups: dict[int, Polynomial]) -> list[int]:

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from all_links import AllLinks
 from helpers import dense, random_state
+from on_words import run_on_words
 from qiskit.quantum_info import Operator
 from scipy.linalg import expm
 from scipy.sparse.csgraph import breadth_first_order
@@ -119,26 +120,6 @@ def test_bonds_in_colours_agree_with_the_exponential(model, basis):
         final = final_state(trotter(qubits, dt, order=2), qubits.embed(state))[qubits.code_words()]
         errors.append(np.linalg.norm(final - expm_multiply(-1j * dt * ham.to_sparse(), state)))
     assert errors[0] / errors[1] == pytest.approx(8, rel=0.05)
-
-
-def run_on_words(circuit, words, amplitudes):
-    """The circuit on a state that is given by its bit strings and their amplitudes."""
-    index = {qubit: i for i, qubit in enumerate(circuit.qubits)}
-    for gate in circuit.data:
-        bit = index[gate.qubits[0]]
-        values = words >> bit & 1
-        if gate.name == "cx":
-            words = words ^ values << index[gate.qubits[1]]
-        elif abs(gate.matrix[0, 1]) < 1e-15:
-            amplitudes = amplitudes * gate.matrix.diagonal()[values]
-        else:
-            rest, rows = np.unique(words & ~(1 << bit), return_inverse=True)
-            pairs = np.zeros((2, len(rest)), complex)
-            pairs[values, rows] = amplitudes
-            words, amplitudes = np.r_[rest, rest | 1 << bit], (gate.matrix @ pairs).ravel()
-            kept = abs(amplitudes) > 1e-13
-            words, amplitudes = words[kept], amplitudes[kept]
-    return dict(zip(words.tolist(), amplitudes * np.exp(1j * circuit.global_phase), strict=True))
 
 
 class PlainEvolution:

@@ -2,9 +2,15 @@
 
 A ladder leaves each register with its level in one state of the pair that the term joins. Both
 states have the same charges, so every setting can still test Gauss's law.
+
+A term may take a fermion sign from a register that another term moves. That register's parity is
+then the parity of its level in the pair, times Z on the other's pivot. Two terms that commute need
+each other's Z or neither does, and one CZ between the pivots supplies both.
 """
 
+import itertools
 import math
+from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -12,15 +18,19 @@ from typing import NamedTuple
 import numpy as np
 from qiskit import QuantumCircuit
 
-from qlgt.hamiltonian.terms import Factor, matrix_of, shift_step
+from qlgt.hamiltonian.local_signs import has_local_signs
+from qlgt.hamiltonian.terms import Factor, Term, matrix_of, shift_step
 from qlgt.model.constraints import gauss_constraints
 from qlgt.qubits.by_register import ByRegister
 from qlgt.support.types import Array
+from qlgt.synthesis.colouring import Pair, first_fit
 from qlgt.synthesis.frames import Frame
+from qlgt.synthesis.gates import append_controlled_phase
 from qlgt.synthesis.ladder import Ladder, Shift, make_ladder
 from qlgt.synthesis.measurement.gauss_checks import Check, GaussChecks
 from qlgt.synthesis.measurement.readout import Readout, TableProduct
 from qlgt.synthesis.measurement.setting import Setting
+from qlgt.synthesis.trotter.patterns import term_shades
 
 # A register's possible outcomes, and the level that each stands for. They may repeat.
 Meanings = tuple[Array, Array]
@@ -38,14 +48,16 @@ class _Half(NamedTuple):
 
 @dataclass
 class _Colour:
-    """No register is moved twice, or both moved and read for its sign."""
+    """No register is moved twice. Unless signs are `shared`, none is both moved and read."""
 
+    shared: bool
     halves: list[_Half] = field(default_factory=list)
     moved: set[int] = field(default_factory=set)
     touched: set[int] = field(default_factory=set)
 
     def accept(self, half: _Half) -> bool:
-        if not (self.touched.isdisjoint(half.moved) and self.moved.isdisjoint(half.signs)):
+        apart = self.touched.isdisjoint(half.moved) and self.moved.isdisjoint(half.signs)
+        if not (self.moved.isdisjoint(half.moved) if self.shared else apart):
             return False
         self.halves.append(half)
         self.moved.update(half.moved)
@@ -59,11 +71,13 @@ def coloured_settings(
     terms: Mapping[tuple[Factor, ...], Mapping[str, float]],
 ) -> list[Setting]:
     """`terms` gives each product of shifts its coefficient in each observable."""
+    ham = encoded.hamiltonian
+    shades = dict(zip(terms, term_shades(ham, [Term(1, own) for own in terms]), strict=True))
     colours: list[_Colour] = []
-    for factors, coefficients in terms.items():
-        for half in _halves(encoded, homes, factors, coefficients):
+    for factors in sorted(terms, key=shades.__getitem__):
+        for half in _halves(encoded, homes, factors, terms[factors]):
             if not any(colour.accept(half) for colour in colours):
-                colours.append(_Colour())
+                colours.append(_Colour(has_local_signs(ham.model)))
                 colours[-1].accept(half)
     circuits: dict[object, QuantumCircuit] = {}
     return [_setting(encoded, homes, colour, circuits) for colour in colours]
@@ -128,8 +142,8 @@ def _setting(
     """`circuits` keeps each kind of ladder, so that it is built once."""
     rotation = QuantumCircuit(encoded.num_qubits)
     meanings: dict[int, Meanings] = {}
-    products: dict[str, list[TableProduct]] = {}
-    for ladder, half, moved, signs, coefficients in colour.halves:
+    pivots, own_tables = [], []
+    for ladder, half, moved, *_ in colour.halves:
         qubits = [qubit for index in moved for qubit in encoded.qubits[index]]
         owner = [index for index in moved for _ in encoded.qubits[index]]
         shifts = ladder.pivot, *ladder.others
@@ -139,15 +153,46 @@ def _setting(
             circuits[kind] = _entry(ladder, half, own_homes)
         rotation.compose(circuits[kind], qubits, inplace=True)
         (_, pivot), *others = ladder.tables(half)
-        tables = signs | {owner[own[0]]: np.nan_to_num(table) for own, table in others}
+        tables = {owner[own[0]]: np.nan_to_num(table) for own, table in others}
         tables[owner[ladder.qubit]] = np.kron(np.nan_to_num(pivot), [1, -1])
-        for name, coefficient in coefficients.items():
-            products.setdefault(name, []).append(TableProduct(coefficient, tables))
+        pivots.append(qubits[ladder.qubit])
+        own_tables.append(tables)
         for shift, meaning in zip(shifts, _meanings(ladder, half), strict=True):
             meanings[owner[shift.qubits[0]]] = meaning
+    for one, other in _crossed(colour.halves):
+        append_controlled_phase(rotation, np.pi, pivots[one], pivots[other])
+    rotation.h(pivots)
+    products: dict[str, list[TableProduct]] = {}
+    for (*_, signs, coefficients), tables in zip(colour.halves, own_tables, strict=True):
+        for index, table in signs.items():
+            tables[index] = _parities(len(table), meanings[index]) if index in meanings else table
+        for name, coefficient in coefficients.items():
+            products.setdefault(name, []).append(TableProduct(coefficient, tables))
     readout = gauss_readout(encoded, homes, meanings)
     readout.products = products
     return Setting(rotation, readout)
+
+
+def _crossed(halves: Sequence[_Half]) -> list[Pair]:
+    """The pairs of terms that each read an odd number of the other's registers, in layers."""
+    mover = {index: number for number, half in enumerate(halves) for index in half.moved}
+    reads = Counter(
+        (number, mover[index])
+        for number, half in enumerate(halves)
+        for index in half.signs
+        if index in mover
+    )
+    odd = {pair for pair, count in reads.items() if count % 2}
+    assert all(pair[::-1] in odd for pair in odd), "terms on separate links and sites commute"
+    pairs = sorted(pair for pair in odd if pair[0] < pair[1])
+    return [pairs[index] for index in itertools.chain(*first_fit(pairs))]
+
+
+def _parities(size: int, meanings: Meanings) -> Array:
+    outcomes, levels = meanings
+    table = np.ones(size)
+    table[outcomes] = (-1.0) ** levels
+    return table
 
 
 def _entry(ladder: Ladder, half: int, homes: Sequence[Frame]) -> QuantumCircuit:
@@ -156,7 +201,6 @@ def _entry(ladder: Ladder, half: int, homes: Sequence[Frame]) -> QuantumCircuit:
         assert home.from_binary is not None
         circuit.compose(home.from_binary.inverse(), shift.qubits, inplace=True)
     circuit.compose(ladder.enter(half), inplace=True)
-    circuit.h(ladder.qubit)
     return circuit
 
 

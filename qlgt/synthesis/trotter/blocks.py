@@ -10,17 +10,20 @@ from qiskit import QuantumCircuit
 
 from qlgt.hamiltonian.hamiltonian import Hamiltonian
 from qlgt.hamiltonian.terms import Factor, Term, is_diagonal, matrix_of, split_local
+from qlgt.model.theory import Fermions
 from qlgt.support.progress import Event, Progress, silent
 from qlgt.support.types import Array
 from qlgt.synthesis.builder import Block, Builder, Diagonal, Layout, Schedule
-from qlgt.synthesis.frames import diagonal_form
+from qlgt.synthesis.frames import Frame, diagonal_form
 from qlgt.synthesis.gates import two_qubit_gates
-from qlgt.synthesis.parity import Polynomial, add_into, append_diagonal, multiply
-from qlgt.synthesis.trotter.bonds import coloured_bonds
+from qlgt.synthesis.parity import Polynomial, add_into, multiply
+from qlgt.synthesis.trotter.bonds import Bonds, coloured_bonds
 from qlgt.synthesis.trotter.colours import Ancillas, coloured_blocks
+from qlgt.synthesis.trotter.coulomb import AllPairs, about_the_middle, all_pairs
 from qlgt.synthesis.trotter.patterns import bonds_in_order
 
 _MOST_NEIGHBOURS = 12  # of one register; the Coulomb energy has more, and gains nothing by colours
+_MOST_COMPARED = 60  # R·R terms; with more, the shortened Coulomb energy wins by far
 _LONG_DIAGONAL, _SLICE = 10_000, 1000  # terms
 _CROWDED = 32  # terms per qubit, beyond which few walks could run side by side anyway
 
@@ -61,7 +64,7 @@ def blocks_of(
     moving = [term for term in rest if term.has_adjoint]
     blocks: list[Block] = []
     if pairs:
-        blocks.append(_coupling(ham, pairs, layout, sets_depth=not moving))
+        blocks.append(_cheapest_coupling(ham, pairs, layout, sets_depth=not moving))
     blocks.append(Local(local, constant))
     if not ham.model.keeps_gauss_law:
         return blocks + coloured_blocks(ham, moving, layout, None, progress), layout
@@ -72,13 +75,27 @@ def blocks_of(
     return blocks, replace(layout, width=ancillas.width)
 
 
-def _coupling(
+def _cheapest_coupling(
     ham: Hamiltonian, pairs: Sequence[Term], layout: Layout, *, sets_depth: bool
+) -> Local:
+    """With matter, the Coulomb energy as it stands or about the middle: the same on code words."""
+    if not ham.site_registers:
+        return _coupling(ham, pairs, layout, sets_depth=sets_depth)
+    forms = [about_the_middle(ham, pairs)]
+    if len(pairs) <= _MOST_COMPARED:
+        forms.insert(0, tuple(pairs))
+    blocks = [_coupling(ham, terms, layout, sets_depth=False) for terms in forms]
+    return min(blocks, key=lambda b: _gates(b.first, layout)) if len(blocks) > 1 else blocks[0]
+
+
+def _coupling(
+    ham: Hamiltonian, terms: Sequence[Term], layout: Layout, *, sets_depth: bool
 ) -> Local:
     """Σ K_ij R_i R_j, diagonal where each R is. The mean of each R goes to one-register terms.
 
     It runs in colours if it `sets_depth`, and otherwise only if that saves gates.
     """
+    local, pairs = split_local(ham.registers, tuple(terms))
     touched = sorted({register for term in pairs for register in term.registers})
     matrices = {i: matrix_of(ham.registers, Factor(i, "value")) for i in touched}
     forms = {i: diagonal_form(matrices[i], layout.homes[i], layout.qubits[i]) for i in touched}
@@ -91,21 +108,40 @@ def _coupling(
         linear[i] += term.coefficient * means[j]
         linear[j] += term.coefficient * means[i]
         constant -= term.coefficient * means[i] * means[j]
+    for i in filter(linear.get, touched):
+        local[i] = local.get(i, 0) + linear[i] * matrices[i]
     frames = {i: forms[i][0] for i in touched}
-    first: list[Block] = [Diagonal(frames, part) for part in _slices(polynomial, layout.width)]
-    if max(Counter(i for term in pairs for i in term.registers).values()) <= _MOST_NEIGHBOURS:
+    choices = [_diagonals(frames, polynomial, layout)]
+    neighbours = Counter(i for term in pairs for i in term.registers)
+    if 0 < max(neighbours.values(), default=0) <= _MOST_NEIGHBOURS:
         weights = {(term.registers[0], term.registers[1]): term.coefficient for term in pairs}
         weights = {pair: weights[pair] for pair in bonds_in_order(ham.model, list(weights))}
         bonds = coloured_bonds(frames, {i: form for i, (_, form) in forms.items()}, weights)
-        if sets_depth or bonds.cost < _cost(polynomial, layout.width):
-            first = [bonds]
-    return Local({i: linear[i] * matrices[i] for i in touched if linear[i]}, constant, first)
+        choices = [[bonds]] if sets_depth else [*choices, [bonds]]
+    if isinstance(ham.model.matter, Fermions):
+        sites = [own[0] for own in layout.qubits[len(ham.gauge_registers) :]]
+        among_sites, rest = all_pairs(frames, polynomial, sites)
+        shared = [*_diagonals(frames, rest, layout), *among_sites]
+        choices = [*choices, shared] if len(pairs) <= _MOST_COMPARED else [shared]
+    if len(choices) > 1:
+        choices.sort(key=lambda blocks: _gates(blocks, layout))
+    return Local(local, constant, choices[0])
 
 
-def _cost(polynomial: Polynomial, width: int) -> int:
-    circuit = QuantumCircuit(width)
-    append_diagonal(circuit, polynomial, 1.0)
-    return two_qubit_gates(circuit)
+def _diagonals(frames: Mapping[int, Frame], polynomial: Polynomial, layout: Layout) -> list[Block]:
+    return [Diagonal(frames, part) for part in _slices(polynomial, layout.width)]
+
+
+def _gates(blocks: Sequence[Block], layout: Layout) -> int:
+    """The two-qubit gates of diagonal blocks, without their changes of frame."""
+    circuit, gates = QuantumCircuit(layout.width), 0
+    for block in blocks:
+        if isinstance(block, Diagonal):
+            block.append(circuit, 1.0)
+        else:
+            assert isinstance(block, AllPairs | Bonds)
+            gates += block.cost
+    return gates + two_qubit_gates(circuit)
 
 
 def _slices(polynomial: Polynomial, width: int) -> list[Polynomial]:

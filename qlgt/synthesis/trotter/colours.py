@@ -133,9 +133,10 @@ def coloured_blocks(
         for i, frame in kind.block.frames.items()
     }
     blocks: list[Block] = []
-    for colour in term_colours(ham, bare):
-        pairs = gates.of([terms[i] for i in colour]) if gates else ()
-        signs = {pair: shape_of(ham.model.lattice, pair) for pair in pairs}
+    colours = list(term_colours(ham, bare))
+    crossed = gates.of([[terms[i] for i in colour] for colour in colours]) if gates else []
+    for colour, pairs in itertools.zip_longest(colours, crossed, fillvalue=()):
+        signs = {pair: shape_of(ham.model.lattice, len(ham.model.flavours), pair) for pair in pairs}
         for layer in itertools.zip_longest(*(by_term[i] for i in colour)):
             placed = [(kind, bare[i]) for kind, i in zip(layer, colour, strict=True) if kind]
             counts = [kind.ancillas for kind, _ in placed]
@@ -166,5 +167,7 @@ class _Kinds:
         if key not in self._known:
             layout = self._layout.restricted(term.registers)
             blocks = term_blocks(registers, moved, layout)
-            self._known[key] = [Kind(block, layout, self._shortened) for block in blocks]
+            # A hop without a gauge register takes two CX gates, also in a circuit too long to tidy.
+            shortened = self._shortened or layout.width - len(layout.clean) == 2
+            self._known[key] = [Kind(block, layout, shortened) for block in blocks]
         return self._known[key]

@@ -1,24 +1,37 @@
 """Which terms share a colour: stripes and chessboards, which repeat across the lattice."""
 
-from collections import defaultdict
+import itertools
 from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 from qlgt.hamiltonian.hamiltonian import Hamiltonian
 from qlgt.hamiltonian.terms import Term
+from qlgt.model.elements import Plane
 from qlgt.model.gauss import register_cells
-from qlgt.model.lattice import Lattice, Site
+from qlgt.model.lattice import Lattice, Link, Site
 from qlgt.model.theory import QED
 from qlgt.synthesis.colouring import Pair, first_fit, pairs_by_colour
 from qlgt.synthesis.trotter.signs import without_signs
+
+# By plane and by the stripes along its two axes. For either stripe of any axis, the two planes
+# that hold that axis have all four shades between them.
+_BOX_SHADES = {(0, 1): ((0, 1), (2, 3)), (0, 2): ((2, 3), (1, 0)), (1, 2): ((3, 1), (0, 2))}
+
+
+class Shade(NamedTuple):
+    """A term's place in the order. Only terms of one family may come to share a colour."""
+
+    family: tuple[int, ...]
+    rank: tuple[int, ...]
 
 
 def bonds_in_order(model: QED, pairs: Sequence[Pair]) -> list[Pair]:
     """Pairs of registers, colour after colour: in stripes, if they are plaquettes that allow it."""
     lattice, cells = model.lattice, dict(enumerate(register_cells(model)))
-    shades = {}
+    shades, striped = {}, lattice.is_bipartite and len(lattice.planes) == 1
     for pair in pairs:
         one, other = map(cells.get, pair)
-        if one is None or other is None or not lattice.is_bipartite:
+        if one is None or other is None or not striped:
             return [pair for colour in pairs_by_colour(pairs) for pair in colour]
         axis = next(k for k in range(len(one)) if one[k] != other[k])
         low, high = sorted((one[axis], other[axis]))
@@ -27,42 +40,71 @@ def bonds_in_order(model: QED, pairs: Sequence[Pair]) -> list[Pair]:
 
 
 def term_colours(ham: Hamiltonian, terms: Sequence[Term]) -> Iterator[list[int]]:
-    """The terms' indices by colour. With all links: hops axis by axis, and then plaquettes.
+    """The terms' indices by colour. With all links: hops, and then plaquettes.
 
     The dearest come last, since a symmetric formula runs its last block only once.
     """
     if not ham.model.keeps_gauss_law:
         yield from first_fit(term.registers for term in terms)
         return
-    lattice, powers = ham.model.lattice, ham.derivation.gauss.plaquette_powers
-    corners = dict(zip(map(frozenset, powers), lattice.plaquettes, strict=True))
-    families: dict[int, list[tuple[int, int]]] = defaultdict(list)
-    for index, term in enumerate(terms):
-        links = [i for i in without_signs(term).registers if i < len(lattice.links)]
-        if len(links) == 1:
-            link = lattice.links[links[0]]
-            family, shade = link.direction, _stripes(lattice, link.start)[link.direction]
-        else:
-            family = len(lattice.sides)
-            shade = sum(_stripes(lattice, corners[frozenset(links)])) % (
-                2 if lattice.is_bipartite else 3
-            )
-        families[family].append((shade, index))
-    for _, members in sorted(families.items()):
-        order = [index for _, index in sorted(members)]
-        for colour in first_fit(terms[index].registers for index in order):
-            yield [order[k] for k in colour]
+    shades = term_shades(ham, terms)
+    ordered = sorted(range(len(terms)), key=shades.__getitem__)
+    for _, family in itertools.groupby(ordered, lambda index: shades[index].family):
+        members = list(family)
+        for colour in first_fit(terms[index].registers for index in members):
+            yield [members[k] for k in colour]
 
 
-def shape_of(lattice: Lattice, pair: Pair) -> tuple[int, ...]:
+def term_shades(ham: Hamiltonian, terms: Sequence[Term]) -> list[Shade]:
+    """The pattern for hops and plaquettes with all links. Larger loops come after both."""
+    lattice, flavours = ham.model.lattice, len(ham.model.flavours)
+    powers, links = ham.derivation.gauss.plaquette_powers, len(lattice.links)
+    places = dict(zip(map(frozenset, powers), lattice.plaquette_places, strict=True))
+
+    def shade(moved: tuple[int, ...]) -> Shade:
+        if moved[-1] >= links:
+            return _hop_shade(lattice, lattice.links[moved[0]], moved[-1] - links, flavours)
+        if place := places.get(frozenset(moved)):
+            return Shade((1,), _plaquette_shade(lattice, *place))
+        return Shade((2,), ())
+
+    return [shade(without_signs(term).registers) for term in terms]
+
+
+def _hop_shade(lattice: Lattice, link: Link, mode: int, flavours: int) -> Shade:
+    """Two stripes per axis. Each flavour starts one stripe further on, so they run side by side."""
+    stripe = _stripes(lattice, link.start)[link.direction]
+    if flavours == 1:  # only bosons allow an odd ring, whose third stripe fills in
+        return Shade((0, link.direction), (stripe,))
+    turn = (2 * link.direction + stripe + mode % flavours) % max(flavours, 2 * len(lattice.sides))
+    return Shade((0, turn), ())
+
+
+def _plaquette_shade(lattice: Lattice, corner: Site, plane: Plane) -> tuple[int, ...]:
+    """A chessboard in two dimensions. In three, four plaquettes meet at a link and four shades do.
+
+    Those across the seam of an odd periodic side come after them, and fill in.
+    """
+    stripes = _stripes(lattice, corner)
+    if len(lattice.planes) == 1:
+        return (sum(stripes) % (2 if lattice.is_bipartite else 3),)
+    first, second = (stripes[axis] for axis in plane)
+    if 2 in (first, second):
+        return 4, *plane, first, second
+    return (_BOX_SHADES[plane][first][second],)
+
+
+def shape_of(lattice: Lattice, flavours: int, pair: Pair) -> tuple[int, ...]:
     """What two registers are, with all links, and how far apart: the same wherever they stand."""
     links = lattice.links
-    ends = [
-        (links[i].direction, links[i].start)
-        if i < len(links)
-        else (-1, lattice.sites[i - len(links)])
-        for i in pair
-    ]
+
+    def place(register: int) -> tuple[int, Site]:
+        if register < len(links):
+            return links[register].direction, links[register].start
+        site, flavour = divmod(register - len(links), flavours)
+        return -1 - flavour, lattice.sites[site]
+
+    ends = [place(register) for register in pair]
     return min(
         (kind, other, *((y - x) % side for x, y, side in zip(a, b, lattice.sides, strict=True)))
         for (kind, a), (other, b) in (ends, ends[::-1])

@@ -7,7 +7,7 @@ number. One CZ gives both a sign; an even number of them from one register gives
 """
 
 import itertools
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Sequence
 
 from qlgt.bases.register import Register
@@ -32,33 +32,49 @@ class SignGates:
             pair for term in terms for pair in itertools.permutations(_flipped(term), 2)
         }
 
-    def of(self, colour: Sequence[Term]) -> frozenset[Pair]:
-        """The pairs of registers whose CZ gates turn each term `without_signs` into the term."""
+    def of(self, colours: Sequence[Sequence[Term]]) -> list[frozenset[Pair]]:
+        """For each colour, the pairs whose CZ gates turn each term `without_signs` into the term.
+
+        A CZ that two successive colours share is left out, so each is fitted to its neighbours.
+        """
+        found: list[frozenset[Pair]] = [frozenset()] * (len(colours) + 1)
+        for _ in range(2):
+            for index, colour in enumerate(colours):
+                found[index] = self._gates(colour, found[index - 1], found[index + 1])
+        return found[:-1]
+
+    def _gates(self, colour: Sequence[Term], *beside: frozenset[Pair]) -> frozenset[Pair]:
         flipped = [_flipped(term) for term in colour]
         owner = {register: index for index, own in enumerate(flipped) for register in own}
         reads: dict[tuple[int, int | None], list[int]] = defaultdict(list)
         for index, term in enumerate(colour):
             for register in (f.register for f in term.factors if f.symbol == "parity"):
                 reads[index, owner.get(register)].append(register)
-        gates: Counter[Pair] = Counter()
+        gates: set[Pair] = set()
+
+        def add(own: Sequence[int], read: Sequence[int]) -> None:
+            def rank(source: int) -> tuple[int, bool, int, int]:
+                pairs = [_pair(source, m) for m in read]
+                shared = sum(pair in other for pair in pairs for other in beside)
+                apart = (source, read[0]) not in self._neighbours
+                return -shared, apart, self._registers[source].levels, -source
+
+            source = min(own, key=rank)
+            gates.symmetric_difference_update(_pair(source, m) for m in read)
+
         for (reader, writer), read in reads.items():
             if writer is None:
-                gates.update((self._nearest(flipped[reader], m), m) for m in read)
+                for register in read:
+                    add(flipped[reader], [register])
                 continue
             if len(read) % 2:
                 in_return = reads.get((writer, reader), [])
                 assert len(in_return) % 2, "terms on separate links and sites commute"
-                gates[in_return.pop(), read.pop()] += 1
-            if read:
-                source = self._nearest(flipped[reader], read[0])
-                gates.update((source, m) for m in read)
-                read.clear()
-        return frozenset(
-            (min(pair), max(pair)) for pair in gates if gates[pair] != gates[pair[::-1]]
-        )
+                gates ^= {_pair(in_return.pop(), read.pop())}
+            while read:
+                add(flipped[reader], [read.pop(), read.pop()])
+        return frozenset(gates)
 
-    def _nearest(self, own: Sequence[int], read: int) -> int:
-        """For a hop the site on the link that is read: the next colour often needs the same CZ."""
-        return min(
-            own, key=lambda a: ((a, read) not in self._neighbours, self._registers[a].levels, -a)
-        )
+
+def _pair(one: int, other: int) -> Pair:
+    return min(one, other), max(one, other)
