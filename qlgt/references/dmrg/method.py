@@ -27,8 +27,6 @@ _USUAL_ERROR, _FINE_ENERGY, _FINE_PLAQUETTE = 1e-3, 3e-8, 5e-7
 _FINE_WORK, _USUAL_WORK, _MOST_WORK = 45.0, 270.0, 1200.0  # see `work.py`
 _MODERATE_WORK = 400.0
 _FEW_STATES = 10**7  # the bond dimension soon holds such a state whole, which is worth the wait
-    10**7
-)  # on so few the bond dimension soon holds the whole state, so it is worth waiting
 _FEWEST_BONDS = 4  # three stages must fit
 _GAUSS_TOLERANCE = 1e-8
 _REMEDIES = {
