@@ -4,6 +4,7 @@ from qlgt.bases.electric import ElectricRegister
 from qlgt.model.gauss import register_cells
 from qlgt.model.theory import QED
 from qlgt.qubits.by_register import ByRegister
+from qlgt.qubits.codes import CODES
 from qlgt.qubits.encoded import Encoded
 from qlgt.support.errors import InputError, TooLargeError
 from qlgt.support.limits import require
@@ -41,6 +42,8 @@ def local_misfit(encoded: Encoded) -> str | None:
         return None
     if not all(isinstance(r, ElectricRegister) and r.levels > 2 for r in ham.gauge_registers):
         return f"with `matter` it can't take the {ham.basis.name} basis; use `basis` electric"
+    if any(code.name not in CODES for code in encoded.codes):
+        return f"its moves can't take the code {encoded.encoding}; use `encoding` gray"
     if model.variables == "links" and lattice.planes:
         return "it needs a register on each plaquette or link; use `variables` all-links"
     if not model.keeps_gauss_law and cut_width(model) > _WIDEST_IN_ROTATORS:

@@ -8,7 +8,7 @@ import numpy as np
 from qlgt.ansatze.fit import cut_width
 from qlgt.ansatze.local_moves import MovePlan, product_of
 from qlgt.ansatze.local_training import Fit, train_moves
-from qlgt.ansatze.local_values import TooEntangledError, WindowMeans, means_in, simulated
+from qlgt.ansatze.local_values import WindowMeans, means_in, simulated
 from qlgt.ansatze.local_windows import Shape, whole_lattice
 from qlgt.exact.bare import starting_levels
 from qlgt.exact.space import Space
@@ -17,7 +17,7 @@ from qlgt.execution.mps.sparse_state import SparseState
 from qlgt.hamiltonian.hamiltonian import Hamiltonian
 from qlgt.hamiltonian.terms import Operator, Term
 from qlgt.model.flavours import Numbers, sectors, sectors_near, vacuum_numbers
-from qlgt.optimisers.reachable import Product, Reachable
+from qlgt.optimisers.reachable import Product, Reachable, TooManyStatesError
 from qlgt.qubits.by_register import ByRegister
 from qlgt.support.errors import InputError, TooLargeError, warn
 from qlgt.support.progress import Event, Progress, silent
@@ -29,16 +29,15 @@ _WORTH_TWO_ROUNDS = 0.003  # of the energy gained
 
 # The weight that a move may drop at a bond, by the number of links across the lattice.
 _TOLERANCES = (1e-13, 1e-13, 1e-13, 1e-11, 1e-9, 1e-8, 1e-7)
-_ROUGHEST, _IN_WINDOWS = 1e-6, 1e-9
 _WIDEST_WHOLE = 5  # with all links; beyond that windows are both quicker and closer
 _EXACT_ENOUGH = 1e-5  # the weight dropped at the worst bond
-_LEAST_WORK, _WORK_PER_MOVE, _WORK_PER_WINDOW = 5e8, 3e6, 1e8
+_STATES_PER_WINDOW = 150_000
 
 # By the number of axes, each wider than the last.
 _SHAPES: dict[int, list[list[Shape]]] = {
     1: [[(4,)], [(6,)], [(8,)], [(12,)]],
     2: [[(2, 2)], [(3, 2)], [(3, 3)], [(4, 3)]],
-    3: [[(2, 2, 1)], [(2, 2, 2), (3, 2, 1)], [(3, 2, 2), (3, 3, 1)]],
+    3: [[(2, 2, 1)], [(3, 2, 1)], [(2, 2, 2)], [(2, 2, 2), (3, 3, 1)]],
 }
 
 
@@ -93,11 +92,11 @@ class MoveState:
     ) -> list[Array]:
         """The means from the two widest kinds of window that can be simulated."""
         model, found = self.ham.model, list[Array]()
-        sums = WindowMeans(self.plan, RADIANS * angles, products, _IN_WINDOWS)
+        sums = WindowMeans(self.plan, RADIANS * angles, products)
         for shapes in reversed(_SHAPES[len(model.lattice.sides)]) if model.keeps_gauss_law else ():
             try:
-                found.insert(0, sums.over(shapes, _WORK_PER_WINDOW, progress))
-            except TooEntangledError:
+                found.insert(0, sums.over(shapes, _STATES_PER_WINDOW, progress))
+            except TooManyStatesError:
                 continue
             if len(found) == 2:
                 return found
@@ -110,16 +109,9 @@ class MoveState:
     def _state(self, angles: Array, progress: Progress) -> SparseState | None:
         """The whole circuit's state, as accurate as the work allows; None if it is out of reach."""
         if (key := angles.tobytes()) not in self._simulated:
-            self._simulated = {key: None}
             width = cut_width(self.ham.model) - (not self.ham.model.keeps_gauss_law)
-            work = max(_LEAST_WORK, _WORK_PER_MOVE * len(self._whole.moves))
-            for tolerance in (_TOLERANCES[min(width, len(_TOLERANCES) - 1)], _ROUGHEST):
-                try:
-                    state = simulated(self._whole, RADIANS * angles, tolerance, work, progress)
-                except TooEntangledError:
-                    continue
-                self._simulated[key] = state
-                break
+            tolerance = _TOLERANCES[min(width, len(_TOLERANCES) - 1)]
+            self._simulated = {key: simulated(self._whole, RADIANS * angles, tolerance, progress)}
         return self._simulated[key]
 
     def on_qubits(self, encoded: ByRegister, angles: Array, progress: Progress) -> OnQubits:

@@ -7,26 +7,32 @@ import numpy as np
 from qlgt.ansatze.local_moves import MovePlan
 from qlgt.ansatze.local_windows import Shape, Touching, Window, windows_on
 from qlgt.execution.mps.sparse_state import Matrices, SparseState
-from qlgt.optimisers.reachable import Move, Product
-from qlgt.support.progress import Event, Progress, silent
+from qlgt.optimisers.reachable import Move, Product, Reachable
+from qlgt.support.progress import Event, Progress
 from qlgt.support.types import Array
 
-
-class TooEntangledError(Exception):
-    """The matrix product state would take more work than was allowed."""
+_ROUGHEST = 1e-6  # the weight that a move may drop at a bond
+_SMALL_BOND = 100  # below it a move takes long only by spanning the lattice
+_WORK_PER_MOVE, _LEAST_WORK = 1e7, 1e9  # a count and not a clock, so that seeded runs repeat
 
 
 def simulated(
-    window: Window, angles: Array, tolerance: float, most_work: float, progress: Progress = silent
-) -> SparseState:
-    """The state of the window's registers, in its order."""
+    window: Window, angles: Array, tolerance: float, progress: Progress
+) -> SparseState | None:
+    """The state of the window's registers, in its order; None if it is too entangled.
+
+    The `tolerance` is loosened whenever a move takes too much work.
+    """
     sizes = [window.plan.ham.registers[register].levels for register in window.place]
     state, moves = SparseState(sizes, window.start, tolerance), window.moves
     for done, move in enumerate(moves):
         progress(Event(f"simulating at bond dimension {state.bond_dimension}", done, len(moves)))
+        before = state.work
         state.apply(_gate(move, angles[move.parameter]))
-        if state.work > most_work:
-            raise TooEntangledError
+        if state.work > max(_LEAST_WORK, _WORK_PER_MOVE * done):
+            return None
+        if state.work - before > _WORK_PER_MOVE and state.bond_dimension > _SMALL_BOND:
+            state.tolerance = min(_ROUGHEST, 3 * state.tolerance)
     state.normalise()
     return state
 
@@ -59,17 +65,15 @@ def means_in(state: SparseState, products: Iterable[Product]) -> list[float]:
 class WindowMeans:
     """Sums over windows. Equal windows are simulated once, and equal means taken once."""
 
-    def __init__(
-        self, plan: MovePlan, angles: Array, products: Sequence[Product], tolerance: float
-    ) -> None:
-        self._plan, self._angles, self._tolerance = plan, angles, tolerance
+    def __init__(self, plan: MovePlan, angles: Array, products: Sequence[Product]) -> None:
+        self._plan, self._angles = plan, angles
         self._touching = Touching(products)
         self._bare = np.array([own.within({}, plan.start).coefficient for own in products])
         self._known: dict[Hashable, dict[Hashable, float]] = {}
 
-    def over(self, shapes: Sequence[Shape], most_work: float, progress: Progress) -> Array:
-        """Each product's mean. No window may take more than `most_work`."""
-        alike: dict[Hashable, list[tuple[int, Window]]] = {}
+    def over(self, shapes: Sequence[Shape], most_states: float, progress: Progress) -> Array:
+        """Each product's mean. No window may have more than `most_states`."""
+        alike: dict[tuple[tuple[int, ...], tuple[Move, ...]], list[tuple[int, Window]]] = {}
         for weight, window in windows_on(self._plan, shapes):
             alike.setdefault((window.start, window.moves), []).append((weight, window))
         means = self._bare.copy()
@@ -78,8 +82,8 @@ class WindowMeans:
             known = self._known.setdefault(key, {})
             inside = [(w, *own) for w, window in alike[key] for own in self._touching(window)]
             if new := list({own.parts for _, _, own in inside} - known.keys()):
-                state = simulated(alike[key][0][1], self._angles, self._tolerance, most_work)
-                known |= zip(new, means_in(state, (Product(1, own) for own in new)), strict=True)
+                states = Reachable(*key, most_states)
+                known |= zip(new, states.means(new, self._angles), strict=True)
             for weight, number, (coefficient, parts) in inside:
                 means[number] += weight * (coefficient * known[parts] - self._bare[number])
         return means

@@ -63,7 +63,7 @@ class Reachable:
         self._strides = np.random.default_rng(0).integers(2**63, size=len(start))
         self._levels = np.array(start, np.int16)[:, None]
         self._keys = self._strides @ self._levels
-        self._order = np.zeros(1, np.intp)
+        self._order, self._sorted = np.zeros(1, np.intp), self._keys
         self._pairs: list[tuple[int, Array, Array]] = []
         for (sign, parts), parameter in moves:
             reached = []
@@ -79,6 +79,7 @@ class Reachable:
             if len(self) > most:
                 raise TooManyStatesError
             self._order = np.argsort(self._keys)
+            self._sorted = self._keys[self._order]
             sources, signs, keys = self._images(parts)
             targets, forwards = self._find(keys), sign * signs > 0
             ends = np.where(forwards, sources, targets), np.where(forwards, targets, sources)
@@ -98,8 +99,8 @@ class Reachable:
 
     def _find(self, keys: Array) -> Array:
         """Each key's state, or −1."""
-        found = self._order[np.searchsorted(self._keys[self._order], keys).clip(max=len(self) - 1)]
-        return np.where(self._keys[found] == keys, found, -1)
+        found = np.searchsorted(self._sorted, keys).clip(max=len(self) - 1)
+        return np.where(self._sorted[found] == keys, self._order[found], -1)
 
     def matrix(self, products: Iterable[Product]) -> sparse.csr_array:
         """The Hermitian part of a sum of products, on these states."""
@@ -126,6 +127,14 @@ class Reachable:
             first, second = state[sources], state[targets]
             state[sources], state[targets] = cos * first - sin * second, sin * first + cos * second
         return state
+
+    def means(self, products: Iterable[Sequence[Part]], parameters: Array) -> list[float]:
+        padded, means = np.r_[self.state(parameters), 0], []
+        for parts in products:
+            states, elements, keys = self._images(parts)
+            images = self._find(keys) if any(part.step for part in parts) else states
+            means.append(float(padded[images] @ (elements * padded[states])))
+        return means
 
     def amplitudes(self, levels: Array, parameters: Array) -> Array:
         """The state on other basis states, given as rows of levels."""

@@ -138,7 +138,7 @@ def test_windows_approach_the_whole_state():
     state, _ = trained_state(ham, 1, silent)
     true = exact_values(ham, {"H": ham.terms}, state.physical_state(state.angles))["H"]
     products = [product_of(ham, term) for term in ham.terms]
-    sums = WindowMeans(state.plan, RADIANS * state.angles, products, 1e-12)
+    sums = WindowMeans(state.plan, RADIANS * state.angles, products)
     narrow, wide = (abs(sums.over([(n, 2)], np.inf, silent).sum() - true) for n in (2, 3))
     assert wide < 2e-3 < narrow / 5
 
