@@ -11,9 +11,9 @@ from qiskit import QuantumCircuit
 
 from qlgt.ansatze.adaptive import Adaptive
 from qlgt.ansatze.base import Training
+from qlgt.ansatze.choice import resolve_ansatz
 from qlgt.ansatze.fit import default_ansatz, local_misfit
 from qlgt.ansatze.layered import Layered
-from qlgt.ansatze.local import Local
 from qlgt.exact.bare import BareState
 from qlgt.exact.evolution import evolved_states
 from qlgt.model.quench import Quench
@@ -88,8 +88,8 @@ class QuenchStates:
         before = self.encoded.with_hamiltonian(ham)
         if local_misfit(before):
             require_trainable(before, "leave out `from_beta`")
-        kinds = {"adaptive": Adaptive(tolerance=1e-4), "local": Local(), "layered": Layered(2)}
-        ansatz = kinds[default_ansatz(before)]
+        finer = {"adaptive": Adaptive(tolerance=1e-4), "layered": Layered(2)}
+        ansatz = finer.get(default_ansatz(before)) or resolve_ansatz(None, before)
         found = ansatz.train(Training(before, derive_seed(seed, 1), self.progress))
         start = found.circuit.assign_parameters(found.parameters)
         if before.num_qubits > LARGEST_SIMULATED:

@@ -31,11 +31,12 @@ def gauss_penalty(ham: Hamiltonian, margin: float) -> Operator:
     """λ Σ_n G_n², where G_n is the divergence of E at site n less the charge there.
 
     A wrong charge can save energy in two ways. It adds or removes a particle, which saves no more
-    than the norms of the terms on one site. Or it ends a flux string between static charges, which
-    saves no more than the strings cost. Without matter, wrong charges come at least in pairs.
-    λ is the margin plus both savings per wrong charge.
+    than the norms of the terms on one site, over all its flavours. Or it ends a flux string between
+    static charges, which saves no more than the strings cost. Without matter, wrong charges come at
+    least in pairs. λ is the margin plus both savings per wrong charge.
     """
-    on_sites = _reach(ham)[len(ham.gauge_registers) :]
+    on_modes = _reach(ham)[len(ham.gauge_registers) :]
+    on_sites = on_modes.reshape(len(ham.model.lattice.sites), -1).sum(axis=1)
     strings = _string_energy(ham) / (1 if ham.model.matter else 2)
     rows = gauss_constraints(ham.model).rows()
     squares = combine(term for row in rows for term in _square(*row))
@@ -46,7 +47,9 @@ def _string_energy(ham: Hamiltonian) -> float:
     """The shortest strings' electric energy, and all that the terms which they hinder can give."""
     model = ham.model
     field = shortest_field(model, bare_occupations(model), ham.link_cutoff)
-    if field is None:  # only screened states exist; nothing saves more than the spectrum's width
+    # On an open chain only a wrong charge can change the field modulo q, and it does so throughout.
+    unscreened = model.lattice.wraps == (False,) and model.matter and abs(model.matter.charge) > 1
+    if field is None or unscreened:  # nothing saves more than the spectrum's width
         return 2 * sum(term_norm(ham.registers, term) for term in ham.terms)
     carrying = set(np.flatnonzero(field).tolist())
     hindered = (

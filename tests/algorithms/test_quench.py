@@ -12,6 +12,7 @@ from helpers import (
     hamiltonian,
     ignore_warnings,
 )
+from plain_lattice import plain_hamiltonian
 from scipy.linalg import expm
 
 import qlgt
@@ -101,3 +102,16 @@ def test_on_a_fake_device():
     )
     assert result["discarded_shots"] > 0
     assert result["plaquette"] == pytest.approx(result["exact"]["plaquette"], abs=0.04)
+
+
+def test_a_string_on_a_chain_with_flavours_follows_plain_fermions():
+    flavours, static = [(0.5, 0), (0.2, 1)], [(0, 1), (3, -1)]
+    model = QED(qlgt.Lattice.of(4, "open"), 2, matter=Fermions(flavours=flavours), static=static)
+    result = qlgt.evolve(encode(truncate(model)), 0.6, 3, order=4, backend="statevector").to_dict()
+    states, matrix = plain_hamiltonian((4,), (False,), 2, 4, flavours, static=static)
+    start = states.index(((1, 1, 1), (0, 1) * 4))
+    condensate = np.array([modes for _, modes in states]) @ np.tile([0.25, -0.25], 4)
+    exact = [abs(expm(-1j * t * matrix)[:, start]) ** 2 @ condensate for t in result["times"]]
+    assert result["plaquette"] is None
+    assert result["observables"]["condensate"] == pytest.approx(exact, abs=1e-4)
+    assert result["observables"]["flavour_number[1]"] == pytest.approx([2] * 4)

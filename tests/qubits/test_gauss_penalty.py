@@ -10,6 +10,7 @@ from qlgt import QED, Bosons, Electric, Fermions, Lattice, encode, truncate
 from qlgt.qubits.encoded import Observable
 
 pytestmark = ignore_warnings
+CHAIN = Lattice.of(3, "open")
 
 
 def lowest(matrix):
@@ -35,6 +36,9 @@ def lowest(matrix):
         (PLAQUETTE, 0.1, Fermions(40, 1, 2), [(0, 0, 1), (1, 1, -1)], "binary"),
         (PLAQUETTE, 1, Bosons(-9, 3), [(0, 1, -1)], "gray"),
         (PLAQUETTE, 1, Fermions(0.3), [(0, 0, 1), (1, 1, -1)], "compact"),
+        (CHAIN, 18, Fermions(0, 5, 2, flavours=[(-2, -80), (-1, 150)]), [], "gray"),
+        (CHAIN, 1, Fermions(flavours=[(0.1, -30), (2, 40), (0, 5)]), [(1, 1)], "binary"),
+        (Lattice.of(6, "open"), 1, Fermions(-50, 1, 2), [], "gray"),
     ],
 )
 def test_the_lowest_eigenvalue_is_the_ground_energy(lattice, beta, matter, static, encoding):

@@ -175,6 +175,30 @@ def test_far_cheaper_variables_are_named(side, boundary, matter, variables, chea
     assert cheaper_variables(qlgt.truncate(model, qlgt.Electric(1))) == cheaper
 
 
+@pytest.mark.parametrize(
+    ("sides", "boundary", "matter", "cheaper"),
+    [
+        (30, "open", qlgt.Fermions(), None),
+        (30, "open", qlgt.Fermions(flavours=[0, 1]), "all-links"),
+        (60, "periodic", qlgt.Fermions(), "all-links"),
+        ((6, 6), "periodic,open", None, None),
+        ((3, 3, 3), "periodic", None, "all-links"),
+    ],
+)
+def test_advice_follows_the_geometry(sides, boundary, matter, cheaper):
+    model = qlgt.QED(qlgt.Lattice.of(sides, boundary), matter=matter)
+    assert cheaper_variables(qlgt.truncate(model, qlgt.Electric(1))) == cheaper
+
+
+def test_a_chain_has_no_plaquette_error_and_shows_its_flavours():
+    model = qlgt.QED(qlgt.Lattice.of(2, "open"), matter=qlgt.Fermions(flavours=[0.5, (0.25, 3)]))
+    table = qlgt.resources(model, qlgt.Electric(1), t_precision=0.01)
+    (row,) = table.rows
+    assert (row["plaquette"], row["plaquette_error"], row["notes"]) == (None, None, [])
+    assert (row["num_qubits"], row["measurement_settings"]) == (4, 3)
+    assert "0.25" in str(table)
+
+
 def test_trotter_names_variables_that_are_indeed_shallower():
     case = "trotter --dt 0.05 --lattice 6x6 --basis electric"
     _, out, err = command(case)

@@ -14,8 +14,8 @@ from qlgt.synthesis.colouring import Pair, first_fit, pairs_by_colour
 from qlgt.synthesis.trotter.signs import without_signs
 
 # By plane and by the stripes along its two axes. For either stripe of any axis, the two planes
-# that hold that axis have all four shades between them.
-_BOX_SHADES = {(0, 1): ((0, 1), (2, 3)), (0, 2): ((2, 3), (1, 0)), (1, 2): ((3, 1), (0, 2))}
+# that hold that axis have all four shades between them. Their order moves the depth by up to 3%.
+_BOX_SHADES = {(0, 1): ((0, 3), (2, 1)), (0, 2): ((2, 1), (3, 0)), (1, 2): ((1, 3), (0, 2))}
 
 
 class Shade(NamedTuple):
