@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from qiskit import QuantumCircuit
 
-from qlgt.algorithms.vqe_run import VQEMeasurement
+from qlgt.algorithms.vqe_run import VQEMeasurement, require_runnable
 from qlgt.ansatze.base import Ansatz, Trained, Training
-from qlgt.ansatze.choice import described, has_small_turns, resolve_ansatz
+from qlgt.ansatze.choice import BUILT_IN, described, has_small_turns, resolve_ansatz
 from qlgt.execution.device import Backend
 from qlgt.execution.identity import backend_identity
 from qlgt.execution.mitigation.choice import Mitigations
@@ -67,14 +67,16 @@ def vqe(
         mitigation: Names, `Mitigation` objects, "all" or "none"; by default all on a noisy backend.
         noise_model: Aer's, with the backend "aer".
         max_shots: The most shots per call to another vendor's backend.
-        ansatz: "adaptive", "local", "layered", "physical" (for matter), a circuit with free
-            parameters, or an `Ansatz`. The default is adaptive up to 16 qubits, local beyond, and
-            layered with all links.
-        max_gates: The most two-qubit gates of the adaptive ansatz.
-        tolerance: The infidelity aimed at; 1e-3 for the adaptive ansatz, 0.01 for the physical.
+        ansatz: "adaptive", "local", "layered", for matter "compressed" or "physical", a circuit
+            with free parameters, or an `Ansatz`. The default is adaptive up to 16 qubits, or
+            layered with all links, and local beyond. With matter it is compressed from 9 to 17
+            qubits, and up to 24 it is physical with all links, or beyond 17 in the electric basis.
+        max_gates: The most two-qubit gates of the adaptive, compressed or physical ansatz.
+        tolerance: The infidelity aimed at. The adaptive ansatz takes 1e-3; the compressed and the
+            physical one 0.01, and less while that takes few gates.
         layers: Those of the local or the layered ansatz; 1 by default.
         training: How to train from shots; by default the training is by simulation.
-        warm_start: A result or a scan's point, whose adaptive circuit the search starts from.
+        warm_start: A result or a scan's point, whose circuit the search starts from.
         reference: "auto", "exact", "monte-carlo", "none" or a `Reference`. It is solved only after
             all training.
         job_file: Where to keep the job's ids and raw counts. A real device always gets one.
@@ -128,14 +130,16 @@ def prepare_vqe(
         mitigation: Names, `Mitigation` objects, "all" or "none"; by default all on a noisy backend.
         noise_model: Aer's, with the backend "aer".
         max_shots: The most shots per call to another vendor's backend.
-        ansatz: "adaptive", "local", "layered", "physical" (for matter), a circuit with free
-            parameters, or an `Ansatz`. The default is adaptive up to 16 qubits, local beyond, and
-            layered with all links.
-        max_gates: The most two-qubit gates of the adaptive ansatz.
-        tolerance: The infidelity aimed at; 1e-3 for the adaptive ansatz, 0.01 for the physical.
+        ansatz: "adaptive", "local", "layered", for matter "compressed" or "physical", a circuit
+            with free parameters, or an `Ansatz`. The default is adaptive up to 16 qubits, or
+            layered with all links, and local beyond. With matter it is compressed from 9 to 17
+            qubits, and up to 24 it is physical with all links, or beyond 17 in the electric basis.
+        max_gates: The most two-qubit gates of the adaptive, compressed or physical ansatz.
+        tolerance: The infidelity aimed at. The adaptive ansatz takes 1e-3; the compressed and the
+            physical one 0.01, and less while that takes few gates.
         layers: Those of the local or the layered ansatz; 1 by default.
         training: How to train from shots; by default the training is by simulation.
-        warm_start: A result or a scan's point, whose adaptive circuit the search starts from.
+        warm_start: A result or a scan's point, whose circuit the search starts from.
         reference: "auto", "exact", "monte-carlo", "none" or a `Reference`. It is solved only after
             all training.
         progress: Called with an `Event` as the work goes on.
@@ -152,13 +156,16 @@ def prepare_vqe(
     require_encoded(encoded)
     if not isinstance(training, ShotTraining | None):
         raise InputError(f"`training` {training!r}: give a qlgt.ShotTraining")
+    start, saved = (training.start, load_checkpoint(training)) if training else (None, None)
+    simulate = start != "cold"
+    if ansatz is None and saved and saved.inputs.get("ansatz") in [*BUILT_IN]:
+        ansatz = saved.inputs["ansatz"]  # the default may have been another when it was written
     chosen = resolve_ansatz(
-        ansatz, encoded, max_gates=max_gates, tolerance=tolerance, layers=layers
+        ansatz, encoded, start, max_gates=max_gates, tolerance=tolerance, layers=layers
     )
-    simulate = training is None or training.start == "warm"
     chosen.check(encoded, simulate)
     method = resolve_reference(reference, encoded.hamiltonian)
-    if seed is None and training is not None and (saved := load_checkpoint(training)):
+    if seed is None and saved:
         seed = saved.inputs.get("seed")
     estimator = Estimator.checked(
         encoded,
@@ -172,6 +179,7 @@ def prepare_vqe(
         progress=progress,
         small_turns=has_small_turns(chosen),
     )
+    require_runnable(chosen, estimator)
     task = _training_for(estimator, _warm_chain(warm_start, chosen), simulate)
     if training is None:
         trained, trainer = chosen.train(task), None
@@ -234,6 +242,7 @@ def _warm_chain(
     saved = vars(warm_start) if isinstance(warm_start, VQEResult) else warm_start
     if not isinstance(saved, dict) or not saved.get("chain"):
         raise InputError(
-            "`warm_start`: holds no adaptive circuit; give a VQEResult or a scan's point"
+            "`warm_start`: holds no adaptive, compressed or physical circuit; give a VQEResult "
+            "or a scan's point"
         )
     return dict(saved["chain"])

@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
-import numpy as np
 from qiskit import QuantumCircuit
 
 from qlgt.ansatze.base import Ansatz, Trained, Training
@@ -63,7 +62,7 @@ class Adaptive(Ansatz):
         budget = None if self.max_gates is None else self.max_gates - conversion
         pairs = training.pairs if recoded.dense is encoded else None
         goal = Goal(self.tolerance, budget, pairs, training.gate_error, lift)
-        warm = Chain.from_json(training.warm) if training.warm else None
+        warm = Chain.from_json(training.warm)
         growth = grow_ground_state(recoded.dense, goal, training.seed, warm, training.progress)
         history = [(gates + conversion, energy) for gates, energy in growth.history]
         return _trained(training, growth.chain, history)
@@ -71,10 +70,7 @@ class Adaptive(Ansatz):
     def resume(self, training: Training, parameters: Array, shape: Any) -> Trained:
         """On a recalibrated device the circuit would grow differently, so it is not grown again."""
         width = recoding(training.encoded).dense.num_qubits
-        if not all(a != b and {a, b} <= set(range(width)) for a, b in shape):
-            raise ValueError(f"its circuit is not one on {width} qubits")
-        angles = np.reshape(parameters, (width + 2 * len(shape), -1))
-        return _trained(training, Chain(width, tuple((a, b) for a, b in shape), angles), [])
+        return _trained(training, Chain.from_checkpoint(width, shape, parameters), [])
 
 
 def _trained(training: Training, chain: Chain, history: list[tuple[int, float]]) -> Trained:

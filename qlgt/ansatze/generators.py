@@ -7,19 +7,27 @@ import numpy as np
 from qlgt.exact.bare import starting_levels
 from qlgt.hamiltonian.hamiltonian import Hamiltonian
 from qlgt.hamiltonian.terms import Term, matrix_of, shift_step
+from qlgt.model.flavours import Numbers
 from qlgt.qubits.codes import CODES
+from qlgt.support.types import Array
 from qlgt.synthesis.builder import Block, Builder, Layout
 from qlgt.synthesis.frames import binary_frame
-from qlgt.synthesis.ladder import Shift
+from qlgt.synthesis.ladder import Shift, make_ladder
 from qlgt.synthesis.parity import Polynomial, append_walk, bits, fit, multiply
 from qlgt.synthesis.transitions import transition
 
 GRAY = CODES["gray"]
 
 
-def append_bare_state(ham: Hamiltonian, builder: Builder) -> None:
+def append_bare_state(ham: Hamiltonian, builder: Builder, numbers: Numbers | None = None) -> None:
+    """`numbers` are the flavours' N_f."""
+    append_levels(builder, starting_levels(ham, numbers))
+
+
+def append_levels(builder: Builder, levels: Sequence[int]) -> None:
+    """Take the registers from |0…0⟩ to these levels."""
     layout = builder.layout
-    for qubits, home, level in zip(layout.qubits, layout.homes, starting_levels(ham), strict=True):
+    for qubits, home, level in zip(layout.qubits, layout.homes, levels, strict=True):
         for bit in bits(home.words[level]):
             builder.circuit.x(qubits[bit])
 
@@ -61,3 +69,32 @@ def move_block(ham: Hamiltonian, layout: Layout, term: Term, controls: Sequence[
             if index < len(ham.gauge_registers):
                 frames[index] = frame
     return transition(layout, frames, 1j, shifts, signs)
+
+
+def move_pairs(ham: Hamiltonian, term: Term, half: int, levels: Array) -> Array:
+    """The pairs (a, b) of rows of `levels` that this half of `move_block` turns, a towards b."""
+    after, signs, shifts = levels.copy(), np.ones(len(levels)), []
+    for factor in term.factors:
+        index, matrix = factor.register, matrix_of(ham.registers, factor)
+        signs *= np.sign(matrix.sum(axis=0))[levels[:, index]]
+        if step := shift_step(matrix):
+            after[:, index] -= step
+            shifts.append(Shift([index], matrix, step))
+    pivot = make_ladder(shifts, 0)[0].qubit
+    lower = np.minimum(levels[:, pivot], after[:, pivot])
+    return _pairs(levels, after, signs * (lower % 2 == half))
+
+
+def level_turn_pairs(index: int, level: int, levels: Array) -> Array:
+    """The same for `append_level_turn`."""
+    after, rises = levels.copy(), GRAY.word(level + 1) >> flipped_bit(level) & 1
+    after[:, index] += 1
+    return _pairs(levels, after, (levels[:, index] == level) * (2 * rises - 1))
+
+
+def _pairs(levels: Array, after: Array, signs: Array) -> Array:
+    """A move that leads out of `levels` has no pairs: its term has no place in their sector."""
+    rows = {row.tobytes(): index for index, row in enumerate(levels)}
+    found = [(a, rows.get(after[a].tobytes(), -1)) for a in np.flatnonzero(signs).tolist()]
+    pairs = np.array(found if all(b >= 0 for _, b in found) else [], int).reshape(-1, 2)
+    return np.where(signs[pairs[:, :1]] < 0, pairs[:, ::-1], pairs)

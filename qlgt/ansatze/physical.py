@@ -1,170 +1,216 @@
-"""An ansatz grown from hops and rotations of levels, and trained on the physical states alone."""
+"""For matter: hops and rotations of levels, which never leave the physical states."""
 
-import itertools
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
-from qiskit import QuantumCircuit
 from qiskit.circuit import Parameter
 from threadpoolctl import threadpool_limits
 
-from qlgt.ansatze.base import Ansatz, Trained, Training
+from qlgt.ansatze.base import Trained, Training
+from qlgt.ansatze.fitted import Fitted, StandIn, thinned
 from qlgt.ansatze.generators import (
     GRAY,
-    append_bare_state,
     append_level_turn,
+    append_levels,
+    level_turn_pairs,
     move_block,
+    move_pairs,
 )
-from qlgt.hamiltonian.hamiltonian import Hamiltonian
-from qlgt.hamiltonian.terms import Operator, Term, matrix_of, shift_step, term_norm
-from qlgt.optimisers.pair_rotations import PairRotation, approaching, overgrown
+from qlgt.exact.space import Space
+from qlgt.hamiltonian.terms import Term, matrix_of, shift_step, term_norm
+from qlgt.optimisers.pair_rotations import Approach, Choice, Pool, Stage
 from qlgt.qubits.by_register import ByRegister
-from qlgt.qubits.encoded import Encoded, Observable
-from qlgt.support import checks
-from qlgt.support.errors import InputError, warn
+from qlgt.qubits.encoded import Encoded
+from qlgt.support.errors import InputError
+from qlgt.support.limits import require
 from qlgt.support.progress import Event
+from qlgt.support.types import Array
 from qlgt.synthesis.builder import Builder, layout_of
 from qlgt.synthesis.frames import code_frame
 from qlgt.synthesis.gates import two_qubit_gates
 from qlgt.synthesis.parity import Angle
 from qlgt.synthesis.peephole import tidy
 from qlgt.synthesis.recode import recoding
-from qlgt.synthesis.simulate import final_state
-from qlgt.synthesis.sizes import require_trainable
 
-_LONGEST_STAND_IN, _MOST_INSERTIONS = 600, 200
-_STAND_IN_SHARE = 0.1  # of the tolerance
+_WIDEST = 62  # qubits, whose bit strings are held as integers
+_WORK_LIMIT = 5e9  # about a minute; `max_gates` replaces it
+_NOISY_WINDOW = 4  # rotations
 
 
 class _Move(NamedTuple):
-    """One half of a term, or a register's levels `part` and `part` + 1; times Z on `control`."""
+    """One half of a term, or a register's levels `part` and `part` + 1."""
 
     what: Term | int
     part: int
-    control: int | None = None
 
 
 @dataclass(frozen=True)
-class Physical(Ansatz):
-    """For matter. It grows until its infidelity is about `tolerance`, whatever the noise."""
+class Physical(Fitted):
+    """It is trained on the physical states alone, which with all links are a tiny share."""
 
     name: ClassVar[str] = "physical"
+    cheap: ClassVar[int] = 150
 
-    tolerance: float = 1e-2
-
-    def __post_init__(self) -> None:
-        checks.set_frozen(self, tolerance=checks.infidelity("tolerance", self.tolerance, "1e-6"))
-
-    def train(self, training: Training) -> Trained:
-        with threadpool_limits(1):
-            return self._grown(training)
-
-    def _grown(self, training: Training) -> Trained:
-        """It never sees the exact state: a far longer circuit of low energy stands in for that."""
-        encoded, words = training.encoded, training.encoded.code_words()
-        ham = encoded.hamiltonian
-        matrix = encoded.matrix(Observable(ham.terms, True))[words][:, words].real
-        start = abs(final_state(_circuit(encoded, [], []))[words]).round()
-        moves, pool = zip(*_pool(encoded), strict=True)
-        margin = _STAND_IN_SHARE * self.tolerance
-        for long in overgrown(matrix / ham.energy_scale, start, pool, margin):
-            training.progress(Event(f"lowering the energy with {len(long.chosen)} rotations"))
-            if len(long.chosen) > _LONGEST_STAND_IN:
-                warn("the physical ansatz's energy was still falling; raise `tolerance`")
-                break
-        history: list[tuple[int, float]] = []
-        for stage in itertools.islice(approaching(long.state, start, pool), _MOST_INSERTIONS):
-            history.append((len(history), float(stage.state @ matrix @ stage.state)))
-            training.progress(Event(f"{len(stage.chosen)} rotations: energy {history[-1][1]:.6f}"))
-            if stage.chosen and 1 + stage.energy < self.tolerance - 2 * margin:
-                break
-        else:
-            if 1 + stage.energy > self.tolerance:
-                warn(
-                    f"the physical ansatz stopped at an infidelity of about {1 + stage.energy:.0e}"
-                )
-        parameters = [Parameter(f"t{index:05d}") for index in range(len(stage.chosen))]
-        circuit = tidy(_circuit(encoded, [moves[index] for index in stage.chosen], parameters))
-        return Trained(circuit, stage.angles, 2, history)
-
-    def circuit(self, encoded: Encoded) -> QuantumCircuit:
-        return self.train(Training(encoded, 0)).circuit
-
-    def describe(self) -> dict[str, Any]:
-        return {"ansatz": self.name} | vars(self)
-
-    def check(self, encoded: Encoded, simulate: bool) -> None:
-        require_trainable(encoded)
-        ham = encoded.hamiltonian
-        terms = ham.parts["magnetic"] + ham.parts.get("hopping", ())
-        moving = (f for t in _carried(ham, terms) for f in t.factors if f.symbol != "parity")
+    def check_problem(self, encoded: Encoded) -> None:
+        ham, recoded = encoded.hamiltonian, recoding(encoded)
+        moving = (f for term in _terms(encoded) for f in term.factors if f.symbol != "parity")
         if not (
             isinstance(encoded, ByRegister)
-            and recoding(encoded).dense is encoded
-            and ham.parts.get("hopping")
+            and ham.model.matter
             and ham.is_real
             and all(shift_step(matrix_of(ham.registers, factor)) for factor in moving)
         ):
             raise InputError(
-                "`ansatz` physical: it takes `matter` that hops, `basis` electric, and "
-                "`encoding` gray or binary; use those, or `ansatz` adaptive"
+                "`ansatz` physical: it takes `matter`, `basis` electric, and any `encoding` but "
+                "compact; use those, or `ansatz` compressed or adaptive"
             )
-        if not simulate:
-            raise InputError(
-                "`start` cold: the physical ansatz comes from simulation; use `ansatz` layered, "
-                "or `start` warm"
-            )
+        work, remedy = f"`lattice` {ham.model.lattice}: the physical ansatz", "use `ansatz` local"
+        if (width := recoded.dense.num_qubits) > _WIDEST:
+            raise InputError(f"{work} takes up to {_WIDEST} qubits, not {width}; {remedy}")
+        qubits = (ham.dimension - 1).bit_length()
+        require("max_train_qubits", qubits, work, "qubits to number its states", remedy)
+        self.require_gates(two_qubit_gates(recoded.enter))
+
+    def train(self, training: Training) -> Trained:
+        with threadpool_limits(1):  # so that rounding, and with it the search, is repeatable
+            return _Search(self, training).run()
+
+    def resume(self, training: Training, parameters: Array, shape: Any) -> Trained:
+        chosen = [(move, sign) for move, sign in shape["moves"]]
+        return _Circuits(training.encoded, shape["start"]).trained(chosen, parameters, [])
 
 
-def _circuit(
-    encoded: Encoded, moves: list[_Move], angles: list[Angle], *, from_zeros: bool = True
-) -> QuantumCircuit:
-    ham, builder = encoded.hamiltonian, Builder(layout_of(recoding(encoded), max_ancillas=0))
-    layout = builder.layout
-    if from_zeros:
-        append_bare_state(ham, builder)
-    for (what, part, control), angle in zip(moves, angles, strict=True):
-        controls = [] if control is None else [control]
-        builder.enter({i: layout.homes[i] for i, own in enumerate(layout.qubits) if control in own})
-        if isinstance(what, Term):
-            move_block(ham, layout, what, controls).emit(builder, [(part, angle)])
-        else:
-            builder.enter({what: code_frame(GRAY, ham.registers[what].levels)})
-            append_level_turn(ham, builder, what, part, {sum(1 << q for q in controls): angle})
-    return builder.finish()
-
-
-def _carried(ham: Hamiltonian, terms: Operator) -> list[Term]:
-    """A register may be too narrow for a term's charge."""
+def _terms(encoded: Encoded) -> list[Term]:
+    """The hops and plaquettes. A register may be too narrow for a term's charge."""
+    ham = encoded.hamiltonian
+    terms = (*ham.parts.get("hopping", ()), *ham.parts["magnetic"])
     return [term for term in terms if term_norm(ham.registers, term)]
 
 
-def _plain_moves(encoded: Encoded) -> Iterator[_Move]:
-    ham, layout = encoded.hamiltonian, layout_of(recoding(encoded), max_ancillas=0)
-    if not ham.model.keeps_gauss_law:
-        for index, register in enumerate(ham.gauge_registers):
-            yield from (_Move(index, level) for level in range(register.levels - 1))
-    loops = tuple(term for term in ham.parts["magnetic"] if len(term.factors) > 1)
-    for term in _carried(ham, ham.parts.get("hopping", ()) + loops):
-        yield from (_Move(term, half) for half in range(move_block(ham, layout, term).parts))
+class _Circuits:
+    """Circuits from the levels `start`. A choice is a move, and 0 or a qubit + 1 that signs it."""
 
+    def __init__(self, encoded: Encoded, start: Sequence[int]) -> None:
+        self.ham, self.start, self.recoded = encoded.hamiltonian, start, recoding(encoded)
+        self.layout = layout_of(self.recoded, max_ancillas=0)
+        self.moves = list(self._moves(encoded))
 
-def _pool(encoded: Encoded) -> Iterator[tuple[_Move, PairRotation]]:
-    """Each move's action is read off its own circuit: a quarter turn swaps its pairs of states."""
-    words = encoded.code_words()
-    numbered = np.zeros(2**encoded.num_qubits)
-    numbered[words] = np.arange(1, len(words) + 1)
-    for move in _plain_moves(encoded):
-        circuit = _circuit(encoded, [move], [np.pi / 2], from_zeros=False)
-        after = np.rint(final_state(circuit, numbered)[words].real).astype(int)
-        states = np.flatnonzero(abs(after) != numbered[words])
-        partners, signs = abs(after[states]) - 1, np.sign(after[states]) * 1.0
-        cost = two_qubit_gates(circuit) + 1
-        yield move, PairRotation(states, partners, signs, cost)
+    def _moves(self, encoded: Encoded) -> Iterator[_Move]:
+        if not self.ham.model.keeps_gauss_law:
+            for index, register in enumerate(self.ham.gauge_registers):
+                yield from (_Move(index, level) for level in range(register.levels - 1))
+        for term in _terms(encoded):
+            if len(term.factors) > 1:
+                halves = move_block(self.ham, self.layout, term).parts
+                yield from (_Move(term, half) for half in range(halves))
+
+    def pairs(self, move: _Move, levels: Array) -> Array:
+        if isinstance(move.what, Term):
+            return move_pairs(self.ham, move.what, move.part, levels)
+        return level_turn_pairs(move.what, move.part, levels)
+
+    def costs(self, move: _Move) -> Array:
+        """In two-qubit gates, for each sign. A move can't be signed by a qubit of its own."""
+        builder = Builder(self.layout)
+        self._append(builder, move, 0, 1.0)
         own = move.what.registers if isinstance(move.what, Term) else (move.what,)
-        others = (qubits for index, qubits in enumerate(encoded.qubits) if index not in own)
-        for qubit in itertools.chain(*others):
-            signed = signs * (1 - 2 * (words[states].astype(int) >> qubit & 1))
-            yield move._replace(control=qubit), PairRotation(states, partners, signed, cost + 2)
+        signs = [np.inf if i in own else 2 for i, qs in enumerate(self.layout.qubits) for _ in qs]
+        return np.array([0, *signs]) + two_qubit_gates(builder.finish()) + 1
+
+    def trained(
+        self, chosen: list[Choice], angles: Array, history: list[tuple[int, float]]
+    ) -> Trained:
+        builder = Builder(self.layout)
+        append_levels(builder, self.start)
+        for index, (move, sign) in enumerate(chosen):
+            # Padded names keep their order through OpenQASM 3, which sorts them as text.
+            self._append(builder, self.moves[move], sign, Parameter(f"t{index:05d}"))
+        circuit = tidy(builder.finish().compose(self.recoded.enter.inverse()))
+        shape = {"start": list(self.start), "moves": [list(choice) for choice in chosen]}
+        stored = {"pairs": shape, "angles": angles.tolist()}
+        return Trained(circuit, angles, 2, history, "rotations", stored=stored)
+
+    def _append(self, builder: Builder, move: _Move, sign: int, angle: Angle) -> None:
+        (what, part), layout = move, self.layout
+        controls = [self.recoded.digits[sign - 1]] if sign else []
+        owners = (i for i, own in enumerate(layout.qubits) if set(own) & set(controls))
+        builder.enter({index: layout.homes[index] for index in owners})
+        if isinstance(what, Term):
+            move_block(self.ham, layout, what, controls).emit(builder, [(part, angle)])
+        else:
+            builder.enter({what: code_frame(GRAY, self.ham.registers[what].levels)})
+            append_level_turn(self.ham, builder, what, part, {sum(1 << q for q in controls): angle})
+
+
+class _Search:
+    def __init__(self, ansatz: Physical, training: Training) -> None:
+        self.max_gates, self.training = ansatz.max_gates, training
+        dense = recoding(training.encoded).dense
+        assert isinstance(dense, ByRegister)
+        self.stand_in = stand_in = StandIn(dense, ansatz, training)
+        levels = Space(dense.hamiltonian).levels()[stand_in.states].astype(int)
+        start = int(abs(stand_in.amplitudes).argmax())
+        self.circuits = circuits = _Circuits(training.encoded, levels[start].tolist())
+        pool = Pool([circuits.pairs(move, levels) for move in circuits.moves], stand_in.words)
+        costs = np.reshape([*map(circuits.costs, circuits.moves)], (-1, dense.num_qubits + 1))
+        self.approach = Approach(pool, start, stand_in.amplitudes, costs[:, : pool.signs.shape[1]])
+
+    def run(self) -> Trained:
+        stages: list[Stage] = []
+        for stage in self.approach.stages(self._start()):
+            count = len(stage.chosen)
+            self.training.progress(Event(f"{count} rotations: infidelity {stage.energy:.2g}"))
+            if self._is_too_long(stage):
+                break
+            stages.append(stage)
+            quietest = min(stages, key=self._with_noise)
+            if self._is_enough(stage) or count > len(quietest.chosen) + _NOISY_WINDOW:
+                break
+            if self.max_gates is None and self.approach.work > _WORK_LIMIT:
+                self.stand_in.warn_if_far(stage.energy, self._gates(stage))
+                break
+        else:
+            self.stand_in.warn_if_far(stage.energy, self._gates(stage))
+        while stage.chosen and (not stages or self._is_enough(stages[-1])):
+            if not self._is_too_long(stage := self.approach.shortened(stage)):
+                if stages and not self._is_enough(stage):
+                    break
+                stages.append(stage)
+        best = min(stages, key=self._with_noise) if self.training.gate_error else stages[-1]
+        shorter = {len(own.chosen): own for own in stages if len(own.chosen) < len(best.chosen)}
+        history = [
+            (len(own.chosen), float(own.state @ self.stand_in.matrix @ own.state))
+            for own in [*thinned([shorter[count] for count in sorted(shorter)]), best]
+        ]
+        return self.circuits.trained(best.chosen, best.angles, history)
+
+    def _start(self) -> Stage:
+        """Another run's circuit, if it is one of this problem's and better than none."""
+        cold, warm = self.approach.fitted([], np.zeros(0)), self.training.warm or {}
+        shape, costs = warm.get("pairs"), self.approach.costs
+        if not isinstance(shape, dict) or shape["start"] != self.circuits.start:
+            return cold
+        chosen = [(move, sign) for move, sign in shape["moves"]]
+        if not set(chosen) <= set(map(tuple, np.argwhere(np.isfinite(costs)).tolist())):
+            return cold
+        stage = self.approach.fitted(chosen, np.array(warm["angles"], float), 100)
+        return min(cold, stage, key=self._with_noise)
+
+    def _is_enough(self, stage: Stage) -> bool:
+        gates = round(self.approach.cost(stage)) - len(stage.chosen)
+        return self.stand_in.accepts(stage.energy, gates, lambda: stage.state)
+
+    def _gates(self, stage: Stage) -> int:
+        return two_qubit_gates(self.circuits.trained(stage.chosen, stage.angles, []).circuit)
+
+    def _is_too_long(self, stage: Stage) -> bool:
+        """The costs never fall short of the gates, so only a circuit near the limit is built."""
+        if self.max_gates is None:
+            return False
+        most = self.approach.cost(stage) + two_qubit_gates(self.circuits.recoded.enter)
+        return most > self.max_gates and self._gates(stage) > self.max_gates
+
+    def _with_noise(self, stage: Stage) -> float:
+        return 1 - (1 - stage.energy) * (1 - self.training.gate_error) ** self.approach.cost(stage)

@@ -64,7 +64,7 @@ class Chain:
         angles, start, new = self.angles.copy(), self.width + 2 * cut, []
         for qubit, (top, bottom) in zip(pair, vectors, strict=True):
             onto = np.array([[np.conj(bottom), top], [-np.conj(top), bottom]])  # |1⟩ → u
-            before = self._slot_before(start, qubit)
+            before = self.slot_before(start, qubit)
             angles[before] = self._angles(onto.conj().T @ self._matrix(angles[before]))
             new.append(self._angles(onto))
         pairs = (*self.pairs[:cut], pair, *self.pairs[cut:])
@@ -76,7 +76,7 @@ class Chain:
         for offset, (qubit, flip) in enumerate(zip(self.pairs[index], flips, strict=True)):
             if flip:  # Z commutes back to the start, reversing each RY on its way
                 angles[:start, self.turns // 2][self.qubits[:start] == qubit] *= -1
-            before = self._slot_before(start, qubit)
+            before = self.slot_before(start, qubit)
             angles[before] = self._angles(
                 self._matrix(angles[start + offset]) @ self._matrix(angles[before])
             )
@@ -91,12 +91,22 @@ class Chain:
         }
 
     @classmethod
-    def from_json(cls, data: dict[str, Any]) -> "Chain":
+    def from_json(cls, data: dict[str, Any] | None) -> "Chain | None":
+        """None if there are no data, or they are another kind of ansatz's."""
+        if not data or "width" not in data:
+            return None
         return cls(
             data["width"], tuple((a, b) for a, b in data["pairs"]), np.array(data["angles"], float)
         )
 
-    def _slot_before(self, slot: int, qubit: int) -> int:
+    @classmethod
+    def from_checkpoint(cls, width: int, pairs: Any, parameters: Array) -> "Chain":
+        if not all(a != b and {a, b} <= set(range(width)) for a, b in pairs):
+            raise ValueError(f"its circuit is not one on {width} qubits")
+        angles = np.reshape(parameters, (width + 2 * len(pairs), -1))
+        return cls(width, tuple((a, b) for a, b in pairs), angles)
+
+    def slot_before(self, slot: int, qubit: int) -> int:
         return int(np.flatnonzero(self.qubits[:slot] == qubit)[-1])
 
     def _matrix(self, row: Array) -> Array:

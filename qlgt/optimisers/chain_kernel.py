@@ -8,7 +8,10 @@ the whole calculation real.
 from typing import Any
 
 import numpy as np
+from numba import types
+from numba.extending import overload
 
+from qlgt.optimisers.overlap_kernel import loss_and_gradient
 from qlgt.support.compiling import compiler
 from qlgt.support.types import Array
 
@@ -152,13 +155,30 @@ def energy_and_gradient(
     return energy
 
 
+def _objective(*arguments: Any) -> float:
+    """`energy_and_gradient`; or `loss_and_gradient`, if its vectors stand in the matrix's place."""
+    raise TypeError("only compiled code can call it")
+
+
+@overload(_objective)
+def _compiled_objective(*arguments):  # type: ignore[no-untyped-def]  # Numba reads the signature
+    def energy(*arguments):  # type: ignore[no-untyped-def]
+        return energy_and_gradient(*arguments)
+
+    def loss(*arguments):  # type: ignore[no-untyped-def]
+        width, qubits, angles, _, vectors, gradient = arguments
+        return loss_and_gradient(width, qubits, angles.ravel(), vectors, gradient)
+
+    return loss if isinstance(arguments[4], types.UniTuple) else energy
+
+
 @compiled
 def minimise(
     width: int,
     qubits: Array,
     angles: Array,
     generators: Array,
-    matrix: Csr,
+    matrix: tuple[Array, ...],
     inverse: Array,
     iterations: int,
     flat: float,
@@ -171,7 +191,7 @@ def minimise(
     point = angles.reshape(size)
     gradient, trial_gradient = np.empty(size), np.empty(size)
     trial, step, bent = np.empty(size), np.empty(size), np.empty(size)
-    energy = energy_and_gradient(width, qubits, angles, generators, matrix, gradient)
+    energy = _objective(width, qubits, angles, generators, matrix, gradient)
     calls, first, mark = 1, energy, energy
     for iteration in range(iterations):
         slope = longest = 0.0
@@ -187,7 +207,7 @@ def minimise(
         for _ in range(12):
             for i in range(size):
                 trial[i] = point[i] + length * step[i]
-            lowered = energy_and_gradient(
+            lowered = _objective(
                 width, qubits, trial.reshape(shape), generators, matrix, trial_gradient
             )
             calls += 1

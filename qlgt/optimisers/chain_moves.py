@@ -87,7 +87,7 @@ class Moves:
         density, cross = self._environments(current, cuts, np.array([self.pairs] * len(cuts)))
         # 1 − 2Π changes the energy by about 4⟨Π(h·ρ − Re cross)⟩, h being a typical excitation.
         excitation = self.excitation(current) * self.rng.uniform(0.1, 0.6)
-        scores, vectors = _best_products(
+        scores, vectors = best_products(
             excitation * density - (cross + cross.conj().mT) / 2, self.rng
         )
         edits = []
@@ -186,7 +186,7 @@ class Moves:
         return np.asarray(inverse * np.outer(scale, scale) + np.eye(len(inverse)) / self._stiffness)
 
 
-def _best_products(forms: Array, rng: np.random.Generator) -> tuple[Array, Array]:
+def best_products(forms: Array, rng: np.random.Generator) -> tuple[Array, Array]:
     """For each Hermitian 4 × 4 form, its least value on a product u ⊗ v, and u and v."""
     forms = forms.reshape(*forms.shape[:2], 2, 2, 2, 2)  # second, first, second', first'
     second = rng.normal(size=(*forms.shape[:2], 2)).astype(forms.dtype)

@@ -1,0 +1,237 @@
+"""The ansätze for matter, judged by their circuits' own states."""
+
+import json
+
+import numpy as np
+import pytest
+from helpers import as_json, ignore_warnings
+from qiskit.quantum_info import Statevector
+
+import qlgt
+from qlgt.ansatze.base import Training
+from qlgt.ansatze.choice import resolve_ansatz
+from qlgt.ansatze.physical import _Circuits
+from qlgt.exact.space import Space
+from qlgt.optimisers.chain import Chain
+from qlgt.optimisers.overlap_kernel import loss_and_gradient, pair_traces
+from qlgt.optimisers.tangent import vectors
+
+pytestmark = ignore_warnings
+SQUARE, STRIP = qlgt.Lattice(2, 2, "open"), qlgt.Lattice(3, 2, "open")
+FERMIONS, ELECTRIC = qlgt.Fermions(1, 1), qlgt.Electric(1)
+ON_SQUARE, ON_STRIP = qlgt.QED(SQUARE, matter=FERMIONS), qlgt.QED(STRIP, matter=FERMIONS)
+ON_LINKS = qlgt.QED(SQUARE, matter=FERMIONS, variables="all-links")
+BOSONS = qlgt.QED(SQUARE, 2, matter=qlgt.Bosons(1, 0.5), static=[(0, 1, -2)])
+both = pytest.mark.parametrize("ansatz", ["compressed", "physical"])
+
+
+def on_qubits(model, basis=ELECTRIC, encoding="gray"):
+    return qlgt.encode(qlgt.truncate(model, basis), encoding)
+
+
+def found(qubits, **options):
+    """The result, the infidelity of its circuit with the exact state, and its unphysical weight."""
+    result = qlgt.vqe(qubits, "statevector", **{"seed": 1, "reference": "none"} | options)
+    exact = qlgt.ground_state(qubits.hamiltonian).state
+    state = Statevector(result.circuit).data[qubits.code_words()]
+    assert abs(exact).max() ** 2 < 0.98  # so no bit string passes
+    if qubits.encoding != "one-hot" and options.get("ansatz") != "adaptive":
+        assert result.history[-1][1] == pytest.approx(result.energy, abs=1e-8)
+    return result, 1 - abs(np.vdot(exact, state)) ** 2, 1 - np.linalg.norm(state) ** 2
+
+
+@pytest.mark.parametrize("width", [3, 7])
+def test_the_single_precision_kernel_against_qiskit(width):
+    rng = np.random.default_rng(width)
+    pairs = tuple(tuple(rng.permutation(width)[:2].tolist()) for _ in range(12))
+    chain, given = Chain(width, pairs, rng.normal(size=(width + 24, 1))), vectors(4, width)
+    goal = np.r_[0.6, 0, -0.8, np.zeros(2**width - 3)]
+    weights = np.where(goal, 1, 3)
+    given[:2] = [np.pad(row, (0, given.shape[1] - len(row))) for row in (goal, weights)]
+
+    def loss(angles):
+        state = Statevector(Chain(width, pairs, angles[:, None]).circuit()).data.real
+        return weights @ (state - (state @ goal) * goal) ** 2
+
+    angles, gradient = chain.angles.ravel(), np.zeros(width + 24)
+    value = loss_and_gradient(width, chain.qubits, angles, tuple(given), gradient)
+    shifts = np.pi / 2 * np.eye(len(angles))
+    assert value == pytest.approx(loss(angles), abs=1e-5)
+    assert gradient == pytest.approx(
+        [(loss(angles + shift) - loss(angles - shift)) / 2 for shift in shifts], abs=1e-5
+    )
+
+
+@pytest.mark.parametrize(("a", "b"), [(0, 3), (2, 4), (6, 1), (5, 4)])
+def test_partial_traces_within_and_across_blocks(a, b):
+    left, right = np.random.default_rng(0).normal(size=(2, 1, 128)).astype(np.float32)
+    ket, bra = (np.moveaxis(v.reshape([2] * 7), (6 - b, 6 - a), (0, 1)) for v in (left, right))
+    true = ket.reshape(4, -1) @ bra.reshape(4, -1).T
+    np.testing.assert_allclose(pair_traces(left, right, np.array([[0, a, b]]))[0], true, atol=1e-4)
+
+
+@pytest.mark.parametrize(
+    "qubits",
+    [
+        on_qubits(ON_LINKS),
+        on_qubits(qlgt.QED(qlgt.Lattice.of(4, "periodic"), matter=FERMIONS), qlgt.Electric(2)),
+        on_qubits(BOSONS, encoding="binary"),
+    ],
+    ids=["all-links", "ring", "bosons"],
+)
+def test_each_moves_pairs_are_those_that_its_circuit_turns(qubits):
+    levels, words = Space(qubits.hamiltonian).levels().astype(int), qubits.code_words()
+    circuits = _Circuits(qubits, [0] * levels.shape[1])
+    state = np.random.default_rng(0).normal(size=len(words))
+    for index, move in enumerate(circuits.moves):
+        circuit = circuits.trained([(index, 0)], np.zeros(1), []).circuit.assign_parameters([0.3])
+        (a, b), turned = circuits.pairs(move, levels).T, state.copy()
+        turned[a] = np.cos(0.3) * state[a] - np.sin(0.3) * state[b]
+        turned[b] = np.cos(0.3) * state[b] + np.sin(0.3) * state[a]
+        after = Statevector(qubits.embed(state)).evolve(circuit).data[words]
+        np.testing.assert_allclose(after, turned, atol=1e-10)
+
+
+@pytest.mark.parametrize(
+    ("model", "encoding", "tolerance"),
+    [
+        (ON_SQUARE, "one-hot", 1e-5),
+        (ON_LINKS, "gray", 1e-3),
+        (BOSONS, "gray", 1e-3),
+        (qlgt.QED(SQUARE, matter=qlgt.Fermions(1, 1, charge=3)), "gray", 1e-3),
+        (ON_STRIP, "binary", 1e-2),
+    ],
+)
+def test_the_physical_ansatz_reaches_its_tolerance_on_physical_states(model, encoding, tolerance):
+    qubits = on_qubits(model, encoding=encoding)
+    _, infidelity, leakage = found(qubits, ansatz="physical", tolerance=tolerance)
+    assert infidelity < tolerance
+    assert leakage < 1e-9
+
+
+@pytest.mark.parametrize(
+    ("model", "basis", "encoding", "tolerance"),
+    [
+        (ON_SQUARE, ELECTRIC, "binary", 1e-6),
+        (
+            qlgt.QED(SQUARE, 4, matter=FERMIONS, static=[(1, 0, 1)]),
+            qlgt.Magnetic(1),
+            "one-hot",
+            1e-3,
+        ),
+        (BOSONS, qlgt.Adapted(4), "gray", 1e-2),
+        (qlgt.QED(qlgt.Lattice.of(6, "open"), matter=FERMIONS), ELECTRIC, "gray", 1e-3),
+    ],
+)
+def test_the_compressed_ansatz_reaches_its_tolerance(model, basis, encoding, tolerance):
+    qubits = on_qubits(model, basis, encoding)
+    assert found(qubits, ansatz="compressed", tolerance=tolerance)[1] < tolerance
+
+
+@pytest.mark.slow
+def test_the_papers_torus_with_fermions_by_default():
+    result, infidelity, _ = found(on_qubits(qlgt.QED(beta=1, matter=FERMIONS), qlgt.Auto(1)))
+    assert infidelity < 0.01
+    assert result.two_qubit_gates <= 150
+
+
+@both
+@pytest.mark.parametrize(("mu", "numbers"), [(0, (2, 2)), (3, (3, 1))])
+def test_the_flavours_numbers_follow_a_jump(ansatz, mu, numbers):
+    matter = qlgt.Fermions(kappa=1, flavours=[(0.5, mu), (0.5, 0)])
+    qubits = on_qubits(qlgt.QED(qlgt.Lattice.of(4, "open"), matter=matter))
+    result, infidelity, _ = found(qubits, ansatz=ansatz, tolerance=0.01)
+    assert infidelity < 0.01
+    assert result.flavour_numbers == pytest.approx(numbers, abs=0.01)
+
+
+@pytest.mark.parametrize(
+    ("model", "options", "name"),
+    [
+        (ON_SQUARE, {}, "adaptive"),
+        (ON_STRIP, {}, "compressed"),
+        (ON_STRIP, {"tolerance": 0.1, "max_gates": 100}, "compressed"),
+        (ON_STRIP, {"max_gates": 10}, "adaptive"),
+        (ON_LINKS, {}, "physical"),
+        (ON_LINKS, {"start": "cold"}, "layered"),
+        (qlgt.QED(qlgt.Lattice(5, 5, "open"), matter=FERMIONS), {}, "local"),
+    ],
+)
+def test_the_default(model, options, name):
+    assert resolve_ansatz(None, on_qubits(model), **options).name == name
+
+
+@both
+def test_max_gates_holds_and_more_gates_do_better(ansatz):
+    qubits, infidelities = on_qubits(ON_SQUARE), []
+    for most in (0, 9):
+        result, infidelity, _ = found(qubits, ansatz=ansatz, max_gates=most)
+        assert result.two_qubit_gates <= most
+        infidelities.append(infidelity)
+    assert infidelities[1] < 0.7 * infidelities[0]
+
+
+@both
+def test_noise_shortens_the_circuit(ansatz):
+    qubits = on_qubits(ON_SQUARE)
+    kind, line = resolve_ansatz(ansatz, qubits), [(q, q + 1) for q in range(5)]
+    quiet, noisy = (kind.train(Training(qubits, 1, pairs=line, gate_error=e)) for e in (0, 0.01))
+    assert 0 < noisy.circuit.num_nonlocal_gates() < quiet.circuit.num_nonlocal_gates()
+    assert noisy.on_couplers == (ansatz == "compressed")
+
+
+@both
+def test_a_warm_start_begins_at_the_earlier_circuit(ansatz):
+    first, events = found(on_qubits(ON_SQUARE), ansatz=ansatz)[0], []
+    nearby = on_qubits(qlgt.QED(SQUARE, 1.05, matter=FERMIONS))
+    point = json.loads(json.dumps({"chain": first.chain}))
+    assert found(nearby, ansatz=ansatz, warm_start=point, progress=events.append)[1] < 1e-3
+    fits = [float(event.split()[-1]) for event in events if "infidelity" in event]
+    assert min(fits[:2]) < 0.01
+    other = {"compressed": "physical", "physical": "adaptive"}[ansatz]
+    assert found(nearby, ansatz=other, warm_start=point, tolerance=0.05)[1] < 0.05
+
+
+@pytest.mark.parametrize("ansatz", ["adaptive", "compressed", "physical"])
+def test_a_checkpoint_resumes_with_its_own_ansatz(ansatz, tmp_path):
+    line = (
+        "vqe --lattice 2 --boundary open --matter fermions --flavour 0.5 --flavour 0.3 "
+        "--train backend --start warm --train-shots 300 --shots 1000 --tolerance 0.05 "
+        f"--checkpoint {tmp_path / 'run.json'}"
+    )
+    first = as_json(f"{line} --sweeps 0 --ansatz {ansatz} --seed 1")
+    second = as_json(f"{line} --sweeps 0")
+    assert (second["ansatz"], second["energy"]) == (ansatz, first["energy"])
+    assert first["fidelity"] > 0.95
+
+
+def test_a_search_that_runs_out_of_work_warns(monkeypatch):
+    monkeypatch.setattr("qlgt.optimisers.compression._WORK_LIMIT", 1)
+    with pytest.warns(qlgt.QlgtWarning, match="before it had converged"):
+        found(on_qubits(ON_SQUARE), ansatz="compressed")
+
+
+@both
+def test_training_never_diagonalises(ansatz, monkeypatch):
+    qubits = on_qubits(ON_SQUARE)
+    with monkeypatch.context() as patch:
+        for name in ("eigh", "lowest_eigenpairs"):
+            patch.setattr(f"qlgt.exact.spectrum.{name}", None)
+        run = qlgt.prepare_vqe(qubits, "statevector", ansatz=ansatz, seed=1)
+    assert run.run().fidelity > 0.999
+
+
+@pytest.mark.parametrize(
+    ("ansatz", "matter", "basis", "encoding"),
+    [
+        ("physical", None, ELECTRIC, "gray"),
+        ("physical", FERMIONS, ELECTRIC, "compact"),
+        ("physical", FERMIONS, qlgt.Magnetic(1), "gray"),
+        ("physical", FERMIONS, qlgt.Adapted(4), "gray"),
+        ("compressed", None, ELECTRIC, "gray"),
+        ("compressed", FERMIONS, ELECTRIC, "compact"),
+    ],
+)
+def test_what_it_cannot_take_is_refused(ansatz, matter, basis, encoding):
+    with pytest.raises(qlgt.InputError, match=f"{ansatz}: it takes"):
+        found(on_qubits(qlgt.QED(SQUARE, matter=matter), basis, encoding), ansatz=ansatz)
