@@ -20,6 +20,8 @@ from qlgt.synthesis.sizes import require_compilable, require_steps
 from qlgt.synthesis.trotter.blocks import blocks_of
 from qlgt.synthesis.trotter.formula import product_formula
 
+_LONG_CHAIN = 8  # modes; from here the Coulomb energy takes more gates than a colour of hops
+
 
 def check_formula(steps: object, order: object) -> tuple[int, int]:
     if checks.integer("order", order) not in (1, 2, 4):
@@ -44,6 +46,12 @@ class TrotterCompiler:
         layout = layout_of(self._recoded, self._max_ancillas)
         return blocks_of(self.encoded.hamiltonian, layout, self._max_ancillas, self._progress)
 
+    @property
+    def _coulomb_is_dearest(self) -> bool:
+        ham = self.encoded.hamiltonian
+        solved_chain = not (ham.model.lattice.planes or ham.model.keeps_gauss_law)
+        return solved_chain and len(ham.site_registers) >= _LONG_CHAIN
+
     def circuit(self, dt: float, steps: int = 1, order: int = 1) -> QuantumCircuit:
         dt = checks.finite("dt", dt)
         steps, order = check_formula(steps, order)
@@ -63,6 +71,8 @@ class TrotterCompiler:
     def _product(self, dt: float, steps: int, order: int) -> QuantumCircuit:
         blocks, layout = self._plan
         pieces = [(i, part) for i, block in enumerate(blocks) for part in range(block.parts)]
+        if order > 1 and self._coulomb_is_dearest:
+            pieces.reverse()  # a symmetric formula runs its last block only once
         builder = Builder(layout, self._progress)
         formula = product_formula(len(pieces), order, dt, steps)
         for index, run in itertools.groupby(formula, lambda entry: pieces[entry[0]][0]):
