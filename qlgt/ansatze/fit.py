@@ -20,10 +20,14 @@ def uses_moves(model: QED) -> bool:
 
 
 def cut_width(model: QED) -> int:
-    """The fewest links that a cut across the lattice meets."""
+    """The fewest links that a cut across the lattice meets.
+
+    In rotators it must cut the first axis, since a hop shifts registers all along the second.
+    """
     lattice = model.lattice
     axes = zip(lattice.sides, lattice.wraps, strict=True)
-    return min(len(lattice.sites) // side * (1 + wraps) for side, wraps in axes)
+    widths = [len(lattice.sites) // side * (1 + wraps) for side, wraps in axes]
+    return min(widths) if model.keeps_gauss_law else widths[0]
 
 
 def local_misfit(encoded: Encoded) -> str | None:
@@ -48,8 +52,8 @@ def local_misfit(encoded: Encoded) -> str | None:
         return "it needs a register on each plaquette or link; use `variables` all-links"
     if not model.keeps_gauss_law and cut_width(model) > _WIDEST_IN_ROTATORS:
         return (
-            f"a hop shifts a whole column of rotators, and `lattice` {lattice} is too wide for "
-            "that; use `variables` all-links"
+            f"a hop shifts a whole column of rotators, and `lattice` {lattice} has too many; use "
+            "`variables` all-links, or a shorter second side"
         )
     return None
 

@@ -57,7 +57,8 @@ def chain_order(ham: Hamiltonian, shape: Sequence[int]) -> list[tuple[int, ...]]
     axes = sorted(range(len(shape)), key=lambda axis: -lengths[axis])
     if ham.model.keeps_gauss_law:
         gauge = [(link.start, 1 + axes[::-1].index(link.direction)) for link in lattice.links]
-    else:
+    else:  # a hop shifts a whole column of rotators, which must stay together
+        axes = sorted(axes)
         gauge = [(cell or lattice.sites[0], 1) for cell in register_cells(ham.model)]
     places = [*gauge, *((site, 0) for site, _ in ham.model.modes)]
     return [(*(site[axis] for axis in axes), rank) for site, rank in places]
