@@ -195,7 +195,7 @@ def vqe(data: Data) -> View:
 
 def evolve(data: Data) -> View:
     formula = (
-        f"{data['steps']} steps of order {data['order']}, "
+        f"{data['steps']} step{'s' * (data['steps'] != 1)} of order {data['order']}, "
         f"Trotter error {_cell(data['trotter_error'], 2)}"
     )
     if data["plaquette"] is not None:
@@ -292,6 +292,7 @@ def resources(data: Data) -> View:
     columns = {
         "lattice": "lattice",
         "beta": "beta",
+        "masses": "matter",
         "variables": "variables",
         "basis": "basis",
         "size": "size",
@@ -315,9 +316,14 @@ def resources(data: Data) -> View:
         | {"states": "≤" * (not row["states_exact"]) + _cell(row["states"], 0)}
         | {"pauli_terms": "≤" * (row["pauli_terms_exact"] is False) + _cell(row["pauli_terms"], 0)}
         | {"plaquette_error": _cell(row["plaquette_error"], 2)}
+        | {"masses": masses(row) if "mass" in row else None}
         for row in data["rows"]
     ]
     shown = [key for key in columns if not key.startswith("routed") or rows[0]["backend"]]
+    if len({row["masses"] for row in rows}) == 1:
+        shown.remove("masses")
+    if not any("x" in row["lattice"] for row in rows):
+        shown.remove("plaquette_error")
     precisions = {row["t_precision"] for row in rows if row["t_gates"] is not None}
     return [
         table([columns[key] for key in shown], ([row[key] for key in shown] for row in rows), 4),

@@ -19,7 +19,7 @@ class GaussSolution:
     """`loops` is A (links × loops) and `charge_paths` is S (links × sites), both integer.
 
     Column i of A is the field of a unit of R_i, and column n of S carries a unit charge from site n
-    to the origin. The `strings` loops that wind round the lattice follow the contractible ones.
+    to one fixed site. The `strings` loops that wind round the lattice follow the contractible ones.
     """
 
     lattice: Lattice
@@ -202,7 +202,13 @@ def _independent_cells(lattice: Lattice, free: tuple[int, ...]) -> tuple[Plaquet
 
 
 def _to_origin(lattice: Lattice, site: Site, backwards: bool) -> Path:
-    """The field that carries a unit charge at `site` to the origin, along one axis at a time."""
+    """The field that carries a unit charge at `site` to the origin, along one axis at a time.
+
+    On a chain it goes to the middle instead, which halves the terms of the Coulomb energy.
+    """
+    if not lattice.planes and not backwards:
+        first, last = sorted((site[0], middle := (lattice.sides[0] - 1) // 2))
+        return {Link(step, "x"): 1 if site[0] < middle else -1 for step in range(first, last)}
     links = []
     for direction, (position, side) in enumerate(zip(site, lattice.sides, strict=True)):
         before, after = site[:direction], (0,) * (len(site) - direction - 1)
