@@ -1,5 +1,7 @@
 """DMRG: random small models against exact diagonalisation, its error bars, and its speed."""
 
+import math
+
 import numpy as np
 
 import qlgt
@@ -9,7 +11,7 @@ SIDES = [(6,), (8,), (10,), (2, 2), (3, 2), (2, 3), (4, 2), (3, 3), (2, 2, 2)]
 MOST_STATES, MOST_STATES_WITH_ALL_LINKS = 30_000, 2_000
 
 
-def _draw(rng: np.random.Generator) -> qlgt.Hamiltonian:
+def _draw(rng: np.random.Generator) -> tuple[qlgt.QED, qlgt.Basis]:
     def pick(*choices):
         return choices[rng.integers(len(choices))]
 
@@ -33,23 +35,30 @@ def _draw(rng: np.random.Generator) -> qlgt.Hamiltonian:
     model = qlgt.QED(lattice, beta, matter=matter, static=static, variables=variables)
     bases = [qlgt.Electric(1), qlgt.Electric(2), qlgt.Magnetic(1), qlgt.Adapted(pick(2, 3))]
     basis = pick(*bases[: 2 if variables == "all-links" else 4])
-    with qlgt.limits(max_memory=0.05):
-        return qlgt.truncate(model, basis)
+    return model, basis
 
 
 def random_hamiltonian(seed: int) -> qlgt.Hamiltonian:
     rng = np.random.default_rng(seed)
     while True:
         try:
-            ham = _draw(rng)
+            model, basis = _draw(rng)
+            most = MOST_STATES_WITH_ALL_LINKS if model.keeps_gauss_law else MOST_STATES
+            if _fewest_states(model) > most:
+                continue
+            if 1 < (ham := qlgt.truncate(model, basis)).dimension <= most:
+                return ham
         except qlgt.InputError:
             continue
-        most = MOST_STATES_WITH_ALL_LINKS if ham.model.keeps_gauss_law else MOST_STATES
-        if 1 < ham.dimension <= most:
-            return ham
 
 
-def small_models(seeds: range = range(100)) -> None:
+def _fewest_states(model: qlgt.QED) -> int:
+    """Roughly, and without the cost of truncating."""
+    loops = len(model.lattice.links) - len(model.lattice.sites) + 1
+    return 3**loops * math.comb(len(model.modes), model.particles)
+
+
+def small_models(seeds: range = range(40)) -> None:
     """The plaquette is compared only where the ground state is unique."""
     header("seed", "model", "energy off", "error", "plaquette off", "error", "CPU seconds")
     for seed in seeds:

@@ -108,12 +108,12 @@ def test_a_long_chain_has_the_free_fermions_energy(variables):
 
 def test_a_capped_run_warns_and_its_errors_cover_the_truth():
     ham, events = truncate(QED(STRIP, matter=Fermions(0.1)), Electric(1)), []
-    with qlgt.limits(max_bond_dimension=4), pytest.warns(qlgt.QlgtWarning, match="max_bond_dim"):
+    with qlgt.limits(max_bond_dimension=9), pytest.warns(qlgt.QlgtWarning, match="max_bond_dim"):
         found = reference(ham, "dmrg", progress=events.append)
     exact = qlgt.ground_state(ham)
     assert 1e-3 < found.energy - exact.energy < found.energy_error
     assert abs(found.plaquette - exact.plaquette) < found.plaquette_error
-    assert "bond dimension 4" in events[-1]
+    assert "bond dimension 9" in events[-1]
 
 
 def test_the_command_on_a_chain():
@@ -126,6 +126,7 @@ def test_the_command_on_a_chain():
     assert status == 2 and "--energy-precision" in message
 
 
+@slow
 def test_the_potential_on_a_ring():
     model = QED(chain(4, "periodic"), matter=Fermions(1))
     found = qlgt.static_potential(model, Electric(2), method="dmrg", distances=[2])

@@ -27,12 +27,13 @@ _USUAL_ERROR, _FINE_ENERGY, _FINE_PLAQUETTE = 1e-3, 3e-8, 5e-7
 _FINE_WORK, _USUAL_WORK, _MOST_WORK = 45.0, 270.0, 1200.0  # see `work.py`
 _MODERATE_WORK = 400.0
 _FEW_STATES = 10**7  # the bond dimension soon holds such a state whole, which is worth the wait
-_FEWEST_BONDS = 4  # three stages must fit
-_GAUSS_TOLERANCE = 1e-8
+_FEWEST_BONDS = 8  # three stages must fit, and a product state tells nothing
+_GAUSS_TOLERANCE, _LEAST_PLAQUETTE = 1e-8, 2e-7
 _REMEDIES = {
     "work": "its limit of work; give `max_bond_dimension`, to go on to that however long it takes",
     "max_bond_dimension": "the limit `max_bond_dimension`; raise it",
     "max_memory": "the limit `max_memory`; raise it",
+    "rounding": "the least error that it can vouch for; ask for less",
 }
 
 
@@ -81,8 +82,8 @@ class Dmrg(Refinable):
             asked = " and ".join(f"`{option}` {value:g}" for option, value in self.asked.items())
             warn(
                 f"DMRG has not converged to {asked or f'{_USUAL_ERROR:g}'}: at bond dimension "
-                f"{search.best.stages[-1].bond} the energy is an upper bound that may still fall "
-                f"by about {result.energy_error:.1e}. It stopped at {_REMEDIES[limit]}"
+                f"{search.best.stages[-1].last.bond} the energy is an upper bound that may still "
+                f"fall by about {result.energy_error:.1e}. It stopped at {_REMEDIES[limit]}"
             )
         if search.is_tied or ham.tied_windings:
             warn(
@@ -96,10 +97,11 @@ class Dmrg(Refinable):
 
         work = _MOST_WORK if self.asked else _USUAL_WORK
         work = math.inf if active_limits().max_bond_dimension else work
-        if self.asked:
-            energy, plaquette = self.energy_precision or math.inf, self.precision or math.inf
-            return search.pursue(Goal(energy, plaquette, work))
         floor = 2 * search.problem.floor
+        if self.asked:
+            asked = Goal(self.energy_precision or math.inf, self.precision or math.inf, work)
+            goal = Goal(max(asked.energy, floor), max(asked.plaquette, _LEAST_PLAQUETTE), work)
+            return search.pursue(goal) or (None if goal == asked else "rounding")
         limit = search.pursue(Goal(_USUAL_ERROR + floor, _USUAL_ERROR, work))
         if limit is None:
             is_small = search.problem.ham.dimension <= _FEW_STATES

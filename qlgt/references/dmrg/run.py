@@ -34,7 +34,9 @@ class Problem:
         self.shaken = self.line.model(ham.terms + _random_fields(ham, seed))
         self.floor = tolerance(ham) + _ENERGY_FLOOR
         self.most_bond = most_bond or math.inf
-        self.first_bond = int(max(1, min(_FIRST_BOND, self.most_bond / 4)))
+        self.first_bond = most_bond / 4 if most_bond else _FIRST_BOND
+        while self.first_bond > _FIRST_BOND:  # a last step short of a doubling would hide the error
+            self.first_bond /= 2
 
 
 def _random_fields(ham: Hamiltonian, seed: int) -> Operator:
@@ -47,7 +49,7 @@ def _random_fields(ham: Hamiltonian, seed: int) -> Operator:
 
 
 class Stage(NamedTuple):
-    bond: int
+    bond: float  # rounded down when it is used
     last: Sweep
     work: float
     state: State
@@ -63,11 +65,11 @@ class Run:
         self.stages: list[Stage] = []  # the last few
         sweeper = Sweeper(problem.shaken, problem.line.product_state(start))
         mixings = _FIRST_MIXING, _MIXING[1], 0.0
-        sweeps = [sweeper.improve(problem.first_bond, m, _LANCZOS_WEIGHTS[1]) for m in mixings]
+        bond = problem.first_bond
+        sweeps = [sweeper.improve(int(bond), mixing, _LANCZOS_WEIGHTS[1]) for mixing in mixings]
         self.work = sum(sweep.work for sweep in sweeps)
         self._sweeper = Sweeper(problem.model, sweeper.state())
-        self._stage(problem.first_bond, sweeps[-1].discarded, None)
-        self.first_energy = self.energy
+        self._stage(bond, sweeps[-1].discarded, None)
 
     @property
     def energy(self) -> float:
@@ -107,19 +109,19 @@ class Run:
         return float(max(changes[-1], ratio * changes[0]) * max(1, 2 * ratio / (1 - ratio)))
 
     @property
-    def next_bond(self) -> int:
+    def next_bond(self) -> float:
         stage = self.stages[-1]
         if not self.is_truncated:
             return stage.bond
         most = self._problem.most_bond
         weight = _FAR_WITH_ALL_LINKS if self._problem.ham.model.keeps_gauss_law else _FAR
         far = stage.last.discarded > weight and 16 * stage.bond <= most
-        return int(min((4 if far else 2) * stage.bond, most))
+        return min((4 if far else 2) * stage.bond, most)
 
     @property
     def is_truncated(self) -> bool:
         """Whether the state uses all of its bond dimension. If not, only more sweeps can help."""
-        return self.stages[-1].last.bond >= self.stages[-1].bond
+        return self.stages[-1].last.bond >= int(self.stages[-1].bond)
 
     @property
     def is_capped(self) -> bool:
@@ -135,13 +137,13 @@ class Run:
     def advance(self) -> None:
         self._stage(self.next_bond, self.stages[-1].last.discarded, self.energy)
 
-    def _stage(self, bond: int, discarded: float, before: float | None) -> None:
+    def _stage(self, bond: float, discarded: float, before: float | None) -> None:
         """A sweep with the mixer, then plain ones until the energy settles."""
         sweeps: list[Sweep] = []
         for mixing in [float(np.clip(discarded / 3, *_MIXING))] + [0.0] * _MOST_SWEEPS:
             allowed = float(np.clip(_LANCZOS_SHARE * discarded, *_LANCZOS_WEIGHTS))
-            sweeps.append(sweep := self._sweeper.improve(bond, mixing, allowed))
-            self._report(bond, sweep.energy)
+            sweeps.append(sweep := self._sweeper.improve(int(bond), mixing, allowed))
+            self._report(int(bond), sweep.energy)
             if not mixing:
                 discarded = min(discarded, sweep.discarded)
                 gain = (sweeps[0].energy if before is None else before) - sweep.energy
