@@ -13,7 +13,7 @@ from qlgt.ansatze.fit import require_samplable, uses_moves
 from qlgt.ansatze.local import Local
 from qlgt.ansatze.local_state import MoveState
 from qlgt.execution.device import Device
-from qlgt.execution.experiment import Experiment
+from qlgt.execution.experiment import WIDE, Experiment
 from qlgt.execution.job import Job
 from qlgt.execution.mitigation.postselection import PostSelection
 from qlgt.execution.mps.prepared import PreparedAer
@@ -21,8 +21,8 @@ from qlgt.execution.mps.sampling import FEWEST_QUBITS, is_ideal_aer
 from qlgt.execution.preview import Preview, preview_of
 from qlgt.qubits.by_register import ByRegister
 from qlgt.references.base import Reference
-from qlgt.references.choice import resolve_reference
-from qlgt.references.exact import Exact, as_result, ground_level, is_solvable
+from qlgt.references.choice import resolve_reference, why_no_reference
+from qlgt.references.exact import Exact, as_result, ground_level
 from qlgt.runs.estimator import Estimator, overlap
 from qlgt.runs.measurement import Measurement, StateMeasurement
 from qlgt.runs.records import VQERecord
@@ -57,6 +57,12 @@ class VQEMeasurement(Measurement):
     reference: Reference | None
     compare: bool
     _states: dict[bytes, StateMeasurement] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        """Moves keep the charges. The penalty would only magnify the errors of a wide device."""
+        wide = self.estimator.encoded.num_qubits > WIDE
+        if wide and isinstance(self.trained.classical, MoveState):
+            self.estimator = dataclasses.replace(self.estimator, penalty=False)
 
     def _state(self) -> StateMeasurement:
         """The present circuit's measurement, kept between the preview and the run."""
@@ -173,7 +179,7 @@ class VQEMeasurement(Measurement):
             seed = derive_seed(estimator.seed, 5)
             found = self.reference.solve(ham, estimator.groups, seed, estimator.progress)
         if found is None:
-            is_solvable(ham, "exact values, fidelity or truncation error")  # it says why not
+            warn(f"no exact values, fidelity or truncation error: {why_no_reference(ham)}")
         elif exact is None:
             error = large_lattice_error(ham, found.plaquette)
         return dataclasses.replace(

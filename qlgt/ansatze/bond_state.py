@@ -273,7 +273,7 @@ class BondState:
         return _TRAINING_SIDE + (wider and self.layers > 1)
 
 
-def trained_state(
+def trained_bonds(
     ham: Hamiltonian, layers: int, progress: Progress
 ) -> tuple[BondState, list[float]]:
     """The trained state, and its energy after each step.

@@ -50,6 +50,8 @@ def local_misfit(encoded: Encoded) -> str | None:
         return f"its moves can't take the code {encoded.encoding}; use `encoding` gray"
     if model.variables == "links" and lattice.planes:
         return "it needs a register on each plaquette or link; use `variables` all-links"
+    if lattice.is_torus and len(lattice.sites) > 4 and not model.keeps_gauss_law:
+        return "with `matter` on a torus it needs local terms; use `variables` all-links"
     if not model.keeps_gauss_law and cut_width(model) > _WIDEST_IN_ROTATORS:
         return (
             f"a hop shifts a whole column of rotators, and `lattice` {lattice} has too many; use "

@@ -9,8 +9,7 @@ from qiskit import QuantumCircuit
 from qiskit.circuit import Parameter
 
 from qlgt.ansatze.base import Ansatz, Trained, Training
-from qlgt.ansatze.bond_state import BondState
-from qlgt.ansatze.bond_state import trained_state as trained_bonds
+from qlgt.ansatze.bond_state import BondState, trained_bonds
 from qlgt.ansatze.fit import require_local, uses_moves
 from qlgt.ansatze.local_circuit import move_circuit
 from qlgt.ansatze.local_state import RADIANS, MoveState, trained_moves

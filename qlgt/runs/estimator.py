@@ -82,6 +82,7 @@ class Estimator:
     own_observables: dict[str, SparsePauliOp]
     max_shots: int | None = None
     progress: Progress = silent
+    penalty: bool = True  # whether the energy includes it
 
     @classmethod
     def checked(
@@ -119,7 +120,8 @@ class Estimator:
 
     @cached_property
     def observables(self) -> dict[str, Observable]:
-        return standard_observables(self.encoded, self.groups)
+        found = standard_observables(self.encoded, self.groups)
+        return found | {"energy": Observable(found["energy"].terms, self.penalty)}
 
     @cached_property
     def plan(self) -> MeasurementPlan:

@@ -57,8 +57,9 @@ def require_compilable(encoded: Encoded, steps: int = 1) -> None:
     )
     gates = sum(math.prod(2 * len(p[i]) for i in registers_to_split(p)) for p in products)
     work = f"`basis` {ham.basis.name}: a Trotter step on the {ham.model.lattice} lattice"
-    loops = ham.model.lattice.periodic and ham.model.matter is None
+    loops = ham.model.lattice.is_torus and ham.model.matter is None
     remedy = "use `basis` electric or magnetic" + ", or `variables` all-rotators" * loops
+    remedy += ", or `variables` all-links" * (len(ham.model.lattice.sides) > 2)
     require("max_circuit_gates", gates, work, "gates", remedy)
     gates = _fewest_gates(encoded, widths)
     work = f"`lattice` {ham.model.lattice}: a Trotter step, at the least,"

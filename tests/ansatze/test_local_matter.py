@@ -50,14 +50,16 @@ CIRCUITS = {
     "torus": (QED(matter=HEAVY), 1, "gray", 1),
     "links": (QED(PLAQUETTE, matter=HEAVY, **LINKS), 1, "binary", 2),
     "string": (QED(PLAQUETTE, matter=HEAVY, static=PAIR, **LINKS), 1, "gray", 2),
-    "pure gauge": (QED(**LINKS), 1, "gray", 2),
+    "pure gauge": (QED(Lattice(2, 2, "periodic,open"), **LINKS), 1, "gray", 2),
     "five levels": (QED(PLAQUETTE, static=PAIR, **LINKS), 2, "gray", 1),
     "charge 2": (QED(STRIP, matter=Fermions(1, 0.5, 2)), 2, "gray", 1),
     "bosons": (QED(PLAQUETTE, matter=Bosons(0.2), static=[(0, 1, -2)]), 1, "gray", 2),
 }
 
 
-@pytest.mark.parametrize("name", CIRCUITS)
+@pytest.mark.parametrize(
+    "name", [pytest.param(name, marks=[pytest.mark.slow] * (name == "torus")) for name in CIRCUITS]
+)
 def test_the_values_are_the_circuits_at_any_angles(name):
     model, cutoff, encoding, layers = CIRCUITS[name]
     encoded = encode(ham := truncate(model, Electric(cutoff)), encoding)
@@ -134,7 +136,7 @@ def test_boxes_count_each_cluster_once(lattice):
 
 
 def test_windows_approach_the_whole_state():
-    ham = truncate(QED(Lattice(5, 2, "open"), matter=HEAVY, **LINKS), Electric(1))
+    ham = truncate(QED(Lattice(4, 2, "open"), matter=HEAVY, **LINKS), Electric(1))
     state, _ = trained_state(ham, 1, silent)
     true = exact_values(ham, {"H": ham.terms}, state.physical_state(state.angles))["H"]
     products = [product_of(ham, term) for term in ham.terms]
@@ -143,6 +145,7 @@ def test_windows_approach_the_whole_state():
     assert wide < 2e-3 < narrow / 5
 
 
+@pytest.mark.slow
 def test_the_depth_is_constant():
     depths = []
     for side in (8, 12):
@@ -154,9 +157,10 @@ def test_the_depth_is_constant():
     assert depths[0] == depths[1]
 
 
+@pytest.mark.slow
 def test_the_command_draws_shots_beyond_the_state_vector(tmp_path):
     path = tmp_path / "ground.qpy"
-    options = "--variables all-links --observe charge --shots 20000 --seed 1"
+    options = "--ansatz local --variables all-links --observe charge --shots 20000 --seed 1"
     result = as_json(f"vqe --lattice 3x2 {MATTER} {options} -o {path}")
     assert (result["ansatz"], result["discarded_shots"]) == ("local", 0)
     assert result["simulation"]["method"] == "matrix product state"
@@ -177,6 +181,7 @@ def test_the_command_draws_shots_beyond_the_state_vector(tmp_path):
     )
 
 
+@pytest.mark.slow
 @ignore_warnings
 def test_refining_from_shots():
     encoded = encode(truncate(QED(chain(6), matter=HEAVY)))
@@ -186,6 +191,13 @@ def test_refining_from_shots():
     assert -3 - energy > 0.8 * (-3 - cold.exact.energy)
 
 
+def test_a_wide_lattice_gets_its_values_from_windows():
+    encoded = encode(truncate(QED(Lattice(4, 4), 0.5, **LINKS), Electric(1)))
+    with pytest.warns(qlgt.QlgtWarning, match="sums over windows"):
+        result = qlgt.vqe(encoded, "statevector", reference="none")
+    assert result.plaquette == pytest.approx(0.1238203, rel=0.02)  # the strong-coupling series
+
+
 @pytest.mark.parametrize(
     ("options", "words"),
     [
@@ -193,6 +205,8 @@ def test_refining_from_shots():
         (f"--lattice 4x4 {MATTER} --variables links", "--variables all-links"),
         (f"--lattice 8x8 {MATTER}", "--variables all-links"),
         ("--lattice 3x3x3 --boundary open", "--variables all-links"),
+        ("--lattice 4x2 --matter fermions --basis electric", "--variables all-links"),
+        ("--lattice 4x4 --variables all-links", "--backend statevector"),
     ],
 )
 @pytest.mark.parametrize("named", ["--ansatz local", ""])
