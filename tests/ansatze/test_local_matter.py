@@ -195,7 +195,8 @@ def test_a_wide_lattice_gets_its_values_from_windows():
     encoded = encode(truncate(QED(Lattice(4, 4), 0.5, **LINKS), Electric(1)))
     with pytest.warns(qlgt.QlgtWarning, match="sums over windows"):
         result = qlgt.vqe(encoded, "statevector", reference="none")
-    assert result.plaquette == pytest.approx(0.1238203, rel=0.02)  # the strong-coupling series
+    ratio = 0.5**2 / 4  # a plaquette's matrix element over its gap; the series is for l = 1
+    assert result.plaquette == pytest.approx(2 * ratio - 56 / 3 * ratio**3, rel=0.005)
 
 
 @pytest.mark.parametrize(
