@@ -25,8 +25,12 @@ _LARGEST_REWRITTEN = 20_000  # gates; on larger circuits the saving isn't worth 
 class ShortenPairs(TransformationPass):
     """Rewrite each run of gates on two qubits, where fewer CX gates give the same matrix."""
 
+    def __init__(self, *, at_any_size: bool = False) -> None:
+        super().__init__()
+        self._at_any_size = at_any_size
+
     def run(self, dag: DAGCircuit) -> DAGCircuit:
-        if dag.size() > _LARGEST_REWRITTEN:
+        if dag.size() > _LARGEST_REWRITTEN and not self._at_any_size:
             return dag
         for run in dag.collect_2q_runs():
             cost = sum(3 if node.name == "swap" else node.num_qubits - 1 for node in run)
@@ -59,7 +63,8 @@ def _exact_decomposition(data: bytes) -> QuantumCircuit | None:
     return circuit if abs(Operator(circuit).data - matrix).max() < 2e-14 else None
 
 
-def tidy(circuit: QuantumCircuit) -> QuantumCircuit:
+def tidy(circuit: QuantumCircuit, *, at_any_size: bool = False) -> QuantumCircuit:
     """The same unitary in `u` and `cx` gates, with neighbouring gates merged."""
     merge = [InverseCancellation(), Optimize1qGatesDecomposition(basis=["u"])]
-    return PassManager([*merge, *merge, ShortenPairs(), *merge]).run(circuit)
+    shorten = ShortenPairs(at_any_size=at_any_size)
+    return PassManager([*merge, *merge, shorten, *merge]).run(circuit)

@@ -108,7 +108,7 @@ def test_the_cz_gates_of_a_box_give_each_term_its_signs(boundary, flavours):
         (6, 20, "open", 1, 21),
         (6, 20, "periodic", 3, 44),
         ((6, 6), (8, 8), "periodic,open", 1, 142),
-        ((4, 4, 4), (6, 4, 4), "periodic", 0, 180),
+        ((4, 4, 4), (6, 6, 5), "open", 0, 175),
     ],
 )
 def test_depth_does_not_grow_with_all_links(small, large, boundary, flavours, most):

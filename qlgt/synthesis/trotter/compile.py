@@ -66,7 +66,9 @@ class TrotterCompiler:
         circuit.compose(product, inplace=True, copy=False)
         circuit.compose(enter.inverse(), range(enter.num_qubits), inplace=True)
         self._progress(Event(f"merging {len(circuit):,} gates"))
-        return without_idle_ancillas(tidy(circuit), self.encoded.num_qubits)
+        # With all links a large lattice must not be deeper than a small one.
+        circuit = tidy(circuit, at_any_size=self.encoded.hamiltonian.model.keeps_gauss_law)
+        return without_idle_ancillas(circuit, self.encoded.num_qubits)
 
     def _product(self, dt: float, steps: int, order: int) -> QuantumCircuit:
         blocks, layout = self._plan
