@@ -12,8 +12,10 @@ from qiskit import QuantumCircuit
 from qlgt.ansatze.adaptive import Adaptive
 from qlgt.ansatze.base import Training
 from qlgt.ansatze.choice import resolve_ansatz
+from qlgt.ansatze.compressed import Compressed
 from qlgt.ansatze.fit import default_ansatz, local_misfit
 from qlgt.ansatze.layered import Layered
+from qlgt.ansatze.matter_fit import matter_ansatz
 from qlgt.exact.bare import BareState
 from qlgt.exact.evolution import evolved_states
 from qlgt.model.quench import Quench
@@ -86,10 +88,12 @@ class QuenchStates:
         ham = self.encoded.hamiltonian
         ham = dataclasses.replace(ham, model=self.quench.before(ham.model))
         before = self.encoded.with_hamiltonian(ham)
-        if local_misfit(before):
+        for_matter = matter_ansatz(before)
+        if local_misfit(before) and not for_matter:
             require_trainable(before, "leave out `from_beta`")
         finer = {"adaptive": Adaptive(tolerance=1e-4), "layered": Layered(2)}
-        ansatz = finer.get(default_ansatz(before)) or resolve_ansatz(None, before)
+        finer["compressed"] = Compressed(tolerance=1e-4)
+        ansatz = finer.get(for_matter or default_ansatz(before)) or resolve_ansatz(None, before)
         found = ansatz.train(Training(before, derive_seed(seed, 1), self.progress))
         start = found.circuit.assign_parameters(found.parameters)
         if before.num_qubits > LARGEST_SIMULATED:

@@ -30,12 +30,12 @@ RetryFailed = Annotated[bool, option("Send afresh any job that failed or was can
 @dataclass(frozen=True, kw_only=True)
 class AnsatzOptions:
     max_gates: Annotated[Text, option("The most two-qubit gates.", metavar="N")] = None
-    tolerance: Annotated[Text, option("The infidelity aimed at; 1e-3, or 0.01 if physical.")] = None
+    tolerance: Annotated[Text, option("The infidelity aimed at; 1e-3, or 0.01 with matter.")] = None
     ansatz: Annotated[
         Text,
         option(
             "adaptive (the default up to 16 qubits), local (beyond), layered (with all links), "
-            "or physical (for matter).",
+            "compressed (with matter), or physical (with matter and all links).",
             metavar="NAME",
         ),
     ] = None
@@ -138,9 +138,10 @@ def vqe(
         keywords = circuit.keywords() | running.keywords() | {"observe": observed(observe)}
         encoded = problem.encoded(encoding)
         from qlgt.ansatze.fit import default_ansatz, uses_moves
+        from qlgt.ansatze.matter_fit import matter_ansatz
         from qlgt.synthesis.sizes import require_trainable
 
-        ansatz = checks.squash(circuit.ansatz or default_ansatz(encoded))
+        ansatz = checks.squash(circuit.ansatz or matter_ansatz(encoded) or default_ansatz(encoded))
         if not (ansatz == "local" and uses_moves(encoded.hamiltonian.model)):
             running.check_size(encoded)  # the local ansatz knows its values without a state vector
         if ansatz == "adaptive":

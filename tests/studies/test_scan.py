@@ -360,3 +360,15 @@ def test_a_file_that_went_through_pandas(tmp_path):
     with pytest.warns(qlgt.QlgtWarning, match="1 failed"):
         curves = qlgt.plot(path).axes[0].lines
     assert [1, 2, 3] in [list(curve.get_xdata()) for curve in curves]
+
+
+def test_a_new_default_ansatz_is_not_mixed_with_the_old(tmp_path):
+    line = (
+        "scan --lattice 2 --boundary open --matter fermions --flavour 0.5 --flavour 0.3 "
+        f"--beta 1,1.2 --method vqe --backend statevector --out {tmp_path / 'scan.jsonl'}"
+    )
+    assert command(f"{line} --ansatz adaptive")[0] == 0
+    status, out, err = command(f"{line} --json")
+    assert (status, "2 stored points" in err) == (0, True)
+    assert {point["ansatz"] for point in json.loads(out)["points"]} == {"compressed"}
+    assert as_json(line)["computed"] == 0

@@ -1,4 +1,4 @@
-"""What a scan's keys hold of a basis, beyond its description."""
+"""What a scan's keys hold of automatic choices, and which keys earlier releases gave."""
 
 from typing import Any
 
@@ -10,7 +10,7 @@ from qlgt.support.content import content_of
 from qlgt.support.provenance import fingerprint
 
 _RULES = 2  # raise it when an automatic choice changes, for the models that it changes
-CHOICE_KEYS = ("background", "rules")
+_CHOICE_KEYS = ("background", "rules")
 
 
 def basis_identity(model: QED, basis: Basis | Auto) -> dict[str, Any]:
@@ -23,3 +23,12 @@ def basis_identity(model: QED, basis: Basis | Auto) -> dict[str, Any]:
     if isinstance(basis, Auto | Adapted) and (model.matter or model.has_flat_directions):
         inputs["rules"] = _RULES
     return inputs
+
+
+def earlier_keys(inputs: dict[str, Any]) -> set[str]:
+    """The keys that these inputs had while the automatic choices were others."""
+    forms = [inputs, {name: value for name, value in inputs.items() if name not in _CHOICE_KEYS}]
+    if inputs.get("ansatz") in ("compressed", "physical"):
+        adaptive = {"ansatz": "adaptive", "tolerance": inputs["tolerance"] or 1e-3}
+        forms += [form | adaptive for form in forms]
+    return set(map(fingerprint, forms))

@@ -61,6 +61,18 @@ def checked_options(
     raise refusal
 
 
+def curve_options(
+    method: str, options: dict[str, Any], sample: tuple[QED, Basis | Auto], common: dict[str, Any]
+) -> dict[str, Any]:
+    """With matter the default ansatz depends on the size, so each curve's keys name its own."""
+    if method != "vqe" or "ansatz" in options or sample[0].matter is None:
+        return common
+    try:
+        return checked_options(method, options, [sample])[0]
+    except InputError:  # its points will fail, and say why
+        return common
+
+
 def _exact(ham: Hamiltonian, options: dict[str, Any]) -> tuple[dict[str, Any], bool]:
     states = checks.integer("states", options.get("states", 1), 1)
     require_solvable(ham, states)

@@ -13,8 +13,8 @@ from qlgt.bases.register import Basis
 from qlgt.model.lattice import label
 from qlgt.model.theory import QED
 from qlgt.studies.scans.curves import curves_of, in_order, jumps_of, scanned_flavour
-from qlgt.studies.scans.identity import CHOICE_KEYS, basis_identity
-from qlgt.studies.scans.options import checked_options
+from qlgt.studies.scans.identity import basis_identity, earlier_keys
+from qlgt.studies.scans.options import checked_options, curve_options
 from qlgt.studies.scans.point import Point, compute
 from qlgt.studies.scans.store import Record, ScanFile, open_scan, parse
 from qlgt.studies.scans.workers import RUN_AGAIN, Workers, workers_for
@@ -25,7 +25,6 @@ from qlgt.support.errors import InputError, JobError, warn
 from qlgt.support.files import PathLike, check_output, read_bytes
 from qlgt.support.limits import active_limits
 from qlgt.support.progress import Event, Progress, silent
-from qlgt.support.provenance import fingerprint
 
 if TYPE_CHECKING:
     from qiskit import QuantumCircuit
@@ -175,8 +174,8 @@ def scan(
         backend: Where the circuits run: a name or a `BackendV2`.
         shots: The total shots per point.
         ansatz: A name, a circuit with free parameters, or an `Ansatz`.
-        max_gates: The most two-qubit gates in the adaptive ansatz.
-        tolerance: The infidelity at which the adaptive ansatz stops growing.
+        max_gates: The most two-qubit gates in the adaptive, compressed or physical ansatz.
+        tolerance: The infidelity at which that ansatz stops growing.
         layers: The layers of the layered ansatz.
         mitigation: The error mitigation methods.
         reference: What each circuit's values are compared with.
@@ -236,8 +235,8 @@ def scan(
     described, remote = checked_options(method, options, [curve[0] for curve in curves])
     job_folder = Path(f"{path}.jobs").absolute() if remote else None  # workers start elsewhere
 
-    def point_at(model: QED, basis: Basis | Auto) -> Point:
-        inputs = described | ({} if method == "monte-carlo" else basis_identity(model, basis))
+    def point_at(model: QED, basis: Basis | Auto, own: dict[str, Any]) -> Point:
+        inputs = own | ({} if method == "monte-carlo" else basis_identity(model, basis))
         return Point(
             model,
             basis,
@@ -252,8 +251,9 @@ def scan(
 
     length = _WARM_RUN if method == "vqe" else 1
     runs = [
-        [point_at(model, basis) for model, basis in curve[i : i + length]]
+        [point_at(model, basis, own) for model, basis in curve[i : i + length]]
         for curve in curves
+        for own in [curve_options(method, options, curve[0], described)]
         for i in range(0, len(curve), length)
     ]
     runs = list({run[0].key: run for run in runs}.values())
@@ -276,8 +276,7 @@ def scan(
 def _note_other_choices(file: ScanFile, runs: list[list[Point]]) -> None:
     records = file.content.records
     missing = (point for run in runs for point in run if point.key not in records)
-    plain = ({k: v for k, v in p.inputs.items() if k not in CHOICE_KEYS} for p in missing)
-    if count := sum(fingerprint(inputs) in records for inputs in plain):
+    if count := sum(bool(earlier_keys(point.inputs) & records.keys()) for point in missing):
         warn(
             f"{count} stored points have the tree background, or automatic choices of an earlier "
             "release; they stay in the file, and are computed again as a curve of their own"
