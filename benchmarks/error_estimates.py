@@ -1,12 +1,13 @@
 """`truncation_error` and `--accuracy` on random small models, against converged values."""
 
 import time
+from collections.abc import Iterable
 
 import numpy as np
 
 import qlgt
 from benchmarks.measure import header, row
-from benchmarks.random_models import plain_value, random_model
+from benchmarks.random_models import plain_value, random_model, random_other_model
 from qlgt.exact.spectrum import plaquette_of
 from qlgt.references import untruncated
 
@@ -17,10 +18,15 @@ KNOWN_TO = 5e-4
 
 
 def main() -> None:
+    judge(map(random_model, SEEDS))
+    print("\nCylinders, the cube and two flavours:\n")
+    judge(map(random_other_model, SEEDS[:40]))
+
+
+def judge(models: Iterable[qlgt.QED]) -> None:
     ratios: dict[str, list[float]] = {}
     seconds, refused, unknown = [], dict.fromkeys(ACCURACIES, 0), 0
-    for seed in SEEDS:
-        model = random_model(seed)
+    for model in models:
         true, doubt = plain_value(model)
         if doubt > KNOWN_TO:
             unknown += 1

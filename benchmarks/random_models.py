@@ -1,5 +1,7 @@
 """Seeded random small models, and their ⟨□⟩ in U(1) by plain diagonalisation at rising cutoffs."""
 
+from dataclasses import replace
+
 import numpy as np
 
 import qlgt
@@ -8,14 +10,18 @@ from qlgt.hamiltonian.hamiltonian import assemble
 
 PURE = ("2x2 periodic", "3x2 periodic", "2x2 open", "3x2 open", "3x3 open", "4x2 open")
 WITH_MATTER = ("2x2 open", "3x2 open", "2x3 open", "4x2 open", "2x2 periodic")
+OTHER_PURE = ("2x2x2 open", "3x2 periodic,open", "2x3 periodic,open", "2x2 open,periodic")
+OTHER_WITH_MATTER = ("2x2 open", "2x2 periodic,open")
 
 
-def random_model(seed: int, with_matter: tuple[str, ...] = WITH_MATTER) -> qlgt.QED:
+def random_model(
+    seed: int, with_matter: tuple[str, ...] = WITH_MATTER, pure: tuple[str, ...] = PURE
+) -> qlgt.QED:
     """Half have matter, with κ from 0.1 to 10, and half static charges; beta is 0.1 to 100."""
     rng = np.random.default_rng(seed)
     kind = rng.choice([None, qlgt.Fermions, qlgt.Bosons], p=[0.5, 0.4, 0.1])
-    sides, boundary = rng.choice(with_matter if kind else PURE).split()
-    lattice = qlgt.Lattice(*map(int, sides.split("x")), boundary)
+    sides, boundary = rng.choice(with_matter if kind else pure).split()
+    lattice = qlgt.Lattice.of([*map(int, sides.split("x"))], boundary)
     first, second = (lattice.sites[i] for i in rng.permutation(len(lattice.sites))[:2])
     static = [(*first, 1), (*second, -1)] * int(rng.integers(2))
     if kind is qlgt.Bosons:
@@ -23,6 +29,16 @@ def random_model(seed: int, with_matter: tuple[str, ...] = WITH_MATTER) -> qlgt.
     hopping = rng.choice(["uniform", "staggered"])
     matter = kind and kind(rng.uniform(0, 3), 10 ** rng.uniform(-1, 1), 1, hopping)
     return qlgt.QED(lattice, 10 ** rng.uniform(-1, 2), matter=matter, static=static)
+
+
+def random_other_model(seed: int) -> qlgt.QED:
+    """The same on cylinders and the cube, and on one open plaquette with two flavours."""
+    model = random_model(seed, OTHER_WITH_MATTER, OTHER_PURE)
+    if not isinstance(matter := model.matter, qlgt.Fermions) or any(model.lattice.wraps):
+        return model
+    mass, potential = np.random.default_rng([seed, 1]).uniform(0, [3, 2 + 4 * matter.kappa])
+    flavours = [matter.mass, (mass, potential)]
+    return replace(model, matter=replace(matter, mass=0, flavours=flavours))
 
 
 def plain_value(model: qlgt.QED, most_states: int = 400_000) -> tuple[float, float]:

@@ -126,7 +126,7 @@ class Adapted(Basis):
         return call_repr(self, "levels")
 
     def register(self, model: QED, stiffness: float, is_string: bool) -> Register:
-        if is_string and model.matter:
+        if model.matter and (is_string or not model.lattice.planes):
             well = (self.string_strength or 0.0) * abs(model.matter.kappa)
         else:
             well = (1.0 if self.strength is None else self.strength) * model.magnetic_coupling

@@ -17,7 +17,8 @@ class Auto:
     Args:
         cutoff: l, which gives 2l + 1 levels per register.
         accuracy: If given, choose among all bases and sizes instead: the one with the fewest
-            qubits whose estimated absolute error in the plaquette is below this.
+            qubits whose estimated absolute error in the plaquette is below this. On a chain
+            that is the error in the energy per site, or during a quench in the condensate.
         background: The field that R = 0 stands for: "tree" carries every charge to the origin, and
             "centred" lays the shortest strings between the static charges.
 

@@ -163,11 +163,14 @@ class Magnetic(Basis):
 
         Returns:
             The L at which the windows in angle and in flux span equally many standard deviations.
+            A chain has no magnetic energy to narrow the angle, and gets the whole circle.
 
         Examples:
             >>> qlgt.Magnetic(cutoff=2).harmonic_resolution(qlgt.QED(beta=10))
             7
         """
+        if not model.lattice.planes:
+            return self.lowest_resolution
         levels = 2 * self.cutoff + 1
         order = balanced_group_order(model, levels)
         if self.scheme == "series":

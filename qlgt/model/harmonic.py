@@ -10,7 +10,8 @@ from qlgt.model.lattice import Lattice
 from qlgt.model.theory import QED
 from qlgt.support.types import Array
 
-_LARGEST_SIDE = 12  # the widths have settled by here, and the dense algebra stays instant
+# By the number of axes: the plaquettes' widths have settled here, and the algebra stays instant.
+_LARGEST_SIDE = {2: 12, 3: 6}
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,12 +29,13 @@ class NormalModes:
 
 
 def normal_modes(model: QED) -> NormalModes:
-    return _normal_modes(model.lattice.resized(_LARGEST_SIDE), model.variables)
+    """Those of a lattice with plaquettes."""
+    return _normal_modes(_capped(model.lattice), model.variables)
 
 
 def is_harmonic_exact(model: QED) -> bool:
     """Whether the modes are those of this very lattice, and not of a smaller one."""
-    return max(model.lattice.sides) <= _LARGEST_SIDE
+    return _capped(model.lattice) == model.lattice
 
 
 def angle_width(model: QED) -> float:
@@ -61,6 +63,10 @@ def balanced_group_order(model: QED, levels: int) -> float:
     The angle's window is ±π·levels/N and the field's is ±N/2, so N² = 2π·levels·σ_R/σ_θ.
     """
     return float(np.sqrt(2 * np.pi * levels * width_ratio(model)))
+
+
+def _capped(lattice: Lattice) -> Lattice:
+    return lattice.resized(_LARGEST_SIDE[len(lattice.sides)])
 
 
 @lru_cache(maxsize=16)

@@ -9,12 +9,13 @@ from qlgt.bases.magnetic import Magnetic
 from qlgt.bases.register import Basis
 from qlgt.exact.spectrum import plaquette_of
 from qlgt.hamiltonian.hamiltonian import Hamiltonian, assemble, require_hamiltonian
+from qlgt.model.gauss import gauge_register_count
 from qlgt.model.theory import QED
 from qlgt.references.plaquette import untruncated_plaquette
 from qlgt.references.untruncated import Converged
 from qlgt.support import checks
 from qlgt.support.display import Table, Tabular
-from qlgt.support.errors import ConvergenceError
+from qlgt.support.errors import ConvergenceError, InputError
 from qlgt.truncation.truncate import truncate
 
 _LARGEST_REFERENCE = 1 << 18  # states; a reference should take seconds
@@ -84,6 +85,16 @@ def _dimension(model: QED, levels: int) -> int:
     return assemble(model, Adapted(levels, background="tree")).dimension
 
 
+def require_plaquettes(model: QED, subject: str) -> None:
+    if not model.lattice.planes:
+        remedy = "scan over `cutoff`, or use `accuracy`, which there bounds the energy per site"
+        if not gauge_register_count(model):
+            remedy = "this one is not truncated at all, so there is nothing to converge"
+        raise InputError(
+            f"`lattice` {model.lattice}: {subject} needs plaquettes, and a chain has none; {remedy}"
+        )
+
+
 def converged_plaquette(model: QED) -> Converged:
     """⟨□⟩ in U(1), as precisely as a few seconds allow."""
     return untruncated_plaquette(
@@ -109,6 +120,7 @@ def truncation_error(ham: Hamiltonian) -> TruncationError:
         2.3%
     """
     require_hamiltonian(ham)
+    require_plaquettes(ham.model, "the truncation error")
     value, reference = plaquette_of(ham), converged_plaquette(ham.model)
     return TruncationError(
         value, reference.plaquette, abs(value - reference.plaquette) + reference.uncertainty
@@ -131,6 +143,7 @@ def states_needed(model: QED, accuracy: float = 0.01, *, of_one_minus: bool = Fa
         5
     """
     accuracy = checks.positive("accuracy", accuracy)
+    require_plaquettes(model, "the count of states")
     reference = converged_plaquette(model)
     allowed = accuracy * abs(1 - reference.plaquette if of_one_minus else reference.plaquette)
     if reference.uncertainty > allowed / 2:

@@ -10,7 +10,7 @@ from qlgt.bases.electric import Electric
 from qlgt.bases.magnetic import Magnetic
 from qlgt.exact.spectrum import plaquette_of, require_solvable
 from qlgt.model.theory import QED
-from qlgt.studies.accuracy import StateCounts, states_needed, truncation_error
+from qlgt.studies.accuracy import StateCounts, require_plaquettes, states_needed, truncation_error
 from qlgt.studies.fidelities import Crossover, crossover, fourier_fidelity
 from qlgt.support import checks
 from qlgt.support.display import Table, Tabular, columns
@@ -104,6 +104,7 @@ def converge(
     """
     if not isinstance(model, QED):
         raise InputError(f"model {model!r}: give a qlgt.QED")
+    require_plaquettes(model, "the convergence study")
     if model.keeps_gauss_law:
         raise InputError(
             "`variables` all-links: the study compares the electric with the magnetic basis, which "

@@ -13,6 +13,7 @@ from qlgt.exact.matrix_free import apply_on_axis
 from qlgt.exact.spectrum import lowest_states
 from qlgt.model.harmonic import balanced_group_order
 from qlgt.model.theory import QED
+from qlgt.studies.accuracy import require_plaquettes
 from qlgt.truncation.truncate import truncate
 
 
@@ -50,6 +51,7 @@ def fourier_fidelity(model: QED, cutoff: int, *, scheme: str = "projected") -> F
         >>> round(found.fidelity, 2), found.resolution
         (0.75, 2)
     """
+    require_plaquettes(model, "the Fourier fidelity")
     electric = truncate(model, Electric(cutoff))
     state, levels = lowest_states(electric)[1][0], 2 * cutoff + 1
 
@@ -87,6 +89,7 @@ def crossover(model: QED, cutoff: int, *, scheme: str = "projected") -> Crossove
         >>> round(qlgt.crossover(qlgt.QED(qlgt.Lattice(2, 2, "open")), cutoff=1).g, 1)
         0.7
     """
+    require_plaquettes(model, "the crossover g_m")
 
     @cache
     def fidelity(log_beta: float) -> float:

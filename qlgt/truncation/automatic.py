@@ -1,5 +1,6 @@
 """The choice between the electric and the magnetic basis, and of the resolution."""
 
+import contextlib
 import dataclasses
 import math
 from functools import lru_cache
@@ -12,8 +13,9 @@ from qlgt.bases.magnetic import Magnetic
 from qlgt.model.harmonic import balanced_group_order, width_ratio
 from qlgt.model.quench import Quench
 from qlgt.model.theory import QED
-from qlgt.references.untruncated import ladder
+from qlgt.references.untruncated import lowest
 from qlgt.support.errors import ConvergenceError
+from qlgt.truncation.smaller import stand_ins
 
 _SKETCH_STATES = 8192
 
@@ -50,19 +52,20 @@ def _matter_factor(model: QED) -> float:
     """
     if model.matter is None or not model.matter.kappa or not model.particles:
         return 1.0
-    small = dataclasses.replace(model, variables="rotators")
-    try:
-        sketch = ladder(small, _SKETCH_STATES)
-    except ConvergenceError:
-        first, *others = model.lattice.wraps
-        lattice = model.lattice.resized([2 if first else 3] + [2] * len(others))
-        return _matter_factor(dataclasses.replace(small, lattice=lattice, static=()))
-    count = sketch.ham.derivation.gauss.contractible
-    pairs = list(zip(sketch.densities(_SKETCH_STATES), sketch.ham.gauge_registers, strict=True))
-    cosines = np.array([np.vdot(density, r.lowering(1)) for density, r in pairs[:count]])
+    whole = dataclasses.replace(model, variables="rotators")
+    first, *others = model.lattice.wraps
+    for small in (whole, *stand_ins(whole, [2 if first else 3] + [2] * len(others))):
+        if not small.particles:
+            return 1.0
+        with contextlib.suppress(ConvergenceError):
+            _, sketch, state = lowest(small, lambda _: 0.0, _SKETCH_STATES)
+            break
+    registers = sketch.ham.gauge_registers[: sketch.ham.derivation.gauss.contractible]
+    pairs = [(state.density(axis), register) for axis, register in enumerate(registers)]
+    cosines = np.array([np.vdot(density, r.lowering(1)) for density, r in pairs])
     if cosines.min() <= 0:
         return 0.0
-    field_variance = np.mean([np.vdot(density, r.value(2)) for density, r in pairs[:count]])
+    field_variance = np.mean([np.vdot(density, r.value(2)) for density, r in pairs])
     angle_variance = -2 * np.log(cosines).mean()  # that of a Gaussian wrapped round the circle
     if angle_variance < 1e-9:  # too narrow to measure, and far too stiff for matter to change
         return 1.0

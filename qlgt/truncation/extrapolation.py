@@ -1,8 +1,8 @@
 """A truncation's error on a lattice too large to diagonalise, from its registers on small ones.
 
 The error per plaquette approaches its bulk value as the share of plaquettes at an edge falls, so
-the two largest open lattices that can be solved are extrapolated in 1/side. What a torus or static
-charges add to the error is measured once, and falls at least as fast.
+the two largest open lattices that can be solved are extrapolated in 1/side. What periodic axes or
+static charges add to the error is measured once, and falls at least as fast.
 """
 
 import dataclasses
@@ -22,8 +22,10 @@ from qlgt.model.lattice import Lattice
 from qlgt.model.theory import QED
 from qlgt.references.plaquette import QUICK_STATES, untruncated_plaquette
 from qlgt.support.errors import ConvergenceError
+from qlgt.truncation.smaller import moved
 
 MOST_STATES = 300_000  # on a small lattice; they take a few seconds
+NO_SMALLER_BOXES = "the boxes that can be diagonalised are too few to extrapolate from"
 _REFERENCE_STATES = 4 * QUICK_STATES
 _SHARPNESS = 16  # a small lattice's error is known to this share, unless that is past all need
 _MARGIN = 0.5  # of whatever is extrapolated
@@ -50,7 +52,7 @@ def extrapolated(ham: Hamiltonian, precision: float, most_states: int = MOST_STA
 
     def largest(like: QED) -> list[QED]:
         """The models that fit, the largest last."""
-        smaller = [_moved(like, small) for small in _growing(like.lattice, levels, most_states)]
+        smaller = [moved(like, small) for small in _growing(like.lattice, levels, most_states)]
         return [m for m in smaller if _fits(m, levels, most_states)]
 
     bulk = QED(dataclasses.replace(lattice, boundary="open"), model.beta, spacing=model.spacing)
@@ -63,16 +65,16 @@ def extrapolated(ham: Hamiltonian, precision: float, most_states: int = MOST_STA
         )
     large, small = sizes[-1].lattice, sizes[-3].lattice
     near, far = (_measured(sizes[index], ham.basis, precision) for index in (-1, -3))
-    edge = 0.0 if lattice.periodic else _edge_share(lattice)
+    edge = float(np.mean(np.logical_not(lattice.wraps) / np.array(lattice.sides)))
     lever = (_edge_share(large) - edge) / (_edge_share(small) - _edge_share(large))
     step = lever * (near.excess - far.excess)
     if abs(far.excess) > 3 * far.doubt and (ratio := near.excess / far.excess) > 1:
         # The tail beyond a cutoff grows exponentially with the width of the state.
         step = max(step, near.excess * (min(ratio**lever, _MOST_GROWTH) - 1), key=abs)
     doubt = _MARGIN * abs(step) + math.hypot((1 + lever) * near.doubt, lever * far.doubt)
-    if lattice.periodic or not model.is_vacuum:
+    if any(lattice.wraps) or not model.is_vacuum:
         if not (own := largest(model)):
-            raise ConvergenceError(f"{levels} levels per register are too many to try on a torus")
+            raise ConvergenceError(f"{levels} levels per register are too many for this `boundary`")
         added = _measured(own[-1], ham.basis, precision).error - abs(near.excess)
         share = _edge_share(lattice) / _edge_share(own[-1].lattice)
         doubt += (1 + _MARGIN) * max(added, 0) * share
@@ -90,6 +92,8 @@ def _require_local(ham: Hamiltonian) -> None:
     model = ham.model
     if model.matter:
         raise ConvergenceError("a lattice this large has no reference with `matter`")
+    if len(model.lattice.sides) == 3:
+        raise ConvergenceError(NO_SMALLER_BOXES)
     if model.variables == "links":
         raise ConvergenceError("with `variables` links the error grows with the lattice")
     if ham.basis.background == "tree" and not (model.is_vacuum or model.keeps_gauss_law):
@@ -119,20 +123,3 @@ def _growing(lattice: Lattice, levels: int, most_states: int) -> Iterator[Lattic
         if not short:
             return
         sides[min(short, key=sides.__getitem__)] += 1
-
-
-def _moved(model: QED, small: Lattice) -> QED:
-    """The model on a smaller lattice, with its charges centred, and moved closer if need be."""
-    places = []
-    for axis, side in enumerate(small.sides):
-        used = sorted({charge[axis] for charge in model.static})
-        span = used[-1] - used[0] if used else 0
-        kept = min(span, side - 1)
-        first, scale = (side - kept) // 2, kept / max(span, 1)
-        places.append({old: first + round((old - used[0]) * scale) for old in used})
-    static = [
-        (*(place[old] for place, old in zip(places, site, strict=True)), charge)
-        for *site, charge in model.static
-    ]
-    winding = None if model.static else model.winding
-    return dataclasses.replace(model, lattice=small, static=static, winding=winding)

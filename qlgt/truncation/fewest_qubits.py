@@ -12,6 +12,7 @@ from qlgt.bases.register import Basis
 from qlgt.exact.spectrum import plaquette_of
 from qlgt.hamiltonian.hamiltonian import Hamiltonian, assemble
 from qlgt.model.constraints import has_states
+from qlgt.model.gauss import gauge_register_count
 from qlgt.model.quench import Quench
 from qlgt.model.theory import QED
 from qlgt.references.plaquette import untruncated_plaquette
@@ -24,11 +25,12 @@ from qlgt.support.errors import (
     named,
 )
 from qlgt.support.limits import readable
-from qlgt.truncation.extrapolation import extrapolated
-from qlgt.truncation.quench_error import curve_error
+from qlgt.truncation.chain_error import energy_error
+from qlgt.truncation.extrapolation import NO_SMALLER_BOXES, extrapolated
+from qlgt.truncation.quench_error import condensate_error, curve_error
 
 _REFERENCE_STATES, _MOST_STATES = 1 << 21, 3_000_000  # each takes up to about a minute
-_QUENCH_STATES = 1 << 19
+_QUENCH_STATES, _CHAIN_CONFIGURATIONS = 1 << 19, 15_000
 _MOST_LEVELS = 257
 _REFERENCE_SHARE, _SMALL_LATTICE_SHARE = 0.2, 0.04  # of the accuracy
 
@@ -39,14 +41,17 @@ def fewest_qubits(
     """The first truncation, by rising levels, whose estimated error is below `auto.accuracy`.
 
     Fewer levels never take more qubits, in any code. Among equals the electric and the magnetic
-    basis come first, since their circuits are cheaper. `build` truncates the model.
+    basis come first, since their circuits are cheaper. `build` truncates the model. A chain is
+    judged by its energy per site, or in a quench by its condensate.
     """
+    if not gauge_register_count(model):
+        return build(Electric(1, background=auto.background))
     accuracy = auto.accuracy or 0.0
     option, remedy = f"`accuracy` {accuracy:g}", "accept a larger error, or give `basis` and a size"
     try:
         error_of = _judge(model, accuracy, quench)
         for basis in _candidates(model, auto, quench):
-            is_small_only = quench is not None or model.matter is not None
+            is_small_only = model.lattice.planes and (quench or model.matter)
             if is_small_only and (states := assemble(model, basis).dimension) > _MOST_STATES:
                 raise ConvergenceError(f"the next truncation to try has {readable(states)} states")
             with collected_warnings():
@@ -62,6 +67,10 @@ def fewest_qubits(
 
 def _judge(model: QED, accuracy: float, quench: Quench | None) -> Callable[[Hamiltonian], float]:
     precision = _REFERENCE_SHARE * accuracy
+    if not model.lattice.planes:
+        if quench is None:
+            return lambda ham: energy_error(ham, _CHAIN_CONFIGURATIONS, precision).error
+        return lambda ham: condensate_error(ham, quench, _QUENCH_STATES, precision).error
     if quench is not None:
         return lambda ham: curve_error(ham, quench, _QUENCH_STATES, precision)
 
@@ -80,6 +89,9 @@ def _judge(model: QED, accuracy: float, quench: Quench | None) -> Callable[[Hami
             raise ConvergenceError(f"the error is only known to {estimate.doubt:.1g}")
         return estimate.error
 
+    smallest = Electric(1) if model.keeps_gauss_law else Adapted(2, background="tree")
+    if len(model.lattice.sides) == 3 and assemble(model, smallest).dimension > _MOST_STATES:
+        raise ConvergenceError(NO_SMALLER_BOXES)
     if model.matter:
         reference()  # a refusal comes before any truncation is tuned
     return error_of

@@ -14,6 +14,7 @@ from qlgt.exact.matrix_free import MatrixFree
 from qlgt.exact.space import Space
 from qlgt.exact.spectrum import DENSE_DIMENSION, lowest_states
 from qlgt.hamiltonian.hamiltonian import Hamiltonian, assemble
+from qlgt.hamiltonian.observables import observables
 from qlgt.hamiltonian.terms import term_norm
 from qlgt.model.gauss import solve_gauss_law, without_redundancy
 from qlgt.model.quench import Quench
@@ -23,7 +24,14 @@ from qlgt.support.errors import ConvergenceError, collected_warnings, warn
 from qlgt.support.limits import readable
 from qlgt.support.types import Array
 from qlgt.truncation.automatic import choose
-from qlgt.truncation.error_estimate import SHARPNESS, reported
+from qlgt.truncation.chain_error import (
+    QUICK_CONFIGURATIONS,
+    ChainError,
+    on_a_short_chain,
+    report,
+    wider_cutoff,
+)
+from qlgt.truncation.error_estimate import POOR, SHARPNESS, reported
 
 _INTERVALS = 20
 _PRODUCTS = 1500  # H·ψ at the largest size; a longer evolution must be on fewer states
@@ -32,8 +40,13 @@ Values = tuple[int, ...] | None
 
 
 def quench_error(ham: Hamiltonian, quench: Quench) -> float | None:
-    """The greatest error in ⟨□⟩ from the first state to the last, estimated at little cost."""
+    """The greatest error in ⟨□⟩ from the first state to the last, estimated at little cost.
+
+    A chain has none, and the error in its condensate is logged instead.
+    """
     if not ham.plaquette:
+        poor = POOR * max(len(ham.model.flavours), 1)
+        report(ham, "the condensate", lambda: condensate_error(ham, quench, QUICK_STATES), poor)
         return None
     if ham.model.has_redundant_rotator and quench.from_beta is None:
         warn(
@@ -42,6 +55,18 @@ def quench_error(ham: Hamiltonian, quench: Quench) -> float | None:
             "`lattice` delays it; `variables` rotators has none"
         )
     return reported(ham, lambda: curve_error(ham, quench, QUICK_STATES), 0.0)
+
+
+def condensate_error(
+    ham: Hamiltonian, quench: Quench, most_states: int, precision: float | None = None
+) -> ChainError:
+    """`curve_error` for a chain of any length."""
+    if ham.model.matter is None:  # H is diagonal
+        return ChainError(0.0, ham.model.lattice.nx)
+    configurations = QUICK_CONFIGURATIONS * most_states // QUICK_STATES
+    return on_a_short_chain(
+        ham, lambda own: curve_error(own, quench, most_states, precision), configurations
+    )
 
 
 def curve_error(
@@ -53,6 +78,8 @@ def curve_error(
     """
     first = max(register.levels for register in ham.gauge_registers) // 2 + 1
     model = without_redundancy(ham.model)
+    if not ham.plaquette:
+        first = wider_cutoff(model, first - 1)
     _require(_wider(model, quench, first), quench, most_states)
     with collected_warnings():  # the run itself gives those about its first state
         bare = None if quench.from_beta else BareState(ham)
@@ -112,11 +139,11 @@ def _curve(ham: Hamiltonian, quench: Quench, bare: BareState | None) -> Array:
         state = lowest_states(dataclasses.replace(ham, model=quench.before(ham.model)))[1][0]
     else:
         state = bare.vector()
-    space = Space(ham)
+    space, watched = Space(ham), ham.plaquette or observables(ham, ())["condensate"]
     apply: Callable[[Array], Array] = (
-        space.sparse_matrix(ham.plaquette).dot
+        space.sparse_matrix(watched).dot
         if ham.dimension <= DENSE_DIMENSION
-        else MatrixFree(space, ham.plaquette).apply
+        else MatrixFree(space, watched).apply
     )
     states = evolved_states(ham, state, quench.time / _INTERVALS, _INTERVALS)
     return np.array([np.vdot(evolved, apply(evolved)).real for evolved in states])

@@ -11,6 +11,7 @@ from qlgt.exact.spectrum import lowest_states, memory_needed, tolerance
 from qlgt.hamiltonian.hamiltonian import Hamiltonian, assemble, require_gauss_basis
 from qlgt.model.classical import are_mirror_images, candidate_windings
 from qlgt.model.constraints import has_states
+from qlgt.model.gauss import gauge_register_count
 from qlgt.model.lattice import label
 from qlgt.model.quench import Quench
 from qlgt.model.theory import QED
@@ -107,7 +108,7 @@ def _resolve(model: QED, basis: Basis) -> Basis:
         return tuned(model, basis)
     if not isinstance(basis, Magnetic) or isinstance(basis.resolution, int):
         return basis
-    if basis.resolution == "auto":
+    if basis.resolution == "auto" or not gauge_register_count(model):
         return dataclasses.replace(basis, resolution=basis.harmonic_resolution(model))
     search = search_resolution(model, basis)
     if search.frozen:

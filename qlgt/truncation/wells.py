@@ -2,7 +2,7 @@
 
 import dataclasses
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
@@ -13,22 +13,25 @@ from qlgt.model.gauss import register_cells, solve_gauss_law
 from qlgt.model.lattice import Lattice
 from qlgt.model.theory import QED
 from qlgt.model.windows import windows
+from qlgt.truncation.smaller import shorter_chains, stand_ins
 
 _TUNING_DIMENSION = 20_000  # larger problems borrow the depths from a small one
-_MOST_PROXY_LEVELS = 8
+_MOST_PROXY_LEVELS = {2: 8, 3: 5}  # by the number of axes
 _GRID_POINTS = 7
 _MOST_PINNED = 15  # up to so many rotators, the one that a torus leaves out sets the depth
 
 
 def tuned(model: QED, basis: Adapted) -> Adapted:
     """The adapted basis with the strengths that give the lowest energy."""
-    if model.matter and solve_gauss_law(model).strings and basis.string_strength is None:
+    if model.matter and _has_strings(model) and basis.string_strength is None:
         proxy, trial = _proxy(model, dataclasses.replace(basis, levels=min(basis.levels, 3)))
         best = _minimise(
             lambda s: _energy(assemble(proxy, dataclasses.replace(trial, string_strength=s))),
             (-1, 2),
         )
         basis = dataclasses.replace(basis, string_strength=best)
+    if not model.lattice.planes:
+        return basis
     if basis.strength is None and _is_large_and_local(model, basis):
         basis = dataclasses.replace(basis, strength=_bulk_strength(model, basis))
     if basis.strength is None:
@@ -45,7 +48,14 @@ def tuned(model: QED, basis: Adapted) -> Adapted:
     return basis
 
 
+def _has_strings(model: QED) -> bool:
+    """A ring's one loop winds round it in any variables."""
+    return bool(solve_gauss_law(model).strings if model.lattice.planes else model.lattice.periodic)
+
+
 def _is_large_and_local(model: QED, basis: Adapted) -> bool:
+    if len(model.lattice.sides) == 3:  # the plaquettes left out join distant registers
+        return False
     cells = register_cells(model)
     if model.matter or None in cells or basis.levels ** len(cells) <= _TUNING_DIMENSION:
         return False
@@ -86,14 +96,25 @@ def _proxy(model: QED, basis: Adapted) -> tuple[QED, Adapted]:
 
     if fits(model, basis):
         return model, basis
-    small = model.lattice.resized([2 if wraps else 3 for wraps in model.lattice.wraps])
+    return next(pair for pair in _smaller(model, basis) if fits(*pair))
+
+
+def _smaller(model: QED, basis: Adapted) -> Iterator[tuple[QED, Adapted]]:
+    """Ever smaller problems, of which the last always fits."""
+
+    def at_most(levels: int) -> Adapted:
+        return dataclasses.replace(basis, levels=min(basis.levels, levels))
+
+    lattice, is_box = model.lattice, len(model.lattice.sides) == 3
+    sides = [2 if wraps else 3 for wraps in lattice.wraps]
     if model.matter is None:
-        basis = dataclasses.replace(basis, levels=min(basis.levels, _MOST_PROXY_LEVELS))
-        return QED(small, model.beta, spacing=model.spacing), basis
-    basis = dataclasses.replace(basis, levels=min(basis.levels, 3))
-    if fits(model, basis):
-        return model, basis
-    return dataclasses.replace(model, lattice=small, static=()), basis
+        small = Lattice.of((2, 2, 2), "open") if is_box else lattice.resized(sides)
+        yield QED(small, model.beta, spacing=model.spacing), at_most(_MOST_PROXY_LEVELS[len(sides)])
+        return
+    for own in [model] if lattice.planes else shorter_chains(model):
+        yield own, at_most(3)
+    for own in stand_ins(model, sides):
+        yield own, at_most(2 if is_box else 3)
 
 
 def _minimise(energy: Callable[[float], float], span: Sequence[float], digits: int = 2) -> float:

@@ -30,7 +30,7 @@ def lag(model: QED) -> int:
     """
     if not model.is_vacuum:
         return 30
-    first = 0.6 if is_box(model) else 0.8
+    first = 0.3 if is_box(model) else 0.8
     return 20 if first < model.beta / model.spacing < 4 else 10
 
 
