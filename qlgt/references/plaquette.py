@@ -2,7 +2,7 @@
 
 from qlgt.model.theory import QED
 from qlgt.references.base import ReferenceResult
-from qlgt.references.monte_carlo.method import lowest_sector
+from qlgt.references.monte_carlo.method import lowest_sector, plaquette_and_error
 from qlgt.references.monte_carlo.work import is_box, least_work
 from qlgt.references.untruncated import Converged, Precision, converged, is_gaussian
 from qlgt.support.errors import ConvergenceError
@@ -40,7 +40,8 @@ def untruncated_plaquette(model: QED, precision: Precision, most_states: int) ->
 
 def _sampled(model: QED, precision: Precision, work: float) -> Converged:
     def shortfall(found: ReferenceResult) -> float:
-        return _SIGMAS * found.plaquette_error / max(precision(found.plaquette), 1e-15)
+        plaquette, error = plaquette_and_error(found)
+        return _SIGMAS * error / max(precision(plaquette), 1e-15)
 
-    found, _ = lowest_sector(model, (), shortfall, work, 0, silent)
-    return Converged(found.plaquette, _SIGMAS * found.plaquette_error)
+    plaquette, error = plaquette_and_error(lowest_sector(model, (), shortfall, work, 0, silent)[0])
+    return Converged(plaquette, _SIGMAS * error)

@@ -81,7 +81,7 @@ def test_the_weak_coupling_expansion():
     assert found.energy == pytest.approx(energy, abs=0.01)  # the next order is about 0.004
 
 
-@pytest.mark.parametrize("beta", [0.45, 10])
+@pytest.mark.parametrize("beta", [pytest.param(0.45, marks=pytest.mark.slow), 10])
 def test_both_expansions_in_a_box(beta):
     side = 4 if beta < 1 else 3
     found = sampled(QED(Lattice.of([side] * 3), beta))

@@ -54,7 +54,7 @@ class MonteCarlo(Reference):
         if not model.lattice.plaquettes:
             raise InputError(
                 f"`lattice` {model.lattice}: Monte Carlo needs plaquettes, and a chain has none; "
-                "use exact diagonalisation"
+                "use exact diagonalisation or DMRG"
             )
         if (work := least_work(model)) > _MOST_WORK / 2:
             raise TooLargeError(
@@ -92,16 +92,24 @@ class MonteCarlo(Reference):
         return result
 
     def _shortfall(self, result: ReferenceResult) -> float:
-        usual = min(_PRECISION, _SHARE_OF_ONE_MINUS * max(1 - result.plaquette, 1e-12))
+        plaquette, error = plaquette_and_error(result)
+        usual = min(_PRECISION, _SHARE_OF_ONE_MINUS * max(1 - plaquette, 1e-12))
         precision = self.precision or (math.inf if self.energy_precision else usual)
         energy_precision = self.energy_precision or math.inf
-        return max(result.plaquette_error / precision, result.energy_error / energy_precision)
+        return max(error / precision, result.energy_error / energy_precision)
+
+
+def plaquette_and_error(result: ReferenceResult) -> tuple[float, float]:
+    """Monte Carlo refuses chains, so its results have both."""
+    assert result.plaquette is not None
+    assert result.plaquette_error is not None
+    return result.plaquette, result.plaquette_error
 
 
 def _is_near_transition(model: QED, result: ReferenceResult) -> bool:
     """Judged by ⟨□⟩, since open faces move the transition's coupling."""
     is_sharp = is_box(model) and len(model.lattice.plaquettes) >= _SHARP_FROM
-    return is_sharp and _TRANSITION[0] < result.plaquette < _TRANSITION[1]
+    return is_sharp and _TRANSITION[0] < plaquette_and_error(result)[0] < _TRANSITION[1]
 
 
 def lowest_sector(
