@@ -72,10 +72,12 @@ def small_models(seeds: range = range(40)) -> None:
         row(seed, f"{ham.model} in {ham.basis}", *energy, *plaquette, seconds)
 
 
-def _open(sides: tuple[int, ...], variables: str, mass: float, kappa: float) -> qlgt.Hamiltonian:
+def _open(
+    sides: tuple[int, ...], variables: str, mass: float, kappa: float, cutoff: int = 1
+) -> qlgt.Hamiltonian:
     matter = qlgt.Fermions(mass, kappa, hopping="staggered")
     model = qlgt.QED(qlgt.Lattice.of(sides, "open"), matter=matter, variables=variables)
-    return qlgt.truncate(model, qlgt.Electric(1))
+    return qlgt.truncate(model, qlgt.Electric(cutoff))
 
 
 def coverage() -> None:
@@ -94,13 +96,12 @@ def coverage() -> None:
 
 def speed() -> None:
     header("open lattice", "variables", "mass", "kappa", "energy", "error", "CPU seconds")
-    for sides in (100,), (4, 4):
-        for mass, kappa in (1, 0.5), (0.5, 1):
-            for variables in "rotators", "all-links":
-                ham = _open(sides, variables, mass, kappa)
-                found, seconds = cpu_timed(lambda ham=ham: qlgt.reference(ham, "dmrg"))
-                energy = f"{found.energy:.8f}", found.energy_error
-                row(str(ham.model.lattice), variables, mass, kappa, *energy, seconds)
+    for sides, mass, kappa, cutoff in ((100,), 0.5, 1, 2), ((4, 4), 1, 0.5, 1):
+        for variables in "rotators", "all-links":
+            ham = _open(sides, variables, mass, kappa, cutoff)
+            found, seconds = cpu_timed(lambda ham=ham: qlgt.reference(ham, "dmrg"))
+            energy = f"{found.energy:.8f}", found.energy_error
+            row(str(ham.model.lattice), variables, mass, kappa, *energy, seconds)
 
 
 def main() -> None:
