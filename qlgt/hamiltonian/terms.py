@@ -1,6 +1,7 @@
 """The form in which every layer reads an operator: a sum of products of small matrices."""
 
-from collections.abc import Iterable, Iterator, Sequence
+import itertools
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import lru_cache
 from typing import Literal, NamedTuple
 
@@ -61,6 +62,19 @@ def combine(terms: Iterable[Term]) -> Operator:
 
 def scaled(operator: Operator, scale: float) -> Operator:
     return tuple(Term(scale * coefficient, factors) for coefficient, factors in operator if scale)
+
+
+def squared_sum(weights: Mapping[int, int], target: int) -> list[Term]:
+    """(Σ weight·value − target)²."""
+    return [
+        Term(target**2),
+        *(Term(-2 * target * w, (Factor(i, "value"),)) for i, w in weights.items()),
+        *(Term(w**2, (Factor(i, "value", 2),)) for i, w in weights.items()),
+        *(
+            Term(2 * v * w, (Factor(i, "value"), Factor(j, "value")))
+            for (i, v), (j, w) in itertools.combinations(weights.items(), 2)
+        ),
+    ]
 
 
 def products(operator: Operator) -> Iterator[tuple[float, tuple[Factor, ...]]]:

@@ -1,13 +1,11 @@
 """The penalty on a wrong total charge, or with all links on a wrong charge at any site."""
 
-import itertools
-from collections.abc import Mapping
 from functools import lru_cache
 
 import numpy as np
 
 from qlgt.hamiltonian.hamiltonian import Hamiltonian
-from qlgt.hamiltonian.terms import Factor, Operator, Term, combine, scaled, term_norm
+from qlgt.hamiltonian.terms import Operator, combine, scaled, squared_sum, term_norm
 from qlgt.model.classical import bare_occupations
 from qlgt.model.constraints import gauss_constraints, shortest_field
 from qlgt.support.types import Array
@@ -22,7 +20,7 @@ def charge_penalty(ham: Hamiltonian, margin: float) -> Operator:
     sites = range(len(ham.gauge_registers), len(ham.registers))
     if not sites:
         return ()
-    square = _square(dict.fromkeys(sites, 1), ham.model.particles)
+    square = squared_sum(dict.fromkeys(sites, 1), ham.model.particles)
     return scaled(combine(square), float(_reach(ham)[sites].max()) + margin)
 
 
@@ -39,7 +37,7 @@ def gauss_penalty(ham: Hamiltonian, margin: float) -> Operator:
     on_sites = on_modes.reshape(len(ham.model.lattice.sites), -1).sum(axis=1)
     strings = _string_energy(ham) / (1 if ham.model.matter else 2)
     rows = gauss_constraints(ham.model).rows()
-    squares = combine(term for row in rows for term in _square(*row))
+    squares = combine(term for row in rows for term in squared_sum(*row))
     return scaled(squares, float(on_sites.max(initial=0)) + strings + margin)
 
 
@@ -69,16 +67,3 @@ def _reach(ham: Hamiltonian) -> Array:
         if touched:
             reach[touched] += term_norm(ham.registers, term)
     return reach
-
-
-def _square(weights: Mapping[int, int], target: int) -> list[Term]:
-    """(Σ weight·value − target)²."""
-    return [
-        Term(target**2),
-        *(Term(-2 * target * w, (Factor(i, "value"),)) for i, w in weights.items()),
-        *(Term(w**2, (Factor(i, "value", 2),)) for i, w in weights.items()),
-        *(
-            Term(2 * v * w, (Factor(i, "value"), Factor(j, "value")))
-            for (i, v), (j, w) in itertools.combinations(weights.items(), 2)
-        ),
-    ]

@@ -49,8 +49,8 @@ def limits(
         max_circuit_gates: Gates in a compiled circuit; 2,000,000 by default.
         max_sites: Lattice sites; 2,500 by default.
         max_train_qubits: Qubits in a circuit trained on a simulated state; 16 by default.
-        max_bond_dimension: That of a matrix product state on the backend "aer", however long it
-            takes; by default what about a minute per state allows.
+        max_bond_dimension: That of a matrix product state in DMRG or on the backend "aer",
+            however long it takes; by default what a few minutes allow, or one per state on "aer".
 
     Returns:
         A context manager, which restores the limits on exit.

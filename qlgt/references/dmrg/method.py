@@ -1,7 +1,6 @@
 """DMRG as a `Reference`: what it accepts, when it stops, and what it says if it stops short."""
 
 import importlib.util
-import itertools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -11,7 +10,7 @@ from threadpoolctl import threadpool_limits
 
 from qlgt.hamiltonian.hamiltonian import Hamiltonian
 from qlgt.hamiltonian.observables import observables
-from qlgt.hamiltonian.terms import Factor, Operator, Term, combine
+from qlgt.hamiltonian.terms import Operator, combine, squared_sum
 from qlgt.model.constraints import gauss_constraints
 from qlgt.references.base import ReferenceResult, Refinable
 from qlgt.references.dmrg.work import expected_work, least_work
@@ -135,14 +134,5 @@ def _result(search: "Search", ham: Hamiltonian, operators: dict[str, Operator]) 
 
 def _gauss_squared(ham: Hamiltonian) -> Operator:
     """Σ_n G_n², which is zero only where Gauss's law holds at every site."""
-    terms = []
-    for weights, target in gauss_constraints(ham.model).rows():
-        terms.append(Term(target**2))
-        for i, w in weights.items():
-            terms += [
-                Term(w * w, (Factor(i, "value", 2),)),
-                Term(-2 * target * w, (Factor(i, "value"),)),
-            ]
-        for (i, v), (j, w) in itertools.combinations(weights.items(), 2):
-            terms.append(Term(2 * v * w, (Factor(i, "value"), Factor(j, "value"))))
-    return combine(terms)
+    rows = gauss_constraints(ham.model).rows()
+    return combine(term for row in rows for term in squared_sum(*row))

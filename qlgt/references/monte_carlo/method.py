@@ -12,9 +12,8 @@ from qlgt.hamiltonian.observables import GROUPS
 from qlgt.model.classical import are_mirror_images, candidate_windings
 from qlgt.model.lattice import label
 from qlgt.model.theory import QED
-from qlgt.references.base import Reference, ReferenceResult
+from qlgt.references.base import ReferenceResult, Refinable
 from qlgt.references.monte_carlo.work import is_box, least_work
-from qlgt.support import checks
 from qlgt.support.errors import InputError, TooLargeError, warn
 from qlgt.support.progress import Progress
 from qlgt.support.seeds import derive_seed
@@ -27,20 +26,10 @@ _TRANSITION, _SHARP_FROM = (0.3, 0.5), 64
 
 
 @dataclass(frozen=True)
-class MonteCarlo(Reference):
+class MonteCarlo(Refinable):
     """The untruncated pure gauge theory, to one-sigma errors in ⟨□⟩ and in the energy."""
 
     name = "monte-carlo"
-    precision: float | None = None
-    energy_precision: float | None = None
-
-    def __post_init__(self) -> None:
-        for option, value in self.asked.items():
-            checks.positive(option, value)
-
-    @property
-    def asked(self) -> dict[str, float]:
-        return {option: value for option, value in vars(self).items() if value is not None}
 
     def check(self, ham: Hamiltonian) -> None:
         self.check_model(ham.model)
@@ -49,7 +38,7 @@ class MonteCarlo(Reference):
         if model.matter:
             raise InputError(
                 f"`matter` {model.matter.name}: Monte Carlo solves only the pure gauge theory, "
-                "with `static` charges; use exact diagonalisation"
+                "with `static` charges; use exact diagonalisation or DMRG"
             )
         if not model.lattice.plaquettes:
             raise InputError(
