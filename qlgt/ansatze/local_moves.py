@@ -53,7 +53,7 @@ class MovePlan:
     """The `steps` of the circuit from the levels `start`; `layer_of` has each parameter's layer.
 
     A layer passes once over the plaquettes and the links. On a chain the first has `rounds` of
-    hops instead, on the even and the odd links in turn.
+    hops instead, on the even and the odd links in turn, and `round_of` numbers those.
     """
 
     def __init__(self, ham: Hamiltonian, start: list[int], layers: int, rounds: int = 2) -> None:
@@ -75,6 +75,7 @@ class MovePlan:
                 for hop in (hop for hop in hops if min(hop[0][1], 1) == turn % 2):
                     self._add_hop(layer, turn, *hop)
         self.layer_of = np.array([key[0] for key in self._classes], int)
+        self.round_of = np.array([key[2] if not loops else 0 for key in self._classes], int)
 
     def _loops(self) -> list[tuple[tuple[int, ...], Site, list[Site], Term]]:
         """By plane, and then like a chessboard, whose white squares share no link."""

@@ -30,7 +30,7 @@ _WORTH_TWO_ROUNDS = 0.003  # of the energy gained
 # The weight that a move may drop at a bond, by the number of links across the lattice.
 _TOLERANCES = (1e-13, 1e-13, 1e-13, 1e-11, 1e-9, 1e-8, 1e-7)
 _WIDEST_WHOLE = 5  # with all links; beyond that windows are both quicker and closer
-_EXACT_ENOUGH = 1e-5  # the weight dropped at the worst bond
+_EXACT_ENOUGH = 3e-6  # the weight dropped at the worst bond
 _STATES_PER_WINDOW = 150_000
 
 # By the number of axes, each wider than the last.

@@ -26,6 +26,9 @@ _LAST_RESORT = 200_000
 _FIRST_ANGLE, _LATER_ANGLE = 0.1, 0.02
 _SPRING = 2e-5  # of the gap per move, on angles that would otherwise grow and cancel
 _MOST_ITERATIONS = 200
+_ROUNDS_WITH_MINIMA = 4  # from here on a chain's energy has better minima than the nearest
+_MOST_STARTS, _STATES_FOR_STARTS = 12, 100_000
+_CLEAR_GAIN = 1e-3  # of the gap, per window
 
 _Problem = tuple[int, Reachable, sparse.csr_array]
 
@@ -53,10 +56,7 @@ def train_moves(plan: MovePlan, progress: Progress, *, rough: bool = False) -> F
     scale, units = plan.ham.energy_scale * uses.sum(), np.sqrt(uses.sum() / uses)
 
     def objective(shift: Array, first: Array, free: Array) -> tuple[float, Array]:
-        gain, gradient = 0.0, np.zeros(len(shift))
-        for weight, states, matrix in problems:
-            own, slopes = states.energy_and_gradient(matrix, first + shift * free * units)
-            gain, gradient = gain + weight * own, gradient + weight * slopes
+        gain, gradient = _gain(problems, first + shift * free * units)
         energies.append(min(energies[-1], energies[0] + gain))
         progress(Event(f"training the local ansatz: energy {energies[-1]:.6f}"))
         cost = gain / scale + _SPRING * shift @ shift
@@ -72,9 +72,49 @@ def train_moves(plan: MovePlan, progress: Progress, *, rough: bool = False) -> F
     for layer in np.unique(plan.layer_of):  # each starts from the best of those before it
         free = plan.layer_of <= layer
         nudge = (plan.layer_of == layer) * (_LATER_ANGLE if layer else _FIRST_ANGLE) / units
-        found = minimize(objective, nudge, (angles, free), "L-BFGS-B", True, options=options)
-        angles = angles + found.x * free * units
+        starts = [(nudge, angles)]
+        if not layer and not rough and plan.round_of[free].max() >= _ROUNDS_WITH_MINIMA - 1:
+            starts += [(0 * nudge, own) for own in _best_in_bulk(plan, problems, progress)]
+        tries = [
+            (minimize(objective, shift, (first, free), "L-BFGS-B", True, options=options), first)
+            for shift, first in starts
+        ]
+        found, first = min(tries, key=lambda own: own[0].fun)
+        angles = first + found.x * free * units
     return Fit(plan, angles, energies)
+
+
+def _gain(problems: Sequence[_Problem], angles: Array) -> tuple[float, Array]:
+    gain, gradient = 0.0, np.zeros(len(angles))
+    for weight, states, matrix in problems:
+        own, slopes = states.energy_and_gradient(matrix, angles)
+        gain, gradient = gain + weight * own, gradient + weight * slopes
+    return gain, gradient
+
+
+def _best_in_bulk(plan: MovePlan, problems: Sequence[_Problem], progress: Progress) -> list[Array]:
+    """One angle per round from random starts, if that beats the minimum at small angles.
+
+    Light fermions need long hops, which only large angles build from short ones.
+    """
+    heaviest = max(abs(weight) for weight, _, _ in problems)
+    bulk = [problem for problem in problems if 2 * abs(problem[0]) >= heaviest]
+    count = plan.round_of[plan.layer_of == 0].max() + 1
+    tied = (plan.round_of[:, None] == np.arange(count)) * 1.0
+
+    def objective(point: Array) -> tuple[float, Array]:
+        gain, gradient = _gain(bulk, tied @ point)
+        scale = heaviest * plan.ham.energy_scale
+        return gain / scale, gradient @ tied / scale
+
+    starts = min(_MOST_STARTS, _STATES_FOR_STARTS // sum(len(states) for _, states, _ in bulk))
+    points = np.random.default_rng(0).normal(size=(starts, count))
+    found = []
+    for point in [np.full(count, _FIRST_ANGLE), *points] if starts else ():
+        progress(Event("searching for the chain's angles", len(found), starts + 1))
+        found.append(minimize(objective, point, method="BFGS", jac=True, options={"gtol": 1e-3}))
+    best = min(found, key=lambda own: own.fun, default=None)
+    return [tied @ best.x] if best and best.fun < found[0].fun - _CLEAR_GAIN else []
 
 
 def _problems(plan: MovePlan, terms: Touching, rough: bool, progress: Progress) -> list[_Problem]:

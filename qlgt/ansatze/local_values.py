@@ -13,7 +13,7 @@ from qlgt.support.types import Array
 
 _ROUGHEST = 1e-6  # the weight that a move may drop at a bond
 _SMALL_BOND = 100  # below it a move takes long only by spanning the lattice
-_WORK_PER_MOVE, _LEAST_WORK = 1e7, 1e9  # a count and not a clock, so that seeded runs repeat
+_WORK_PER_MOVE, _LEAST_WORK = 2e7, 4e9  # a count and not a clock, so that seeded runs repeat
 
 
 def simulated(

@@ -114,6 +114,13 @@ def test_a_long_chain_against_dmrg():
     assert (two_qubit_gates(trained.circuit), two_qubit_depth(trained.circuit)) == (73, 3)
 
 
+@pytest.mark.slow
+def test_light_fermions_pass_the_nearest_minimum():
+    """That minimum gains 97%."""
+    state, _ = trained_state(truncate(QED(chain(50), matter=Fermions(0.1, 1))), 1, silent)
+    assert 0.99 < (-2.5 - state.energy(state.angles)) / (-2.5 + 26.801325) < 1
+
+
 @ignore_warnings
 @pytest.mark.parametrize(("potential", "numbers"), [(0, [2, 2]), (2.8, [1, 3]), (9, [0, 4])])
 def test_the_flavours_numbers_are_the_ground_states(potential, numbers):
