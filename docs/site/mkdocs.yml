@@ -48,6 +48,7 @@ nav:
       - notebooks/3-compiling-for-a-device.ipynb
       - notebooks/4-string-breaking.ipynb
       - notebooks/5-a-hundred-qubits.ipynb
+      - notebooks/6-finite-density.ipynb
   - Manual:
       - docs/physics.md
       - docs/commands.md
