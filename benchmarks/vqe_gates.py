@@ -27,10 +27,6 @@ CASES = {
         f"open 3×2, fermions, two charges, g = {g}, `--max-gates 40`": (f"{STRING} --g {g}", 2)
         for g in (0.7, 1.1, 1.9)
     },
-    "2×2 torus, electric, fermions, m = κ = 1, beta = 1": (
-        "--matter fermions --mass 1 --basis electric",
-        1,
-    ),
 }
 
 

@@ -25,4 +25,4 @@ def matter_ansatz(encoded: Encoded) -> str | None:
     electric = type(ham.basis) is Electric or not ham.gauge_registers
     if not electric or encoded.num_qubits > _PHYSICAL_QUBITS:
         return None
-    return "physical" if 4 * ham.dimension <= 2**limit else None
+    return "physical" if 2 * ham.dimension <= 2**limit else None

@@ -2,12 +2,16 @@
 
 import numpy as np
 from qiskit import QuantumCircuit
+from qiskit.circuit import Gate
 from qiskit.quantum_info import Statevector
 
 from qlgt.support.limits import require_memory
 from qlgt.support.types import Array
+from qlgt.synthesis.gates import gate_matrix
 
 _AER_FROM = 1 << 22  # amplitudes times gates
+_SPARSE_FROM, _SPARSE_SHARE = 18, 64  # qubits, and amplitudes for each that is not zero
+_ROUNDING = 1e-14
 
 
 def final_state(circuit: QuantumCircuit, initial: Array | None = None) -> Array:
@@ -18,6 +22,10 @@ def final_state(circuit: QuantumCircuit, initial: Array | None = None) -> Array:
     state[: 1 if initial is None else len(initial)] = 1 if initial is None else initial
     if size * len(circuit) < _AER_FROM:
         return np.asarray(Statevector(state).evolve(circuit).data)
+    if initial is None and circuit.num_qubits >= _SPARSE_FROM and (few := sparse_state(circuit)):
+        state[0] = 0
+        state[few[0]] = few[1]
+        return state
     from qiskit_aer import AerSimulator
 
     wrapped = QuantumCircuit(circuit.num_qubits)
@@ -28,3 +36,27 @@ def final_state(circuit: QuantumCircuit, initial: Array | None = None) -> Array:
     result = AerSimulator(method="statevector").run(wrapped, shots=1).result()
     scale = np.linalg.norm(state) * np.exp(1j * float(circuit.global_phase))
     return np.asarray(scale * np.asarray(result.get_statevector()))
+
+
+def sparse_state(circuit: QuantumCircuit) -> tuple[Array, Array] | None:
+    """The state's bit strings and amplitudes; None unless they stay few, as under Gauss's law."""
+    words, amplitudes = np.zeros(1, np.int64), np.exp([1j * float(circuit.global_phase)])
+    for step in circuit.data:
+        few = _SPARSE_SHARE * len(words) <= 2**circuit.num_qubits
+        if not (few and isinstance(step.operation, Gate) and 0 < len(step.qubits) <= 2):
+            return None
+        qubits = [circuit.find_bit(qubit).index for qubit in step.qubits]
+        own = sum((words >> qubit & 1) << place for place, qubit in enumerate(qubits))
+        rows = np.arange(2 ** len(qubits))
+        patterns = sum((rows >> place & 1) << qubit for place, qubit in enumerate(qubits))
+        matrix, rest = gate_matrix(step), words & ~np.max(patterns)
+        if np.count_nonzero(matrix) == len(matrix):  # it only moves bit strings
+            moved = abs(matrix).argmax(axis=0)[own]
+            words, amplitudes = rest | np.take(patterns, moved), amplitudes * matrix[moved, own]
+            continue
+        rest, groups = np.unique(rest, return_inverse=True)
+        table = np.zeros((len(matrix), len(rest)), complex)
+        table[own, groups] = amplitudes
+        kept = abs(table := matrix @ table) > _ROUNDING
+        words, amplitudes = np.bitwise_or.outer(patterns, rest)[kept], table[kept]
+    return words, amplitudes

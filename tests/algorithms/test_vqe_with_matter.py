@@ -5,6 +5,7 @@ import json
 import numpy as np
 import pytest
 from helpers import as_json, ignore_warnings
+from qiskit import QuantumCircuit
 from qiskit.quantum_info import Statevector
 
 import qlgt
@@ -15,6 +16,7 @@ from qlgt.exact.space import Space
 from qlgt.optimisers.chain import Chain
 from qlgt.optimisers.overlap_kernel import loss_and_gradient, pair_traces
 from qlgt.optimisers.tangent import vectors
+from qlgt.synthesis.simulate import sparse_state
 
 pytestmark = ignore_warnings
 SQUARE, STRIP = qlgt.Lattice(2, 2, "open"), qlgt.Lattice(3, 2, "open")
@@ -126,6 +128,18 @@ def test_the_physical_ansatz_reaches_its_tolerance_on_physical_states(model, enc
 def test_the_compressed_ansatz_reaches_its_tolerance(model, basis, encoding, tolerance):
     qubits = on_qubits(model, basis, encoding)
     assert found(qubits, ansatz="compressed", tolerance=tolerance)[1] < tolerance
+
+
+def test_a_state_of_few_bit_strings_is_simulated_on_those():
+    qubits = on_qubits(ON_LINKS)
+    ansatz = qlgt.layered_ansatz(qubits)
+    circuit = ansatz.assign_parameters(np.linspace(0.2, 1, ansatz.num_parameters))
+    wide = QuantumCircuit(20).compose(circuit)
+    (words, amplitudes), state = sparse_state(wide), Statevector(circuit).data
+    assert np.linalg.norm(amplitudes) == pytest.approx(1, abs=1e-12)
+    np.testing.assert_allclose(amplitudes, state[words], atol=1e-12)
+    wide.h(range(20))
+    assert sparse_state(wide) is None
 
 
 @pytest.mark.slow
