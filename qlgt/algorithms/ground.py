@@ -137,7 +137,8 @@ def ground_state(
     # winding sector of the pure gauge theory never has (Perron–Frobenius).
     redundant = ham.model.has_redundant_rotator
     count = max(states, 1 if ham.model.is_vacuum or redundant else min(2, ham.dimension))
-    require_solvable(ham, count)
+    method = "dmrg" if ham.model.matter else "monte-carlo"
+    require_solvable(ham, count, f"qlgt reference with `method` {method}, ")
     operators = observables(ham, observe)
     energies, vectors, residual = lowest_states(ham, count)
     gap = float(energies[1] - energies[0]) if count > 1 else None

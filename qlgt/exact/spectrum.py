@@ -42,11 +42,14 @@ def _search_memory(ham: Hamiltonian, block: int, entry: int) -> int:
     return entry * ham.dimension * (2 * size + block + 4) + stored
 
 
-def require_solvable(ham: Hamiltonian, count: int = 1) -> None:
+def require_solvable(ham: Hamiltonian, count: int = 1, instead: str = "") -> None:
+    """`instead` starts the refusal's remedy."""
     states = ("" if ham.dimension_is_exact else "up to ") + readable(ham.dimension)
     work = f"`lattice` {ham.model.lattice}: exact diagonalisation of {states} states"
     fewer = ", fewer `states`" if count > 2 else ""
-    require_memory(memory_needed(ham, count), work, f"use a smaller `lattice`{fewer} or `cutoff`")
+    require_memory(
+        memory_needed(ham, count), work, f"use {instead}a smaller `lattice`{fewer} or `cutoff`"
+    )
 
 
 def lowest_states(
