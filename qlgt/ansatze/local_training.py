@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
-from scipy.optimize import minimize
+from scipy.optimize import OptimizeResult, minimize
 
 from qlgt.ansatze.local_moves import MovePlan, product_of
 from qlgt.ansatze.local_windows import Shape, Touching, Window, windows_on
@@ -28,6 +28,7 @@ _SPRING = 2e-5  # of the gap per move, on angles that would otherwise grow and c
 _MOST_ITERATIONS = 200
 _ROUNDS_WITH_MINIMA = 4  # from here on a chain's energy has better minima than the nearest
 _MOST_STARTS, _STATES_FOR_STARTS = 12, 100_000
+_HEAVY = 0.4  # radians in all rounds together, below which long hops hardly matter
 _CLEAR_GAIN = 1e-3  # of the gap, per window
 
 _Problem = tuple[int, Reachable, sparse.csr_array]
@@ -109,10 +110,12 @@ def _best_in_bulk(plan: MovePlan, problems: Sequence[_Problem], progress: Progre
 
     starts = min(_MOST_STARTS, _STATES_FOR_STARTS // sum(len(states) for _, states, _ in bulk))
     points = np.random.default_rng(0).normal(size=(starts, count))
-    found = []
+    found: list[OptimizeResult] = []
     for point in [np.full(count, _FIRST_ANGLE), *points] if starts else ():
         progress(Event("searching for the chain's angles", len(found), starts + 1))
         found.append(minimize(objective, point, method="BFGS", jac=True, options={"gtol": 1e-3}))
+        if abs(found[0].x).sum() < _HEAVY:
+            break
     best = min(found, key=lambda own: own.fun, default=None)
     return [tied @ best.x] if best and best.fun < found[0].fun - _CLEAR_GAIN else []
 
