@@ -98,11 +98,13 @@ class StandIn:
             )
 
     def accepts(self, infidelity: float, gates: int, state: Callable[[], Array]) -> bool:
-        """Whether a circuit will do. At strong coupling ⟨□⟩ is tiny, and needs its own test."""
-        if gates >= self._ansatz.cheap:
-            return infidelity <= _SHORT_SHARE * self._needed
-        if infidelity > _SHORT_SHARE * self._wished:
+        """Whether a circuit will do. At strong coupling ⟨□⟩ is tiny and needs its own test, which
+        is worth up to twice the gates that count as cheap."""
+        cheap = self._ansatz.cheap
+        if infidelity > _SHORT_SHARE * (self._wished if gates < cheap else self._needed):
             return False
+        if gates >= 2 * cheap:
+            return True
         own, true = (vector @ self._plaquette @ vector for vector in (state(), self.amplitudes))
         return bool(abs(own - true) <= _PLAQUETTE_TOLERANCE * self._wished * abs(true) + 1e-9)
 
