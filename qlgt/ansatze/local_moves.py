@@ -96,7 +96,7 @@ class MovePlan:
         for index, link in enumerate(lattice.links):
             colour = self.surroundings.colours(link.start)[link.direction]
             for flavour in range(len(model.flavours)):
-                term = self.ham.derivation._hop(model.matter, link, flavour)
+                term = self.ham.derivation.hop(model.matter, link, flavour)
                 sites = [link.start, lattice.end(link)]
                 found.append(((link.direction, colour, flavour), index, sites, term))
         return sorted(found, key=lambda hop: hop[0])

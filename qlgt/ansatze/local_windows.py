@@ -15,7 +15,7 @@ from qlgt.ansatze.local_moves import MovePlan
 from qlgt.hamiltonian.hamiltonian import Hamiltonian
 from qlgt.model.gauss import register_cells
 from qlgt.model.lattice import Lattice, Site
-from qlgt.model.windows import _intervals
+from qlgt.model.windows import intervals
 from qlgt.optimisers.reachable import Move, Product
 
 Shape = tuple[int, ...]
@@ -36,11 +36,11 @@ def boxes(lattice: Lattice, sides: Iterable[Shape]) -> Iterator[tuple[int, list[
         weights[shape] += 1
     found: Counter[tuple[tuple[int, ...], ...]] = Counter()
     for shape, weight in weights.items():
-        per_axis = map(_intervals, lattice.sides, lattice.wraps, shape)
+        per_axis = map(intervals, lattice.sides, lattice.wraps, shape)
         for choice in itertools.product(*per_axis) if weight else ():
-            factors, intervals = zip(*choice, strict=True)
-            found[intervals] += weight * math.prod(factors)
-    return ((w, list(itertools.product(*intervals))) for intervals, w in found.items() if w)
+            factors, spans = zip(*choice, strict=True)
+            found[spans] += weight * math.prod(factors)
+    return ((w, list(itertools.product(*spans))) for intervals, w in found.items() if w)
 
 
 def _common(one: Shape, other: Shape) -> Shape:

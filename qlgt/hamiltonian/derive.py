@@ -98,9 +98,9 @@ class Derivation:
     def hopping(self, matter: Matter) -> Operator:
         """κ Σ η (ψ†_n (U†)^q ψ_(n+μ) + h.c.), link by link and then flavour by flavour."""
         flavours = range(len(self.model.flavours))
-        return combine(self._hop(matter, link, f) for link in self.lattice.links for f in flavours)
+        return combine(self.hop(matter, link, f) for link in self.lattice.links for f in flavours)
 
-    def _hop(self, matter: Matter, link: Link, flavour: int) -> Term:
+    def hop(self, matter: Matter, link: Link, flavour: int) -> Term:
         """Jordan–Wigner: ψ†_i ψ_j = σ⁺_i σ⁻_j times (−1)^n on each mode between i and j.
 
         Each N_f is conserved, so different flavours may commute, and a string holds only its own.

@@ -19,12 +19,12 @@ def plaquette_grid(lattice: Lattice) -> list[int]:
 def windows(lattice: Lattice, side: int) -> Iterator[tuple[int, list[Site], tuple[int, ...]]]:
     """The weight, the plaquettes and the shape of each window of at most `side` per axis."""
     per_axis = zip(plaquette_grid(lattice), lattice.wraps, strict=True)
-    for choice in itertools.product(*(_intervals(n, wraps, side) for n, wraps in per_axis)):
+    for choice in itertools.product(*(intervals(n, wraps, side) for n, wraps in per_axis)):
         weights, intervals = zip(*choice, strict=True)
         yield math.prod(weights), list(itertools.product(*intervals)), tuple(map(len, intervals))
 
 
-def _intervals(length: int, wraps: bool, side: int) -> list[tuple[int, tuple[int, ...]]]:
+def intervals(length: int, wraps: bool, side: int) -> list[tuple[int, tuple[int, ...]]]:
     """The longest intervals and their overlaps, with weights that sum to 1 above each of them."""
     if side >= length:
         return [(1, tuple(range(length)))]

@@ -170,7 +170,7 @@ def test_the_command_draws_shots_beyond_the_state_vector(tmp_path):
     options = "--ansatz local --variables all-links --observe charge --shots 20000 --seed 1"
     result = as_json(f"vqe --lattice 3x2 {MATTER} {options} -o {path}")
     assert (result["ansatz"], result["discarded_shots"]) == ("local", 0)
-    assert result["simulation"]["method"] == "matrix product state"
+    assert result["simulation"]["method"] == "matrix product state of whole rotations"
     assert (result["product_state"]["energy"], result["product_state"]["plaquette"]) == (-3, 0)
     noiseless = result["noiseless"]
     for name in ("energy", "plaquette"):

@@ -87,6 +87,16 @@ def test_a_code_gives_the_same_physics_in_circuits(code):
     assert qlgt.resources(MODEL, qlgt.Electric(1), code).rows[0]["encoding"] == code.name != "gray"
 
 
+def test_a_code_gives_the_same_physics_where_terms_shift_several_registers():
+    ham = qlgt.truncate(qlgt.QED(qlgt.Lattice(2, 2, "open"), variables="all-links"))
+    own, gray = (
+        qlgt.evolve(qlgt.encode(ham, code), 0.6, steps=4, backend="statevector")
+        for code in (Listed(2, (3, 0, 2)), "gray")
+    )
+    assert own.plaquette == pytest.approx(gray.plaquette, abs=1e-7)
+    assert own.plaquette[-1] > 0.1
+
+
 def test_a_wide_code_has_a_pauli_sum_but_no_circuits():
     encoded = qlgt.encode(HAM, Listed(3, (3, 5, 6)))
     assert np.linalg.eigvalsh(encoded.to_pauli().to_matrix())[0] == pytest.approx(ENERGY)

@@ -1,4 +1,4 @@
-"""Aer for a circuit whose state is known already, so that only its measurement is simulated.
+"""The backend "aer" for a circuit whose state is known, as qlgt's own matrix product state.
 
 Gate by gate, a rotation on many registers passes through states that break Gauss's law, and those
 need a far larger matrix product state than the rotation as a whole.
@@ -60,7 +60,7 @@ class PreparedAer(Aer):
                 for string, count in zip(strings, times.tolist(), strict=True):
                     own[int.from_bytes(string.tobytes(), "little")] += count
             counts.append(dict(own))
-        return counts, summary(figures)
+        return counts, summary(figures) | {"method": "matrix product state of whole rotations"}
 
 
 def _rotated(prepared: SparseState, rotation: QuantumCircuit, sites: list[Site]) -> SparseState:
