@@ -40,7 +40,7 @@ def boxes(lattice: Lattice, sides: Iterable[Shape]) -> Iterator[tuple[int, list[
         for choice in itertools.product(*per_axis) if weight else ():
             factors, spans = zip(*choice, strict=True)
             found[spans] += weight * math.prod(factors)
-    return ((w, list(itertools.product(*spans))) for intervals, w in found.items() if w)
+    return ((w, list(itertools.product(*spans))) for spans, w in found.items() if w)
 
 
 def _common(one: Shape, other: Shape) -> Shape:
