@@ -57,7 +57,8 @@ def _busiest_register(ham: Hamiltonian) -> int:
             if term.has_adjoint and registers[0] >= first_fermion:
                 size = 2  # a hop that shifts no field
             elif not term.has_adjoint and registers[-1] >= first_fermion:
-                size = 1  # the Coulomb energy's CX gates serve two terms each
+                # The step drops half of the Coulomb energy's pairs; a chain's H already has.
+                size = 1 if ham.model.lattice.planes else 2
             for register in registers:
                 load[register] += size
     return max(load.values(), default=0)

@@ -13,7 +13,7 @@ from qlgt.support.limits import require, require_memory
 from qlgt.support.types import Array
 
 _WEIGHT_OF_A_DENSE_CX = 20  # gates; a dense unitary is slow to decompose and to check
-_COULOMB_SHARE = 0.4  # summed about the lattice's middle, over half of the charges' pairs cancel
+_COULOMB_SHARE = 0.5  # summed about the middle, up to half of the charges' pairs cancel
 
 
 def _dense_widths(encoded: Encoded) -> list[int]:
@@ -71,13 +71,15 @@ def require_compilable(encoded: Encoded, steps: int = 1) -> None:
 
 
 def _fewest_gates(encoded: Encoded, widths: list[int]) -> int:
-    """A CX and a rotation for each pair of digits in an R·R term, and two CX for other factors."""
+    """A CX and a rotation per pair of digits in an R·R term; for shifts, a ladder and a turn."""
     ham, gates = encoded.hamiltonian, 0.0
     for term in (term for term in ham.terms if len(term.factors) > 1):
         if term.has_adjoint:
-            gates += 2 * (len(term.factors) - 1)
+            gates += 2 * (len(term.factors) - 1) + 1
         else:
-            share = 1 if term.registers[-1] < len(ham.gauge_registers) else _COULOMB_SHARE
+            # A chain's H is summed about its middle already.
+            halved = ham.model.lattice.planes and term.registers[-1] >= len(ham.gauge_registers)
+            share = _COULOMB_SHARE if halved else 1
             gates += 2 * share * math.prod(widths[index] for index in term.registers)
     return int(gates)
 

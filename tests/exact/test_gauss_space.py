@@ -157,7 +157,7 @@ def test_one_plaquette_has_the_rotators_sequence_fidelity():
         ("converge", "would break Gauss's law"),
         ("exact --background centred", "around zero"),
         ("exact --winding 1,0", "in rotators"),
-        ("vqe --lattice 3x3 --boundary open", "--variables rotators"),
+        ("vqe --lattice 3x3 --boundary open --ansatz adaptive", "--max-train-qubits"),
     ],
 )
 def test_commands_refuse_with_the_reason(line, reason):
