@@ -6,8 +6,9 @@ READY := $(VENV)/.installed
 INSTALL := $(BIN)/python -m pip install --quiet --no-compile --constraint constraints.txt
 # With their dependencies, all that the demo imports. IBM's client and Matplotlib are left out.
 DEMO_NEEDS := cyclopts lazy-loader numba qiskit-aer rich threadpoolctl
+PYTEST := $(BIN)/python -m pytest --numprocesses 2 --dist worksteal
 
-.PHONY: install demo docs test lint benchmarks circuits figures notebooks
+.PHONY: install demo docs test test-slow lint benchmarks circuits figures notebooks
 
 install: $(READY)
 
@@ -34,7 +35,10 @@ docs: $(VENV)/.docs
 	PATH="$(CURDIR)/$(BIN):$$PATH" NO_MKDOCS_2_WARNING=1 $(BIN)/python docs/site/build.py
 
 test: $(READY)
-	$(BIN)/python -m pytest --numprocesses 2 --dist worksteal
+	$(PYTEST) -m "not slow"
+
+test-slow: $(READY)
+	$(PYTEST) -m slow
 
 lint: $(READY)
 	$(BIN)/ruff check .
