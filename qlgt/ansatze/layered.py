@@ -20,10 +20,11 @@ from qlgt.ansatze.generators import (
 )
 from qlgt.hamiltonian.hamiltonian import Hamiltonian
 from qlgt.hamiltonian.terms import Operator, term_norm
+from qlgt.model.flavours import sectors
 from qlgt.qubits.by_register import ByRegister
 from qlgt.qubits.encoded import Encoded, require_encoded
 from qlgt.support import checks
-from qlgt.support.errors import InputError
+from qlgt.support.errors import InputError, warn
 from qlgt.support.types import Array
 from qlgt.synthesis.builder import Builder, layout_of
 from qlgt.synthesis.frames import code_frame
@@ -53,6 +54,11 @@ class Layered(Ansatz):
             require_trainable(encoded, "use `training` with `start` cold")
 
     def train(self, training: Training) -> Trained:
+        if len(set((model := training.encoded.hamiltonian.model).flavours)) > 1:
+            warn(
+                f"the layered ansatz keeps the flavours' numbers at {sectors(model, 1)[0]}, as for "
+                "free fermions; the ground state may have others, which `ansatz` local looks for"
+            )
         return dataclasses.replace(super().train(training), harmonics=2)
 
     def _starts(self, circuit: QuantumCircuit, rng: np.random.Generator) -> Iterator[Array]:
@@ -74,6 +80,7 @@ def layered_ansatz(encoded: Encoded, layers: int = 1) -> QuantumCircuit:
 
     Returns:
         The circuit, with free parameters. At zero it makes the bare vacuum, with any strings.
+        It keeps each flavour's number, at the value that is lowest for free fermions.
 
     Examples:
         >>> encoded = qlgt.encode(qlgt.truncate(qlgt.QED(), qlgt.Electric(1)))
@@ -90,7 +97,7 @@ def layered_ansatz(encoded: Encoded, layers: int = 1) -> QuantumCircuit:
     # Padded names keep the parameters in order through OpenQASM 3, which sorts them as text.
     parameters = (Parameter(f"t{index:05d}") for index in itertools.count())
     builder = Builder(layout_of(recoded, max_ancillas=0))
-    append_bare_state(ham, builder)
+    append_bare_state(ham, builder, sectors(ham.model, 1)[0])
     layer = _Layer(ham, builder, parameters)
     for _ in range(layers):
         if ham.model.keeps_gauss_law:

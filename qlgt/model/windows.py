@@ -20,8 +20,8 @@ def windows(lattice: Lattice, side: int) -> Iterator[tuple[int, list[Site], tupl
     """The weight, the plaquettes and the shape of each window of at most `side` per axis."""
     per_axis = zip(plaquette_grid(lattice), lattice.wraps, strict=True)
     for choice in itertools.product(*(intervals(n, wraps, side) for n, wraps in per_axis)):
-        weights, intervals = zip(*choice, strict=True)
-        yield math.prod(weights), list(itertools.product(*intervals)), tuple(map(len, intervals))
+        weights, spans = zip(*choice, strict=True)
+        yield math.prod(weights), list(itertools.product(*spans)), tuple(map(len, spans))
 
 
 def intervals(length: int, wraps: bool, side: int) -> list[tuple[int, tuple[int, ...]]]:

@@ -21,6 +21,7 @@ from qiskit.quantum_info import SparsePauliOp, Statevector
 from scipy import sparse
 
 import qlgt
+from qlgt.exact.space import Space
 from qlgt.optimisers import chain_kernel as kernel
 from qlgt.optimisers.chain import Chain
 from qlgt.synthesis.simulate import final_state
@@ -197,6 +198,17 @@ def test_layered_ansatz_keeps_the_code_space_and_the_charge(name, encoding):
     state = final_state(
         ansatz.assign_parameters(np.random.default_rng(0).normal(size=ansatz.num_parameters))
     )
-    physical = state[qubits.code_words()]
+    physical, ham = state[qubits.code_words()], qubits.hamiltonian
+    if len(ham.model.flavours) > 1:  # each has its own conserved charge
+        parts = (sector.part_of(physical) for sector in Space(ham).flavour_sectors())
+        physical = max(parts, key=np.linalg.norm)
     assert np.linalg.norm(physical) == pytest.approx(1, abs=1e-12)
     assert np.count_nonzero(abs(physical) > 1e-9) > 0.6 * len(physical)
+
+
+def test_the_layered_ansatz_says_which_flavour_numbers_it_keeps():
+    matter = qlgt.Fermions(flavours=[(0.1, 0), (0.1, 2.2)])
+    qubits = qlgt.encode(qlgt.truncate(qlgt.QED(qlgt.Lattice.of(4, "open"), matter=matter)))
+    with pytest.warns(qlgt.QlgtWarning, match=r"numbers at \(1, 3\)"):
+        result = qlgt.vqe(qubits, "statevector", ansatz="layered", layers=4, reference="none")
+    assert result.flavour_numbers == pytest.approx([1, 3])
