@@ -6,6 +6,7 @@ import sys
 import zipfile
 from shutil import copy, copytree, ignore_patterns
 
+import pytest
 from helpers import ROOT
 
 import qlgt
@@ -29,6 +30,7 @@ def test_public_names_are_deliberate_and_documented():
         assert re.search(rf"`{name}\b", manual), f"docs/python.md doesn't introduce {name}"
 
 
+@pytest.mark.slow
 def test_the_wheel_runs_outside_the_checkout(tmp_path):
     source, installed = tmp_path / "source", tmp_path / "installed"
     copytree(ROOT / "qlgt", source / "qlgt", ignore=ignore_patterns("__pycache__"))

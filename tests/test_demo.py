@@ -5,6 +5,7 @@ import subprocess
 import sys
 from importlib import metadata
 
+import pytest
 from helpers import ROOT
 from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name
@@ -33,6 +34,7 @@ def with_dependencies(names):
     return found
 
 
+@pytest.mark.slow
 def test_the_demo_runs_on_what_it_installs():
     makefile = (ROOT / "Makefile").read_text()
     installed = with_dependencies(re.search(r"DEMO_NEEDS := (.*)", makefile)[1].split())

@@ -12,6 +12,7 @@ BLOCK = re.compile(r"(?<!<!-- not run -->\n)^```(sh|python)\n(.*?)^```", re.MULT
 WITH_EXAMPLES = [page for page in PAGES if BLOCK.search(page.read_text())]
 
 
+@pytest.mark.slow
 @ignore_warnings
 @pytest.mark.parametrize("page", WITH_EXAMPLES, ids=lambda page: page.name)
 def test_examples_run(page, tmp_path, monkeypatch):
@@ -33,6 +34,7 @@ def test_links_lead_somewhere(page):
             assert f"# {anchor.replace('-', ' ')}\n" in (page.parent / target).read_text().lower()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "path", sorted((ROOT / "notebooks").glob("*.ipynb")), ids=lambda path: path.stem
 )

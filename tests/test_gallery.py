@@ -34,6 +34,7 @@ def test_ground_state(name, options):
     assert abs(np.vdot(vectors[:, 0], Statevector(circuit).data)) ** 2 > 0.999
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "options"), STEPS.items())
 def test_step(name, options):
     circuit, matrix, vectors = load(name, options)

@@ -54,6 +54,7 @@ def test_any_state_and_observable(encoding):
     )
 
 
+@pytest.mark.slow
 def test_on_a_fake_device_within_the_stated_bias():
     qubits, circuit, mine = strip(), QuantumCircuit(4), SparsePauliOp(["XXXX", "ZIIZ"])
     circuit.ry(1.2, 0)
@@ -88,6 +89,7 @@ def test_a_trotter_circuit_with_its_ancillas_and_a_job_file(tmp_path):
     assert "<th>noiseless</th>" in found._repr_html_()
 
 
+@pytest.mark.slow
 def test_a_generic_ansatz_on_the_demo():
     qubits = encode(truncate(QED(beta=10), Magnetic(2)), "compact")
     result = qlgt.vqe(qubits, "statevector", ansatz=real_amplitudes(7, reps=6), seed=1)
@@ -113,6 +115,7 @@ def test_the_adjoint_gradient():
     assert (value, *gradient) == pytest.approx((energy(point), *slopes), abs=1e-8)
 
 
+@pytest.mark.slow
 @ignore_warnings
 def test_an_own_ansatz_from_shots_and_in_a_scan(tmp_path):
     training = qlgt.ShotTraining(2, 2000, checkpoint=tmp_path / "c.json")

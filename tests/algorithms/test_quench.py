@@ -26,6 +26,7 @@ def curve(ham, state, times):
     return [np.vdot(evolved, plaquette @ evolved).real for evolved in states]
 
 
+@pytest.mark.slow
 @each_encoding
 def test_from_the_vacuum(encoding):
     result = as_json(
@@ -40,6 +41,7 @@ def test_from_the_vacuum(encoding):
     assert result["trotter_error"] < 1e-3
 
 
+@pytest.mark.slow
 def test_from_the_string_between_static_charges():
     model = QED(STRIP, 0.5, matter=Fermions(0.5), static=[(0, 1, 1), (2, 1, -1)])
     result = qlgt.evolve(
@@ -57,6 +59,7 @@ def test_from_the_string_between_static_charges():
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("encoding", ["gray", "compact"])
 def test_from_the_ground_state_at_another_coupling(encoding):
     qubits = encoded("magnetic", encoding)
@@ -67,6 +70,7 @@ def test_from_the_ground_state_at_another_coupling(encoding):
     assert result.plaquette == pytest.approx(expected, abs=3e-3)
 
 
+@pytest.mark.slow
 def test_steps_are_chosen_for_an_error():
     qubits = encoded("electric")
     result = qlgt.evolve(qubits, 1.0, error=2e-3, backend="statevector")
@@ -82,6 +86,7 @@ def test_the_circuit_starts_where_the_exact_curve_does(name):
     assert qlgt.evolve(encoded(name), 0.02, 1, backend="statevector").trotter_error < 1e-3
 
 
+@pytest.mark.slow
 def test_warnings_for_a_cut_off_vacuum_and_for_coarse_steps():
     assert (
         "holds only"
@@ -96,6 +101,7 @@ def test_warnings_for_a_cut_off_vacuum_and_for_coarse_steps():
     )
 
 
+@pytest.mark.slow
 def test_on_a_fake_device():
     result = as_json(
         "evolve --lattice 3x2 --boundary open --time 0.6 --steps 2 --backend fake_boston --seed 1"

@@ -59,6 +59,7 @@ def test_kernel_against_qiskit_and_finite_differences(turns):
     np.testing.assert_allclose(chain.state(), Statevector(chain.circuit()).data, atol=1e-13)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(1, 6))
 @pytest.mark.parametrize("beta", [1, 10, 100])
 def test_seven_qubits(beta, seed):
@@ -70,6 +71,7 @@ def test_seven_qubits(beta, seed):
     assert 1 - result["plaquette"] == pytest.approx(1 - result["exact"]["plaquette"], rel=0.02)
 
 
+@pytest.mark.slow
 def test_a_saved_circuit_gives_the_reported_values_in_plain_qiskit(tmp_path):
     path, model = tmp_path / "ground.qpy", f"--beta 10 {SEVEN_QUBITS}"
     result = as_json(f"vqe {model} --backend statevector --max-gates 40 --seed 1 -o {path}")
@@ -84,6 +86,7 @@ def test_a_saved_circuit_gives_the_reported_values_in_plain_qiskit(tmp_path):
         )
 
 
+@pytest.mark.slow
 @ignore_warnings
 @each_model
 def test_every_model(name):
@@ -107,6 +110,7 @@ def test_every_encoding_reports_its_own_pauli_sum(encoding):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("model", "most"),
     [
@@ -164,6 +168,7 @@ def test_a_warm_start_begins_at_the_earlier_circuit():
     assert second.fidelity > 0.999
 
 
+@pytest.mark.slow
 def test_one_seed_fixes_the_output_whatever_the_hash_seed():
     line = [
         *QLGT,

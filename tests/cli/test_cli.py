@@ -175,6 +175,7 @@ def test_keys_and_tables(line, keys):
     assert (status, "2x2" in out) == (0, True)
 
 
+@pytest.mark.slow
 def test_a_value_that_is_too_large_to_compute_is_null(monkeypatch):
     monkeypatch.setattr("qlgt.exact.spectrum.memory_needed", lambda *_: 10**12)
     line = "vqe --boundary open --seed 1"
@@ -216,6 +217,7 @@ def test_python_errors_are_value_errors():
             build()
 
 
+@pytest.mark.slow
 def test_a_terminal_without_unicode_still_gets_the_result():
     done = subprocess.run(
         [*QLGT, "trotter", "--dt", "0.1", "--boundary", "open"],

@@ -26,6 +26,7 @@ def energy(model, basis):
     return ground_state(truncate(model, basis)).energy
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("variables", ["rotators", "links"])
 @pytest.mark.parametrize("staggered", [False, True])
 def test_fermions_on_the_torus(staggered, variables):
@@ -37,6 +38,7 @@ def test_fermions_on_the_torus(staggered, variables):
     assert energy(model, Electric(3)) == pytest.approx(plain.energy, abs=1e-7)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("kind", "charge", "static"),
     [
@@ -54,6 +56,7 @@ def test_matter_with_static_charges_in_every_basis(kind, charge, static):
         assert energy(model, basis) == pytest.approx(plain.energy, abs=1e-7)
 
 
+@pytest.mark.slow
 def test_observables():
     plain = AllLinks(3, 2, False, 0.7, 40, PAIR, "fermions", 0.3, 0.9)
     model = QED(STRIP, 0.7, matter=Fermions(0.3, 0.9), static=PAIR)
@@ -80,6 +83,7 @@ def test_observables():
     assert result.observables == pytest.approx(expected, abs=1e-6)
 
 
+@pytest.mark.slow
 @ignore_warnings
 def test_moving_or_reflecting_charges_on_a_torus_changes_nothing():
     windings = itertools.product((-1, 0), repeat=2)

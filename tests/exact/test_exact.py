@@ -102,6 +102,7 @@ def test_close_levels_survive_many_restarts():
     assert found == pytest.approx([-0.00149999, 19.9275493, 19.9277863], abs=1e-7)
 
 
+@pytest.mark.slow
 def test_a_cluster_wider_than_the_block_is_resolved(monkeypatch):
     monkeypatch.setattr("qlgt.exact.davidson._COMFORTABLE_ENTRIES", 0)  # as in a large space
     ham = truncate(QED(STRIP, 0.01, matter=Fermions(0, 0.01)), Magnetic(3))
@@ -179,6 +180,7 @@ def test_sectors_that_only_the_truncation_splits_count_as_degenerate(side, far):
     assert (len(ham.tied_windings), ground_state(ham).degenerate) == (tied, tied > 0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("cutoff", [2, 5])
 def test_time_evolution_is_the_matrix_exponential(cutoff):
     ham = truncate(QED(beta=2, winding=(1, 0)), Magnetic(cutoff))
@@ -194,6 +196,7 @@ def test_the_shortest_string_crosses_the_edge_of_a_large_torus():
     assert abs(shortest_strings(ham.model)[1]).sum() == 1
 
 
+@pytest.mark.slow
 def test_kernels_run_without_a_folder_for_their_cache():
     script = """
 import numba.core.caching, qlgt

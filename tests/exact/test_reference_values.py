@@ -15,6 +15,7 @@ def plaquette(model, basis):
     return ground_state(truncate(model, basis)).plaquette
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", CASES, ids=lambda case: case["args"])
 def test_independent_implementation(case):
     result = as_json(f"exact {case['args']}")
@@ -80,6 +81,7 @@ def test_weak_coupling_limit(lattice, beta, basis, tolerance):
     assert found == pytest.approx(omega.mean() / (4 * beta), rel=tolerance)
 
 
+@pytest.mark.slow
 def test_lowest_winding_sector_is_found_and_reported():
     charges = "exact --lattice 3x2 --beta 0.5 --static 0,0,1 --static 2,0,-1 -l 3"
     lowest = as_json(charges)

@@ -40,6 +40,7 @@ def run_on_device(result, state):
     return final_state(small, state)[moved]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "backend", "dt", "steps"),
     [
@@ -66,6 +67,7 @@ def test_routed_circuit_keeps_tiny_steps_and_the_phase(name, backend, dt, steps)
     assert np.linalg.norm(np.delete(final, qubits.code_words())) < 1e-10
 
 
+@pytest.mark.slow
 def test_routed_counts():
     for beta, most in ((1, 360), (10, 370)):
         assert (
@@ -76,6 +78,7 @@ def test_routed_counts():
         )
 
 
+@pytest.mark.slow
 def test_dead_and_bad_couplers_are_avoided():
     ring = GenericBackendV2(8, coupling_map=[[k, (k + 1) % 8] for k in range(8)], seed=2)
     ring.target.update_instruction_properties("cx", (2, 3), InstructionProperties(1e-7, 1.0))
@@ -118,6 +121,7 @@ def test_the_target_check_can_fail():
         check_target(circuit, resolve_device("fake_boston").target)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("suffix", ["qpy", "qasm"])
 @pytest.mark.parametrize("encoding", ["gray", "compact"])
 def test_a_saved_circuit_is_the_same_unitary(tmp_path, suffix, encoding):
@@ -129,6 +133,7 @@ def test_a_saved_circuit_is_the_same_unitary(tmp_path, suffix, encoding):
     np.testing.assert_allclose(Operator(loaded).data, expected.data, atol=1e-11)
 
 
+@pytest.mark.slow
 @ignore_warnings
 def test_layered_ansatz_and_its_measurements_fit_boston_on_the_open_5x5():
     qubits = encode(truncate(QED(Lattice(5, 5, "open"))))
@@ -167,6 +172,7 @@ def tangle():
     return circuit
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("first", ["line", "fake_fez", "qiskit"])
 def test_an_observable_follows_its_qubits_through_more_routings(first):
     logical = tangle()

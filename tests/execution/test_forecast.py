@@ -51,6 +51,7 @@ def forecasting(monkeypatch):
     return begin
 
 
+@pytest.mark.slow
 def test_each_gates_noise_is_aers():
     target = fake_named("fake_manila").target
     noise = DeviceNoise(target, range(5))
@@ -61,6 +62,7 @@ def test_each_gates_noise_is_aers():
         assert noise.after_gate(name, qubits, False) == pytest.approx(expected, abs=1e-9)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("dense", [0, 11])
 def test_parities_match_aers_density_matrix(monkeypatch, dense):
     monkeypatch.setattr(parities, "_LARGEST_DENSE", dense)
@@ -99,6 +101,7 @@ def test_one_propagation_gives_the_mean_over_twirls():
     assert shared.std(axis=0).max() < each.std(axis=0).max() / 5
 
 
+@pytest.mark.slow
 def test_the_stated_truncation_error_is_the_real_ones_size():
     circuit, width = QuantumCircuit(18), 18
     for _ in range(5):
@@ -120,6 +123,7 @@ def test_a_scrambling_circuit_is_refused():
         parities.parities(channels, [(qubit,) for qubit in range(40)], 1e6)
 
 
+@pytest.mark.slow
 def test_vqe_agrees_with_aers_noisy_shots(forecasting):
     options = {"backend": "fake_guadalupe", "ansatz": "local", "shots": 60_000, "seed": 1}
     run = qlgt.prepare_vqe(ising(4, 3), **options)
@@ -138,6 +142,7 @@ def test_vqe_agrees_with_aers_noisy_shots(forecasting):
             assert getattr(result, f"{name}_error") == pytest.approx(own["error"], rel=0.3)
 
 
+@pytest.mark.slow
 @ignore_warnings
 def test_a_quench_agrees_with_aers_noisy_shots(forecasting):
     encoded = qlgt.encode(qlgt.truncate(qlgt.QED(STRIP, 1), qlgt.Electric(1)))
@@ -180,6 +185,7 @@ def test_a_stored_forecast_opens_warns_and_notices_damage(tmp_path):
         qlgt.collect(path)
 
 
+@pytest.mark.slow
 @ignore_warnings
 def test_thirty_qubits_on_a_fake_device(tmp_path):
     path = tmp_path / "job.json"
@@ -190,6 +196,7 @@ def test_thirty_qubits_on_a_fake_device(tmp_path):
     assert "simulated by Pauli propagation" in command(f"collect {path}")[1]
 
 
+@pytest.mark.slow
 @ignore_warnings
 def test_thirty_qubits_through_ibms_client(cloud):
     cloud.device = "boston"

@@ -93,6 +93,7 @@ def test_work_is_split_to_fit_the_limit_on_executions(cloud, monkeypatch):
     assert len([name for name in os.listdir() if name.startswith("qlgt-job-")]) == 1
 
 
+@pytest.mark.slow
 @ignore_warnings
 def test_decoupled_jobs_fit_the_limit_on_instructions(cloud, monkeypatch):
     line = (
@@ -275,6 +276,7 @@ def test_counts_are_analysed_without_the_circuits(tmp_path):
     assert as_json(f"collect {path}")["energy"] == pytest.approx(recorded["energy"], rel=1e-10)
 
 
+@pytest.mark.slow
 def test_a_missing_account(tmp_path):
     clean = {name: value for name, value in os.environ.items() if not name.startswith("QISKIT_IBM")}
     homeless = clean | {"HOME": str(tmp_path), "USERPROFILE": str(tmp_path)}

@@ -107,6 +107,7 @@ def test_only_whole_bonds_become_rzz():
     np.testing.assert_allclose(Operator(rewritten).data, Operator(circuit).data, atol=1e-14)
 
 
+@pytest.mark.slow
 def test_a_quench_is_one_layer_per_step_and_one_embedding():
     backend = device(CouplingMap.from_grid(4, 5), {(6, 7): 1.0})
     circuits = [qlgt.trotter(lattice(5, 5), 0.1, steps) for steps in (1, 2, 3)]
@@ -126,6 +127,7 @@ def test_measurements_follow_their_qubits():
     assert embedded(circuit.compose(circuit), resolve_device("fake_guadalupe").target) is None
 
 
+@pytest.mark.slow
 def test_an_ideal_grid_needs_no_extra_gate():
     couplers = CouplingMap.from_grid(7, 8)
     backend = GenericBackendV2(56, coupling_map=couplers, noise_info=False, seed=0)
@@ -133,6 +135,7 @@ def test_an_ideal_grid_needs_no_extra_gate():
     assert (result.two_qubit_gates, result.two_qubit_depth) == (2 * 71, 8)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("error", "kept"), [(4e-3, True), (9e-3, False), (1.0, False)])
 def test_a_mediocre_coupler_is_weighed_against_a_detour(error, kept):
     routed = qlgt.transpile(
@@ -160,6 +163,7 @@ def test_a_bond_is_one_native_rzz(nx, ny, bonds, dt):
     assert_same_action(routed, circuit)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("side", "backend", "gates", "depth"),
     [(10, "fake_miami", 400, 40), (9, "fake_boston", 550, 45)],
@@ -200,6 +204,7 @@ def test_any_gates_keep_their_matrix_when_rerouted(seed):
     assert_same_action(routed, circuit, starts, ends)
 
 
+@pytest.mark.slow
 def test_two_qubits_per_register_beat_qiskits_best_seed():
     model = qlgt.QED(qlgt.Lattice(3, 3, "open"))
     circuit = qlgt.trotter(qlgt.encode(qlgt.truncate(model, qlgt.Electric(1))), 0.05)
@@ -211,6 +216,7 @@ def test_two_qubits_per_register_beat_qiskits_best_seed():
     assert_same_action(routed, circuit)
 
 
+@pytest.mark.slow
 def test_the_chip_shows_couplers_and_registers():
     backend = device(CouplingMap.from_grid(3, 4), {(1, 5): 1.0, (6, 7): 0.05})
     result = qlgt.compile_trotter(lattice(4, 4), 0.05, backend=backend)

@@ -47,6 +47,7 @@ def check_plaquette(qubits, result, share, value=None):
     assert abs(np.r_[strings, strings.mean()] - exact).min() > 2 * bound
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("mitigation", ["readout", "readout,postselect"])
 @pytest.mark.parametrize(
     ("name", "encoding"),
@@ -61,6 +62,7 @@ def test_readout_correction_removes_the_shift(name, encoding, mitigation):
     assert (result.discarded_shots > 0) == ("postselect" in mitigation)
 
 
+@pytest.mark.slow
 def test_the_error_bar_includes_the_calibration():
     run = qlgt.prepare_vqe(
         encoded("magnetic"),
@@ -82,6 +84,7 @@ def test_the_error_bar_includes_the_calibration():
     assert errors.mean() == pytest.approx(values.std(), rel=0.2)
 
 
+@pytest.mark.slow
 def test_extrapolation_removes_most_gate_noise():
     model = NoiseModel()
     model.add_all_qubit_quantum_error(depolarizing_error(0.004, 2), "cz")
@@ -99,6 +102,7 @@ def test_a_noise_model_that_would_never_act_is_refused():
         qlgt.vqe(encoded("magnetic"), noise_model=model)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("beta", "basis", "backend", "share"),
     [(1, qlgt.Electric(1), "fake_boston", 0.015), (10, qlgt.Magnetic(1), "fake_sherbrooke", 0.05)],
@@ -123,6 +127,7 @@ def test_growth_on_a_device_needs_no_routing_and_stops_sooner_when_noisy():
     assert 0 < counts[1] < counts[0]
 
 
+@pytest.mark.slow
 def test_the_patchs_noise_is_the_whole_fake_devices():
     run = qlgt.prepare_vqe(
         encoded("electric"), "fake_guadalupe", mitigation="none", shots=60_000, seed=1
@@ -144,6 +149,7 @@ def test_the_patchs_noise_is_the_whole_fake_devices():
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "backend",
     [

@@ -103,6 +103,7 @@ def test_a_loss_that_matters_is_warned_of_again_by_collect(tmp_path):
         qlgt.collect(path)
 
 
+@pytest.mark.slow
 def test_a_circuit_that_is_too_entangled_is_refused(monkeypatch):
     monkeypatch.setattr(convergence, "_MOST_WORK", 1e9)
     encoded, circuit = plaquettes(7, 7), bond_rotations(7, 7, 0.7)[0]

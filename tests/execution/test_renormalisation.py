@@ -76,6 +76,7 @@ def test_any_noise_that_flips_bits_is_undone_exactly():
         renormalised(table, noisy, np.full(8, 1 / 8))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("mitigation", ["renormalise", "readout,renormalise"])
 def test_renormalisation_removes_the_bias_of_a_ground_state(mitigation):
     result = qlgt.vqe(
@@ -88,6 +89,7 @@ def test_renormalisation_removes_the_bias_of_a_ground_state(mitigation):
         assert abs(getattr(result, name) - true) < 0.1 * bias
 
 
+@pytest.mark.slow
 def test_the_error_bar_includes_the_twin():
     run = qlgt.prepare_vqe(
         two_levels(sites=(3, 2)),
@@ -102,6 +104,7 @@ def test_the_error_bar_includes_the_twin():
     assert errors.mean() == pytest.approx(values.std(), rel=0.2)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["magnetic", "fermions-electric", "all links"])
 def test_term_by_term_agrees_with_the_whole_register(name, monkeypatch):
     if name == "all links":
@@ -121,6 +124,7 @@ def test_term_by_term_agrees_with_the_whole_register(name, monkeypatch):
     assert abs(ours - whole.raw["energy"].value) > 5 * error
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("backend", ["fake_boston", "fake_sherbrooke"])
 def test_a_routed_step_has_a_twin_in_either_basis(backend):
     step = qlgt.transpile(qlgt.trotter(two_levels(sites=(5, 4)), 0.2, 2), backend)
@@ -135,6 +139,7 @@ def test_a_routed_step_has_a_twin_in_either_basis(backend):
         assert {bits[::-1][end] for bits in shots.get_counts() for end in ends} == {"0"}
 
 
+@pytest.mark.slow
 def test_most_of_a_quenchs_bias_goes():
     options = {"steps": 5, "mitigation": "readout,renormalise", "seed": 1}
     qubits = two_levels(2, (3, 3))
@@ -145,6 +150,7 @@ def test_most_of_a_quenchs_bias_goes():
             assert abs(value["bias"]) < abs(value["raw_bias"]) / 4
 
 
+@pytest.mark.slow
 def test_twins_are_the_default_only_where_they_are_sure_to_exist():
     wide, small = two_levels(2, (7, 6)), two_levels(2)
     for qubits, expected in ((wide, "renormalise"), (small, "zne")):
@@ -153,6 +159,7 @@ def test_twins_are_the_default_only_where_they_are_sure_to_exist():
         assert used & {"renormalise", "zne"} == {expected}
 
 
+@pytest.mark.slow
 def test_a_quench_without_a_twin_is_extrapolated():
     qubits = two_levels(2, (6, 6))
     start = QuantumCircuit(qubits.num_qubits)
@@ -165,6 +172,7 @@ def test_a_quench_without_a_twin_is_extrapolated():
         qlgt.prepare_evolve(qubits, 0.1, mitigation="renormalise", **options)
 
 
+@pytest.mark.slow
 def test_a_forecasts_error_bar_is_the_scatter_of_its_shot_noise():
     options = {"shots": 8000, "reference": "none", "seed": 1}
     run = qlgt.prepare_vqe(two_levels(2, (6, 6)), "fake_boston", **options)
@@ -179,6 +187,7 @@ def test_a_forecasts_error_bar_is_the_scatter_of_its_shot_noise():
     assert values.std(axis=1) == pytest.approx(errors.mean(axis=1), rel=0.3)
 
 
+@pytest.mark.slow
 def test_a_scan_records_the_mitigation_that_it_ran(tmp_path):
     model = qlgt.QED(qlgt.Lattice(6, 6, "open"))
     options = {"backend": "fake_boston", "shots": 4000, "reference": "none"}
@@ -188,6 +197,7 @@ def test_a_scan_records_the_mitigation_that_it_ran(tmp_path):
     assert point["inputs"]["mitigation"] == point["mitigation"]
 
 
+@pytest.mark.slow
 def test_a_term_too_wide_for_its_twin_is_warned_of():
     qubits = two_levels(2, (8, 3))
     wide = {"all": SparsePauliOp("Z" * qubits.num_qubits)}

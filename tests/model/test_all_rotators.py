@@ -100,6 +100,7 @@ def test_register_cells():
     assert register_cells(QED(STRIP, variables="links")) == (None, None)
 
 
+@pytest.mark.slow
 @ignore_warnings
 @pytest.mark.parametrize("basis", [Auto(1), Adapted(2, strength=1)], ids=str)
 def test_centring_makes_the_place_of_the_charges_irrelevant(basis):

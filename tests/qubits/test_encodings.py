@@ -54,6 +54,7 @@ def test_catalogue(name, encoding):
     check_pauli_sum(qubits)
 
 
+@pytest.mark.slow
 @given(
     beta=st.floats(-2, 3).map(lambda power: 10**power),
     basis=st.sampled_from([Electric(1), Electric(2), Magnetic(1), Magnetic(2), Adapted(3)]),

@@ -76,6 +76,7 @@ def test_a_faulty_register_is_refused(register, message):
         qlgt.truncate(MODEL, Own(register))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("code", [Listed(2, (3, 0, 2)), Shifted()], ids=str)
 def test_a_code_gives_the_same_physics_in_circuits(code):
     own, gray = (

@@ -61,6 +61,7 @@ def test_the_coulomb_energy_of_a_chain_takes_one_channel():
     assert max(map(len, mpo.charges)) == 5  # with the hop each way, and not begun or finished
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("model", "basis"),
     [
@@ -82,6 +83,7 @@ def test_all_observables_against_diagonalisation(model, basis, caplog, recwarn):
     assert not recwarn
 
 
+@pytest.mark.slow
 def test_the_lowest_flavour_sector_is_not_that_of_free_fermions():
     matter = Fermions(flavours=[(0.1, 0), (0.1, 2)])
     model = QED(chain(4), 0.2, matter=matter)
@@ -90,6 +92,7 @@ def test_the_lowest_flavour_sector_is_not_that_of_free_fermions():
     assert qlgt.ReferenceResult(**found.to_dict()) == found
 
 
+@pytest.mark.slow
 def test_a_long_string_breaks():
     """From the unbroken string, sweeps would have to tunnel through five heavy pairs."""
     model = QED(chain(12), 0.5, matter=Fermions(5, 0.1), static=[(0, -1), (11, 1)])
@@ -97,6 +100,7 @@ def test_a_long_string_breaks():
     assert abs(found.observables["field[5,x]"]) < 0.01
 
 
+@pytest.mark.slow
 @slow
 @pytest.mark.parametrize("variables", ["rotators", "all-links"])
 def test_a_long_chain_has_the_free_fermions_energy(variables):
@@ -126,6 +130,7 @@ def test_the_command_on_a_chain():
     assert status == 2 and "--energy-precision" in message
 
 
+@pytest.mark.slow
 @slow
 def test_the_potential_on_a_ring():
     model = QED(chain(4, "periodic"), matter=Fermions(1))

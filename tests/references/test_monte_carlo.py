@@ -35,6 +35,7 @@ def test_the_small_torus(beta):
     assert found.plaquette_error < 0.01 * min(found.plaquette, 1 - found.plaquette)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "model",
     [
@@ -58,6 +59,7 @@ def test_every_observable_against_diagonalisation(model):
         assert abs(found.observables[name] - value) <= 4.5 * error < 0.1, name
 
 
+@pytest.mark.slow
 def test_the_lowest_winding_sector_is_found():
     model = QED(Lattice(3, 2), 0.8, static=[(0, 0, 1), (2, 0, -1)])
     exact = ground_state(truncate(model, Electric(3, background="centred")))
@@ -116,6 +118,7 @@ def test_independent_values(case):
         assert abs(getattr(found, name) - case[name]) < 4 * error
 
 
+@pytest.mark.slow
 def test_error_bars_match_the_scatter_of_seeds():
     model = QED(Lattice(2, 2, "open"), 4)
     true = ground_state(truncate(model, Electric(10))).plaquette
@@ -135,6 +138,7 @@ def test_a_seed_gives_one_result_on_any_number_of_cores(monkeypatch):
     assert sampled(model, seed=5) == threaded != sampled(model, seed=6)
 
 
+@pytest.mark.slow
 def test_it_runs_until_the_precision_or_says_why_not(monkeypatch):
     model, events = QED(SQUARE, 2), []
     first = sampled(model, 1.0)
@@ -148,6 +152,7 @@ def test_it_runs_until_the_precision_or_says_why_not(monkeypatch):
         sampled(model, 1e-6)
 
 
+@pytest.mark.slow
 def test_the_command():
     found = as_json("reference --lattice 8x8 --boundary open --beta 10 --observe energy-parts")
     assert (found["method"], "basis" in found) == ("monte-carlo", False)

@@ -35,12 +35,14 @@ def test_a_fit_finds_the_minimum_and_ignores_noise():
     assert step.move(np.array([0, 0.01, -0.02, 0.01, 0]), np.full(5, 0.1))[0] == 0
 
 
+@pytest.mark.slow
 def test_cold_start_from_shots_alone():
     result = as_json("vqe --basis electric --ansatz layered --train backend --seed 1")
     assert (result["num_qubits"], result["training_shots"]) == (6, 5_400_000)
     assert result["fidelity"] >= 0.98
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("ansatz", ["adaptive", "layered"])
 def test_a_warm_start_stays_good(ansatz):
     result = as_json(
@@ -51,6 +53,7 @@ def test_a_warm_start_stays_good(ansatz):
     assert result["training_shots"] > 0
 
 
+@pytest.mark.slow
 def test_a_killed_training_resumes_to_the_same_result(tmp_path):
     path = tmp_path / "checkpoint.json"
     line = f"{SMALL} --checkpoint {path}"
@@ -81,6 +84,7 @@ def train(backend, *, retry_failed=False, **options):
     return qlgt.vqe(encoded, backend, training=training, seed=np.int64(1), **run, **options)
 
 
+@pytest.mark.slow
 def test_no_paid_job_in_flight_is_sent_again(cloud):
     assert "--checkpoint" in command(PAID.removesuffix(" --checkpoint c.json"))[2]
     assert as_json(f"{PAID} --dry-run")["shots"] == 2 * 5 * 16 + 20
@@ -93,6 +97,7 @@ def test_no_paid_job_in_flight_is_sent_again(cloud):
     assert (as_json(PAID), len(cloud.jobs)) == (result, 3)
 
 
+@pytest.mark.slow
 def test_a_job_in_flight_is_found_by_fewer_inputs(cloud):
     """The first release saved no `noise` and no `warm_start`."""
     cloud.fail("POST /jobs", Killed, arrives=True)
@@ -106,6 +111,7 @@ def test_a_job_in_flight_is_found_by_fewer_inputs(cloud):
     assert (as_json(PAID)["job_ids"], len(cloud.jobs)) == (["job2"], 3)
 
 
+@pytest.mark.slow
 def test_another_training_leaves_paid_counts_alone(cloud):
     as_json(PAID)
     before = {path: path.read_bytes() for path in Path("c.json.jobs").iterdir()}
@@ -124,6 +130,7 @@ def test_a_failed_job_of_a_training_is_sent_afresh_on_request(cloud):
     assert (train("ibm_mock", retry_failed=True).job_ids, len(cloud.jobs)) == (("job4",), 5)
 
 
+@pytest.mark.slow
 def test_a_warm_training_survives_a_recalibration(cloud):
     line = (
         "vqe --lattice 3x2 --boundary open --train backend --train-shots 24 --sweeps {} "

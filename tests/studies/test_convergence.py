@@ -30,6 +30,7 @@ def test_the_electric_basis_rounds_to_the_papers_0_9572():
     assert round(plaquette_at_beta_10(Electric(10)), 4) == 0.9573
 
 
+@pytest.mark.slow
 def test_the_resolutions_at_which_the_series_scheme_gives_the_papers_0_9572():
     """The paper doesn't state its L, so this finds those that agree. ⟨□⟩ rises with L."""
     found = {L: plaquette_at_beta_10(Magnetic(10, L, "series")) for L in range(16, 28)}
@@ -38,6 +39,7 @@ def test_the_resolutions_at_which_the_series_scheme_gives_the_papers_0_9572():
     assert [L for L in found if abs(found[L] - 0.9572) <= 1e-4] == [*range(21, 26)]
 
 
+@pytest.mark.slow
 def test_fourier_fidelity_at_cutoff_10():
     assert qlgt.fourier_fidelity(QED(beta=5), 10, scheme="series").fidelity > 0.9999
 
@@ -56,6 +58,7 @@ def test_fourier_fidelity_is_the_maximum_over_the_resolution():
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("cutoff", "kink"), [(2, 14), (3, 20), (4, 24)])
 def test_the_kink_and_the_frozen_minimum_at_beta_100(cutoff, kink):
     search = optimal_resolution(QED(beta=100), cutoff, scheme="series")
@@ -71,6 +74,7 @@ def test_freezing_is_reported():
     assert not optimal_resolution(QED(beta=0.5), 2).frozen
 
 
+@pytest.mark.slow
 def test_optimal_resolution_grows_as_one_over_g():
     betas = np.array([1e2, 1e3, 1e4, 1e6])
     found = [optimal_resolution(QED(beta=beta), 2).resolution for beta in betas]
@@ -109,12 +113,14 @@ def test_truncation_error_against_the_converged_values(beta, basis):
     assert estimate.error == pytest.approx(abs(estimate.plaquette - CONVERGED[beta]), abs=1e-7)
 
 
+@pytest.mark.slow
 def test_converge_command():
     result = as_json("converge --beta 100 -l 2")
     assert (result["L_opt"], result["frozen_minimum"], len(result["rows"])) == (14, True, 1)
     assert result["g_m"] == qlgt.crossover(QED(), 2).g
 
 
+@pytest.mark.slow
 def test_resource_counts_are_those_of_the_commands(tmp_path):
     path = tmp_path / "table.csv"
     rows = as_json(
@@ -146,6 +152,7 @@ def test_resources_beyond_exact_diagonalisation():
     assert any("--encoding gray" in note for note in compact["notes"])
 
 
+@pytest.mark.slow
 def test_paper_command(tmp_path):
     result = as_json(f"paper --out {tmp_path} --quick --format svg")
     assert len(result["files"]) == len(list(tmp_path.iterdir())) == 6

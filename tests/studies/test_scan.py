@@ -45,6 +45,7 @@ def finished(tmp_path):
     return path
 
 
+@pytest.mark.slow
 def test_points_are_the_exact_commands(tmp_path):
     path, table = tmp_path / "scan.jsonl", tmp_path / "scan.csv"
     model = "--boundary open --matter fermions"
@@ -77,6 +78,7 @@ def test_a_file_cut_at_any_byte_resumes(finished):
         assert finished.read_bytes().rstrip() == whole.rstrip()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("workers", ["1", "2"])
 def test_sigkill(tmp_path, workers):
     path = tmp_path / "scan.jsonl"
@@ -92,6 +94,7 @@ def test_sigkill(tmp_path, workers):
     assert len({json.loads(text)["beta"] for text in lines(path)}) == len(lines(path)) == 60
 
 
+@pytest.mark.slow
 def test_two_scans_on_one_file(tmp_path):
     path = tmp_path / "scan.jsonl"
     line = [*QLGT, *f"scan --beta 0.1:100:40 -l 2 --quiet --out {path}".split()]
@@ -100,6 +103,7 @@ def test_two_scans_on_one_file(tmp_path):
     assert len(qlgt.read_scan(path).points) == len(lines(path)) == 40
 
 
+@pytest.mark.slow
 def test_a_full_disk(finished):
     before = finished.read_bytes()
 
@@ -163,6 +167,7 @@ def test_a_failing_point_is_recorded_and_can_be_retried(tmp_path):
     assert as_json(f"{line} --retry-failed")["computed"] == 1
 
 
+@pytest.mark.slow
 def test_vqe_points_start_warm_whatever_the_workers_or_the_breaks(tmp_path):
     line = "scan --beta 2:20:7 --lattice 3x2 --boundary open --method vqe --shots 1000 --seed 5"
     alone, shared = tmp_path / "alone.jsonl", tmp_path / "shared.jsonl"
@@ -181,6 +186,7 @@ def test_vqe_points_start_warm_whatever_the_workers_or_the_breaks(tmp_path):
     assert min(point["fidelity"] for point in points) > 0.999
 
 
+@pytest.mark.slow
 @ignore_warnings
 def test_a_dask_cluster_that_loses_a_worker(tmp_path):
     cases, path = (
@@ -200,6 +206,7 @@ def test_a_dask_cluster_that_loses_a_worker(tmp_path):
     assert result.points == qlgt.scan(*cases, tmp_path / "local.jsonl").points
 
 
+@pytest.mark.slow
 def test_a_dask_scheduler_that_dies(tmp_path):
     cases = qlgt.QED(), np.linspace(0.1, 4, 60), qlgt.Electric(2), tmp_path / "scan.jsonl"
     script = """
@@ -219,6 +226,7 @@ sys.stdin.read()
     assert qlgt.scan(*cases).computed == 60 - kept
 
 
+@pytest.mark.slow
 def test_workers_in_a_script_without_a_guard(tmp_path):
     call = "qlgt.scan(qlgt.QED(), [1, 2], qlgt.Electric(1), 'scan.jsonl', workers={})\n"
     (tmp_path / "script.py").write_text("import qlgt\n" + call.format(1) + call.format(2))
@@ -334,6 +342,7 @@ def as_pandas_writes(records):
         yield json.dumps(rounded, separators=(",", ":")) + "\n"
 
 
+@pytest.mark.slow
 def test_a_file_that_went_through_pandas(tmp_path):
     path = tmp_path / "scan.jsonl"
     exact = f"scan --boundary open --spacing {1 / 3} --out {path} --beta 1,2"
@@ -362,6 +371,7 @@ def test_a_file_that_went_through_pandas(tmp_path):
     assert [1, 2, 3] in [list(curve.get_xdata()) for curve in curves]
 
 
+@pytest.mark.slow
 def test_a_new_default_ansatz_is_not_mixed_with_the_old(tmp_path):
     line = (
         "scan --lattice 2 --boundary open --matter fermions --flavour 0.5 --flavour 0.3 "

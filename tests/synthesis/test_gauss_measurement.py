@@ -108,6 +108,7 @@ def test_the_default_ansatz_is_layered_and_finds_the_ground_state():
     assert result.to_dict()["ansatz"] == "layered" and result.fidelity > 0.9999
 
 
+@pytest.mark.slow
 def test_the_adaptive_ansatz_finds_it_through_the_penalty():
     result = qlgt.vqe(on_qubits(PLAQUETTE, None), ansatz="adaptive", backend="statevector", seed=1)
     assert result.fidelity > 0.999

@@ -37,6 +37,7 @@ def check_plan(qubits, state, observe=()):
     return plan
 
 
+@pytest.mark.slow
 @each_model
 @each_encoding
 def test_a_plan_has_the_operators_mean(name, encoding):
@@ -79,6 +80,7 @@ def test_shots_go_where_the_variance_is():
     ]
 
 
+@pytest.mark.slow
 @ignore_warnings
 @pytest.mark.parametrize(
     ("name", "mitigation"), [("electric", "none"), ("magnetic", "none"), ("magnetic", "all")]

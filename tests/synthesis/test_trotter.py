@@ -48,12 +48,14 @@ def check_order(qubits, order, **options):
     assert np.log2(coarse / fine) == pytest.approx(order + 1, abs=0.1)
 
 
+@pytest.mark.slow
 @each_model
 @pytest.mark.parametrize(("encoding", "order"), [("gray", 1), ("binary", 2), ("one-hot", 1)])
 def test_error_falls_with_the_order(name, encoding, order):
     check_order(encoded(name, encoding), order)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["electric", "static-magnetic", "fermions-electric"])
 def test_fourth_order(name):
     check_order(encoded(name), 4)
@@ -64,6 +66,7 @@ def test_the_compact_code_is_one_exact_unitary(name):
     assert step_error(encoded(name, "compact"), 0.3, steps=5) < 1e-10
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("basis", [Electric, Magnetic])
 @pytest.mark.parametrize(
     ("model", "cutoff", "max_ancillas"),
@@ -86,6 +89,7 @@ def test_tori_with_and_without_ancillas(basis, model, cutoff, max_ancillas):
     assert ancillas <= (6 if max_ancillas is None else max_ancillas)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["electric", "magnetic", "fermions-electric"])
 def test_200_very_small_steps_add_up(name):
     assert step_error(encoded(name), 1e-6, 200) < 1e-8
@@ -118,6 +122,7 @@ PINNED = {  # (side, cutoff): CX gates in the electric and the magnetic basis
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("side", "cutoff"), PINNED)
 def test_gate_counts(side, cutoff):
     for basis, most in zip(("electric", "magnetic"), PINNED[side, cutoff], strict=True):
@@ -199,6 +204,7 @@ def test_a_long_coulomb_energy_is_written_in_parts_with_progress(monkeypatch):
     check_order(qubits, 1)
 
 
+@pytest.mark.slow
 def test_a_step_over_the_limit_is_refused_before_it_is_built():
     qubits, lines = encode(truncate(QED(Lattice(7, 7, "open"), matter=Fermions()), Electric(1))), []
     refusal = pytest.raises(qlgt.TooLargeError, match=r"7x7.* gates, over the limit of 3,000")

@@ -61,6 +61,7 @@ def test_counts_are_within_bounds_and_depth_is_the_same_at_two_sizes(row):
     assert small.two_qubit_depth == large.two_qubit_depth <= depth
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("order", [2, 4])
 @pytest.mark.parametrize("row", ["two levels", "electric", "fermions, torus"])
 def test_higher_orders_have_constant_depth(row, order):
@@ -85,6 +86,7 @@ def test_two_levels_take_one_rotation_per_bond():
     assert result.two_qubit_gates == 2 * (2 * 5 * 4)
 
 
+@pytest.mark.slow
 def test_blocks_queue_only_when_ancillas_are_limited():
     small, large = (encode(truncate(QED(Lattice(n, n), **FERMIONS), Electric(2))) for n in (6, 10))
     free, few = (compile_trotter(large, 0.05, max_ancillas=most) for most in (None, 2))
@@ -103,6 +105,7 @@ def test_three_levels_take_two_cx_for_any_time(time):
         np.testing.assert_allclose(Operator(circuit).data @ words, words @ unitary, atol=1e-13)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("model", "basis"),
     [
@@ -173,6 +176,7 @@ def all_links(nx, ny, boundary, matter, static=()):
     return QED(Lattice(nx, ny, boundary), 1.3, matter=matter, static=static, variables="all-links")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("model", "steps", "order"),
     [

@@ -12,6 +12,7 @@ pytestmark = ignore_warnings
 BASES = pytest.mark.parametrize("basis", [Auto(1), Adapted(2), Adapted(3)], ids=str)
 
 
+@pytest.mark.slow
 @BASES
 @pytest.mark.parametrize("seed", range(6))
 def test_mirror_images_have_one_energy(basis, seed):
@@ -56,6 +57,7 @@ def test_the_background_does_not_change_the_theory(kind):
     assert centred.observables == pytest.approx(tree.observables, abs=1e-7)
 
 
+@pytest.mark.slow
 def test_a_pair_far_from_the_origin():
     line = "exact --lattice 4x4 --boundary open --static 0,3,1 --static 3,3,-1"
     assert as_json(f"{line} --basis adapted --levels 2")["energy"] == pytest.approx(
@@ -73,6 +75,7 @@ def test_the_potential_on_one_qubit_per_plaquette(beta, potential):
     assert found.potential[2] == pytest.approx(potential, rel=0.02)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "basis", [Electric(1, background="centred"), Magnetic(1, 3, background="centred"), Adapted(3)]
 )

@@ -49,6 +49,7 @@ def test_a_cylinder_s_error_is_extrapolated():
     assert true - 2e-3 < extrapolated(ham, 1e-4, most_states=100).error < 3 * true
 
 
+@pytest.mark.slow
 def test_the_reference_finds_the_flavour_sector_on_both_sides_of_a_jump():
     def model(potential):
         return QED(Lattice(2, 2, "open"), matter=Fermions(flavours=[0.3, (0.3, potential)]))

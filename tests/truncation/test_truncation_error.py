@@ -23,6 +23,7 @@ def test_the_untruncated_value(beta, value):
     assert found.uncertainty < 1e-7
 
 
+@pytest.mark.slow
 @ignore_warnings
 @pytest.mark.parametrize("seed", range(1000, 1012))
 def test_estimates_and_accuracy_on_random_models(seed):
@@ -46,6 +47,7 @@ def test_the_default_says_that_it_is_poor():
     assert command("exact -l 3")[2] == command("exact --basis electric")[2] == ""
 
 
+@pytest.mark.slow
 def test_matter_that_prefers_another_flux():
     line = "exact --boundary open --matter fermions --kappa 5 --beta 2"
     result = as_json(line)
@@ -55,6 +57,7 @@ def test_matter_that_prefers_another_flux():
     assert as_json(line.replace("kappa 5", "kappa 0.2"))["basis"] == "magnetic"
 
 
+@pytest.mark.slow
 def test_flat_directions():
     assert "--variables rotators" in command("exact --beta 10 --variables links")[2]
     result = as_json("exact --beta 3 --variables links -l 3 --states 2")
@@ -62,6 +65,7 @@ def test_flat_directions():
     assert result["gap"] == pytest.approx(0.5 / 3, rel=0.05)  # one unit of flux round the torus
 
 
+@pytest.mark.slow
 def test_a_quench_is_judged_from_its_first_state_on():
     line = "evolve --beta 10 --from-beta 0.5 --time 0.2 --steps 2 --backend statevector --seed 1"
     result, wide = as_json(line), as_json(f"{line} --accuracy 0.01")
@@ -97,6 +101,7 @@ def test_no_smaller_truncation_meets_the_accuracy(beta, accuracy):
         )
 
 
+@pytest.mark.slow
 def test_accuracy_in_every_command(tmp_path):
     wanted = "--beta 3 --accuracy 0.01"
     chosen = as_json(f"exact {wanted}")
@@ -116,6 +121,7 @@ def test_accuracy_stands_in_place_of_a_basis(other):
     assert (status, "with --accuracy" in err) == (2, True)
 
 
+@pytest.mark.slow
 @ignore_warnings
 def test_vqe_is_judged_by_one_minus_the_plaquette_too():
     line = "vqe --beta 100 -l 2 --backend statevector --seed 1"
@@ -133,6 +139,7 @@ def test_results_can_be_copied(clone):
     assert clone(run).run().plaquette == run.run().plaquette
 
 
+@pytest.mark.slow
 def test_numpy_values_and_lists_in_one_string(tmp_path):
     model = QED(STRIP, np.float32(1), static=np.array([[0, 0, 1], [1, 0, -1]], np.int8))
     result = qlgt.evolve(
@@ -169,6 +176,7 @@ def test_the_error_extrapolated_from_smaller_lattices(model, basis):
     assert true - 2e-3 < extrapolated(ham, 1e-4, most_states=100).error < 2 * true
 
 
+@pytest.mark.slow
 def test_accuracy_on_a_lattice_too_large_to_diagonalise():
     model = QED(Lattice(10, 10, "open"), 1)
     assert truncate(model, Auto(accuracy=0.1)).gauge_registers[0].levels == 2
