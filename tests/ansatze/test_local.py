@@ -47,6 +47,7 @@ def test_windows_count_each_cluster_once(lattice):
         assert sum(weights) == bool(weights)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("model", "basis", "encoding", "layers"),
     [
@@ -98,12 +99,14 @@ def test_against_monte_carlo(lattice, beta):
     assert product["energy"] - found["energy"] > 0.7 * (product["energy"] - energy) > 0
 
 
+@pytest.mark.slow
 def test_layers_buy_accuracy():
     energies = [trained_values(OPEN, 10, layers)[0]["energy"] for layers in (1, 2)]
     assert U1[OPEN, 10][0] < energies[1] < energies[0] - 0.1
     assert 1 - trained_values(OPEN, 10, 2)[0]["plaquette"] == pytest.approx(0.04832, rel=0.005)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("beta", "potential"), [(1, 1.0707), (2, 0.2362)])
 def test_the_potential(beta, potential):
     found = qlgt.static_potential(QED(OPEN, beta), Adapted(2), method="local", distances=3)
@@ -128,6 +131,7 @@ def test_constant_depth(lattice, gates, depth):
     assert two_qubit_depth(circuit) <= depth
 
 
+@pytest.mark.slow
 def test_the_command_past_the_state_vector(tmp_path):
     path = tmp_path / "ground.qpy"
     problem = "--lattice 7x7 --boundary open --basis adapted --levels 2 --beta 10"
@@ -150,6 +154,7 @@ def test_the_command_past_the_state_vector(tmp_path):
     assert plain == pytest.approx(own, abs=1e-5)
 
 
+@pytest.mark.slow
 @ignore_warnings
 def test_refining_from_shots():
     encoded = encode(truncate(QED(Lattice(4, 4, "open"), 3), Adapted(2)))
