@@ -5,7 +5,7 @@ from collections import Counter
 
 from qlgt.bases.electric import Electric
 from qlgt.hamiltonian.hamiltonian import Hamiltonian, assemble
-from qlgt.model.theory import Fermions
+from qlgt.model.matter import Fermions
 from qlgt.support.errors import InputError
 
 _MOST_SITES_UNADVISED = 16  # up to here a step is short in any variables, and qubits count more

@@ -14,7 +14,7 @@ from qlgt.exact.spectrum import (
 )
 from qlgt.hamiltonian.hamiltonian import Hamiltonian, require_hamiltonian
 from qlgt.hamiltonian.observables import flavour_numbers, numbers_entry, observables
-from qlgt.model.lattice import label
+from qlgt.model.elements import label
 from qlgt.support import checks
 from qlgt.support.display import Table, Tabular
 from qlgt.support.errors import InputError, warn

@@ -16,7 +16,7 @@ from qlgt.hamiltonian.hamiltonian import Hamiltonian
 from qlgt.hamiltonian.local_signs import has_local_signs
 from qlgt.hamiltonian.terms import Term, matrix_of, shift_step
 from qlgt.model.constraints import gauss_constraints
-from qlgt.model.lattice import Site
+from qlgt.model.elements import Site
 from qlgt.optimisers.reachable import Move, Part, Product
 from qlgt.support.types import Array
 

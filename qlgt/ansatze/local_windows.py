@@ -13,8 +13,9 @@ from functools import cached_property
 
 from qlgt.ansatze.local_moves import MovePlan
 from qlgt.hamiltonian.hamiltonian import Hamiltonian
+from qlgt.model.elements import Site
 from qlgt.model.gauss import register_cells
-from qlgt.model.lattice import Lattice, Site
+from qlgt.model.lattice import Lattice
 from qlgt.model.windows import intervals
 from qlgt.optimisers.reachable import Move, Product
 

@@ -5,8 +5,8 @@ from collections.abc import Hashable, Sequence
 import numpy as np
 
 from qlgt.hamiltonian.hamiltonian import Hamiltonian
-from qlgt.model.lattice import Site
-from qlgt.model.theory import Fermions
+from qlgt.model.elements import Site
+from qlgt.model.matter import Fermions
 
 _CHAIN_REACH = 3  # sites; a chain's circuit is deeper, and feels an end or a charge from further
 

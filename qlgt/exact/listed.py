@@ -11,7 +11,8 @@ from qlgt.bases.register import Register
 from qlgt.hamiltonian.hamiltonian import Hamiltonian
 from qlgt.hamiltonian.terms import Factor, Operator, is_diagonal, matrix_of
 from qlgt.model.gauss_states import sweep
-from qlgt.model.theory import QED, Fermions
+from qlgt.model.matter import Fermions
+from qlgt.model.theory import QED
 from qlgt.support.limits import readable, require_memory
 from qlgt.support.types import Array
 

@@ -12,9 +12,10 @@ from scipy import sparse
 
 from qlgt.hamiltonian.local_signs import LocalSigns, has_local_signs
 from qlgt.hamiltonian.terms import Factor, Operator, Term, combine
+from qlgt.model.elements import Link, Site
 from qlgt.model.gauss import fixed_field, gauge_register_count, site_sums, solve_gauss_law
-from qlgt.model.lattice import Link, Site
-from qlgt.model.theory import QED, Fermions, Matter
+from qlgt.model.matter import Fermions, Matter
+from qlgt.model.theory import QED
 from qlgt.support.limits import require
 
 

@@ -14,10 +14,11 @@ from qlgt.bases.register import Basis, Register, check_register
 from qlgt.bases.site import SiteRegister
 from qlgt.hamiltonian.derive import Derivation
 from qlgt.hamiltonian.terms import Factor, Operator, combine, matrix_of, scaled
+from qlgt.model.elements import label
 from qlgt.model.gauss import gauge_register_count, solve_gauss_law
 from qlgt.model.gauss_states import sweep
-from qlgt.model.lattice import label
-from qlgt.model.theory import QED, Fermions
+from qlgt.model.matter import Fermions
+from qlgt.model.theory import QED
 from qlgt.support.errors import InputError
 from qlgt.support.limits import readable
 

@@ -19,8 +19,9 @@ from collections import Counter
 from collections.abc import Mapping
 
 from qlgt.hamiltonian.terms import Factor, Term
-from qlgt.model.lattice import Link
-from qlgt.model.theory import QED, Fermions
+from qlgt.model.elements import Link
+from qlgt.model.matter import Fermions
+from qlgt.model.theory import QED
 
 
 def has_local_signs(model: QED) -> bool:

@@ -6,7 +6,7 @@ from typing import TypeVar
 
 from qlgt.hamiltonian.hamiltonian import Hamiltonian
 from qlgt.hamiltonian.terms import Operator, Term, combine
-from qlgt.model.lattice import label
+from qlgt.model.elements import label
 from qlgt.model.wilson import wilson_interiors
 from qlgt.support import checks
 

@@ -18,7 +18,8 @@ from qlgt.model.gauss import (
     solve_gauss_law,
     without_redundancy,
 )
-from qlgt.model.theory import QED, Fermions
+from qlgt.model.matter import Fermions
+from qlgt.model.theory import QED
 from qlgt.support.types import Array
 
 

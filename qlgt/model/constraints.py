@@ -10,7 +10,8 @@ import numpy as np
 from scipy import sparse
 
 from qlgt.model.gauss import site_sums
-from qlgt.model.theory import QED, Fermions
+from qlgt.model.matter import Fermions
+from qlgt.model.theory import QED
 from qlgt.support.types import Array
 
 

@@ -9,7 +9,8 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import SuperLU, splu
 
-from qlgt.model.lattice import Lattice, Link, Path, Plaquette, Site, label
+from qlgt.model.elements import Link, Path, Plaquette, Site, label
+from qlgt.model.lattice import Lattice
 from qlgt.model.theory import QED
 from qlgt.support.types import Array
 

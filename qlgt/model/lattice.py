@@ -14,8 +14,6 @@ from qlgt.support import checks
 from qlgt.support.errors import InputError
 from qlgt.support.limits import require
 
-__all__ = ["AXES", "Lattice", "Link", "Path", "Plaquette", "Site", "label"]
-
 
 @dataclass(frozen=True)
 class Lattice:

@@ -8,13 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from qlgt.model.lattice import Lattice, Site, label
+from qlgt.model.elements import Site, label
+from qlgt.model.lattice import Lattice
 from qlgt.model.matter import Bosons, Fermions, Flavour, Matter
 from qlgt.support import checks
 from qlgt.support.errors import InputError, named
 from qlgt.support.reprs import call_repr
-
-__all__ = ["QED", "Bosons", "Fermions", "Matter"]
 
 _VARIABLES = ("all-links", "rotators", "all-rotators", "links")
 

@@ -8,7 +8,8 @@ import itertools
 import math
 from collections.abc import Iterator
 
-from qlgt.model.lattice import Lattice, Site
+from qlgt.model.elements import Site
+from qlgt.model.lattice import Lattice
 
 
 def plaquette_grid(lattice: Lattice) -> list[int]:

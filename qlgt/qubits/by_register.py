@@ -15,7 +15,7 @@ from qlgt.exact.matrix_free import apply_on_axis
 from qlgt.exact.space import Space, real_if_possible, sparse_kron
 from qlgt.hamiltonian.hamiltonian import Hamiltonian
 from qlgt.hamiltonian.terms import Factor, Operator, combine, matrix_of, norm_bound
-from qlgt.model.theory import Fermions
+from qlgt.model.matter import Fermions
 from qlgt.qubits.codes import CODES, Code
 from qlgt.qubits.encoded import Encoded, Observable, TermCount
 from qlgt.qubits.pauli_sums import PauliSum, collect, real_product, sum_matrix

@@ -12,7 +12,8 @@ from qlgt.bases.adapted import Adapted
 from qlgt.bases.electric import Electric
 from qlgt.bases.magnetic import Magnetic
 from qlgt.exact.spectrum import plaquette_of
-from qlgt.model.theory import QED, Fermions
+from qlgt.model.matter import Fermions
+from qlgt.model.theory import QED
 from qlgt.studies.accuracy import converged_plaquette, states_needed
 from qlgt.studies.convergence import converge
 from qlgt.studies.fidelities import crossover, fourier_fidelity

@@ -11,8 +11,8 @@ from qlgt.exact.spectrum import lowest_states, memory_needed, tolerance
 from qlgt.hamiltonian.hamiltonian import Hamiltonian, assemble, require_gauss_basis
 from qlgt.model.classical import are_mirror_images, candidate_windings
 from qlgt.model.constraints import has_states
+from qlgt.model.elements import label
 from qlgt.model.gauss import gauge_register_count
-from qlgt.model.lattice import label
 from qlgt.model.quench import Quench
 from qlgt.model.theory import QED
 from qlgt.support.errors import InputError, warn

@@ -10,8 +10,9 @@ from scipy import sparse
 from qlgt.hamiltonian.hamiltonian import Hamiltonian
 from qlgt.hamiltonian.terms import Factor, matrix_of
 from qlgt.model.constraints import gauss_constraints
+from qlgt.model.elements import Site
 from qlgt.model.gauss import solve_gauss_law
-from qlgt.model.lattice import Lattice, Site
+from qlgt.model.lattice import Lattice
 from qlgt.support.types import Array
 
 # Neighbours merge up to this many levels. Gauss's law leaves a merged site far fewer to search.

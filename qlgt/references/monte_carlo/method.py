@@ -10,7 +10,7 @@ from threadpoolctl import threadpool_limits
 from qlgt.hamiltonian.hamiltonian import Hamiltonian
 from qlgt.hamiltonian.observables import GROUPS
 from qlgt.model.classical import are_mirror_images, candidate_windings
-from qlgt.model.lattice import label
+from qlgt.model.elements import label
 from qlgt.model.theory import QED
 from qlgt.references.base import ReferenceResult, Refinable
 from qlgt.references.monte_carlo.work import is_box, least_work

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qlgt.model.lattice import label
+from qlgt.model.elements import label
 from qlgt.model.theory import QED
 from qlgt.model.wilson import wilson_loops
 from qlgt.references.base import ReferenceResult

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from qlgt.model.classical import shortest_strings
-from qlgt.model.lattice import Path
+from qlgt.model.elements import Path
 from qlgt.model.theory import QED
 from qlgt.references.monte_carlo.work import is_box
 from qlgt.support.types import Array

@@ -8,7 +8,8 @@ from functools import cached_property
 
 import numpy as np
 
-from qlgt.model.lattice import Lattice, Link, label
+from qlgt.model.elements import Link, label
+from qlgt.model.lattice import Lattice
 from qlgt.references.base import ReferenceResult
 from qlgt.runs.results import EstimateResult, QuenchResult
 from qlgt.support.types import Array

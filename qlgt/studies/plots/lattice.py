@@ -14,7 +14,7 @@ from qlgt.exact.space import Space
 from qlgt.exact.spectrum import expectation
 from qlgt.hamiltonian.hamiltonian import Hamiltonian
 from qlgt.hamiltonian.observables import observables
-from qlgt.model.lattice import Link
+from qlgt.model.elements import Link
 from qlgt.model.windows import plaquette_grid
 from qlgt.studies.plots.box import box_figure
 from qlgt.studies.plots.chain import chain_figure, chain_history_figure

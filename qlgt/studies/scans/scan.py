@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 from qlgt.bases.auto import Auto
 from qlgt.bases.register import Basis
-from qlgt.model.lattice import label
+from qlgt.model.elements import label
 from qlgt.model.theory import QED
 from qlgt.studies.scans.curves import curves_of, in_order, jumps_of, scanned_flavour
 from qlgt.studies.scans.identity import basis_identity, earlier_keys

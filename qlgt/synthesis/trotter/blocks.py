@@ -10,7 +10,7 @@ from qiskit import QuantumCircuit
 
 from qlgt.hamiltonian.hamiltonian import Hamiltonian
 from qlgt.hamiltonian.terms import Factor, Term, is_diagonal, matrix_of, split_local
-from qlgt.model.theory import Fermions
+from qlgt.model.matter import Fermions
 from qlgt.support.progress import Event, Progress, silent
 from qlgt.support.types import Array
 from qlgt.synthesis.builder import Block, Builder, Diagonal, Layout, Schedule

@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 from qlgt.hamiltonian.hamiltonian import Hamiltonian
 from qlgt.hamiltonian.terms import Term
-from qlgt.model.elements import Plane
+from qlgt.model.elements import Link, Plane, Site
 from qlgt.model.gauss import register_cells
-from qlgt.model.lattice import Lattice, Link, Site
+from qlgt.model.lattice import Lattice
 from qlgt.model.theory import QED
 from qlgt.synthesis.colouring import Pair, first_fit, pairs_by_colour
 from qlgt.synthesis.trotter.signs import without_signs
