@@ -16,7 +16,7 @@ from scipy.optimize import minimize
 
 from qlgt.hamiltonian.hamiltonian import Hamiltonian
 from qlgt.hamiltonian.terms import Factor, Operator, matrix_of
-from qlgt.model.elements import Site
+from qlgt.model.elements import Site as Cell
 from qlgt.model.gauss import register_cells
 from qlgt.model.windows import plaquette_grid, windows
 from qlgt.optimisers.mean_field import MeanField, first_means, mean_field

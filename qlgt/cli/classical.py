@@ -3,7 +3,7 @@
 from typing import Annotated
 
 import qlgt
-from qlgt.cli import parsing, views
+from qlgt.cli import parsing, study_views, views
 from qlgt.cli.declare import BASIS, option
 from qlgt.cli.output import DEFAULT_OUTPUT, Output, PlotFile, Text
 from qlgt.cli.problem import (
@@ -108,4 +108,4 @@ def converge(
             quick=quick,
             progress=terminal.progress,
         )
-        terminal.show(result.to_dict(), views.converge(result.to_dict()), result)
+        terminal.show(result.to_dict(), study_views.converge(result.to_dict()), result)

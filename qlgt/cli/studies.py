@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Annotated
 
 import qlgt
-from qlgt.cli import parsing, views
+from qlgt.cli import parsing, study_views
 from qlgt.cli.backends import DEFAULT_SAMPLING, CompileBackend, Sampling, Seed, given
 from qlgt.cli.circuits import DEFAULT_ANSATZ, DEFAULT_FORMULA, AnsatzOptions, FormulaOptions
 from qlgt.cli.classical import Observe, States, observed
@@ -56,7 +56,7 @@ def resources(
         table = replace(table, rows=rows, left_out=tuple(map(with_flags, table.left_out)))
         if csv is not None:
             table.to_csv(csv, overwrite=output.force)
-        terminal.show(table.to_dict(), views.resources(table.to_dict()), table)
+        terminal.show(table.to_dict(), study_views.resources(table.to_dict()), table)
 
 
 def scan(
@@ -121,7 +121,9 @@ def scan(
         )
         if csv is not None:
             result.to_csv(csv, overwrite=output.force)
-        terminal.show(result.to_dict(), [] if output.json else views.scan(result.to_dict()), result)
+        terminal.show(
+            result.to_dict(), [] if output.json else study_views.scan(result.to_dict()), result
+        )
         return 1 if result.failed else 0
 
 

@@ -1,4 +1,4 @@
-"""Results as readable tables, made from the same dictionaries that --json prints."""
+"""Single results as readable tables, made from the same dictionaries that --json prints."""
 
 import math
 from collections.abc import Iterable, Sequence
@@ -16,7 +16,7 @@ View = list["RenderableType"]
 _MOST_TERMS_SHOWN = 40
 
 
-def _cell(value: object, digits: int) -> str:
+def cell(value: object, digits: int) -> str:
     if value is None:
         return "-"
     if isinstance(value, bool):
@@ -35,7 +35,7 @@ def table(
     for title in header:
         drawn.add_column(title, overflow="fold")
     for row in rows:
-        drawn.add_row(*(_cell(value, digits) for value in row))
+        drawn.add_row(*(cell(value, digits) for value in row))
     return drawn
 
 
@@ -119,11 +119,11 @@ def pauli(data: Data) -> View:
 
 
 def term_count(data: Data) -> View:
-    count = f"{'' if data['num_terms_exact'] else 'at most '}{_cell(data['num_terms'], 0)}"
+    count = f"{'' if data['num_terms_exact'] else 'at most '}{cell(data['num_terms'], 0)}"
     return [heading(data), f"{data['num_qubits']} qubits, {count} terms"]
 
 
-def _flat(values: Data | None, errors: bool = False) -> Data:
+def flat(values: Data | None, errors: bool = False) -> Data:
     if values is None:
         return {}
     names = (name for name in ("plaquette", "energy") if values[name] is not None)
@@ -132,8 +132,8 @@ def _flat(values: Data | None, errors: bool = False) -> Data:
 
 
 def _measured(values: Data) -> dict[str, str]:
-    errors = _flat(values, errors=True)
-    return {name: with_error(value, errors.get(name, 0)) for name, value in _flat(values).items()}
+    errors = flat(values, errors=True)
+    return {name: with_error(value, errors.get(name, 0)) for name, value in flat(values).items()}
 
 
 def _simulation(data: Data) -> str:
@@ -173,12 +173,12 @@ def vqe(data: Data) -> View:
         {"raw": _measured(data["raw"])} if data["mitigation"] else {}
     )
     if data["product_state"]:
-        columns["noiseless"] = _flat(data["noiseless"])
-        columns["product state"] = _flat(data["product_state"])
+        columns["noiseless"] = flat(data["noiseless"])
+        columns["product state"] = flat(data["product_state"])
     if (reference := data["reference"]) and reference["method"] != "exact":
         columns[reference["method"]] = _measured(reference)
     if data["exact"] or not reference:
-        columns["exact"] = _flat(data["exact"])
+        columns["exact"] = flat(data["exact"])
     rows = [(name, *(column.get(name) for column in columns.values())) for name in columns["VQE"]]
     if data["exact"]:
         rows.append(("fidelity", data["fidelity"] and f"{data['fidelity']:.5f}"))
@@ -196,19 +196,19 @@ def vqe(data: Data) -> View:
 def evolve(data: Data) -> View:
     formula = (
         f"{data['steps']} step{'s' * (data['steps'] != 1)} of order {data['order']}, "
-        f"Trotter error {_cell(data['trotter_error'], 2)}"
+        f"Trotter error {cell(data['trotter_error'], 2)}"
     )
     if data["plaquette"] is not None:
         formula += f", truncation error in the plaquette {_truncation_error(data)}"
     parts: View = [heading(data), _run_summary(data), formula]
-    for name, values in _flat(data).items():
-        columns = {"time": data["times"], name: [*map(with_error, values, _flat(data, True)[name])]}
+    for name, values in flat(data).items():
+        columns = {"time": data["times"], name: [*map(with_error, values, flat(data, True)[name])]}
         if data["mitigation"]:
             columns["raw"] = [
-                *map(with_error, _flat(data["raw"])[name], _flat(data["raw"], True)[name])
+                *map(with_error, flat(data["raw"])[name], flat(data["raw"], True)[name])
             ]
         if data["exact"]:
-            columns["exact"] = [round(value, 12) + 0.0 for value in _flat(data["exact"])[name]]
+            columns["exact"] = [round(value, 12) + 0.0 for value in flat(data["exact"])[name]]
         parts += ["", table(list(columns), zip(*columns.values(), strict=True), 6)] * (
             name != "energy"
         )
@@ -249,118 +249,3 @@ def trotter(data: Data) -> View:
     if data["cheaper_variables"]:
         rows.append(("far shallower with", f"--variables {data['cheaper_variables']}"))
     return [heading(data), formula, table(("", ""), rows)]
-
-
-def converge(data: Data) -> View:
-    header = (
-        "beta",
-        "l",
-        "1 - Fourier",
-        "1 - sequence (e)",
-        "1 - sequence (m)",
-        "L_opt",
-        "L auto",
-        "plaquette",
-        "error",
-        "g_m",
-    )
-    fidelities = ("fourier_fidelity", "sequence_fidelity_electric", "sequence_fidelity_magnetic")
-    rows = [
-        (
-            row["beta"],
-            row["cutoff"],
-            *(f"{1 - row[name]:.2e}" for name in fidelities),
-            f"{row['L_opt']}{' (frozen)' * row['frozen']}",
-            row["L_auto"],
-            f"{row['plaquette']:.7f}",
-            _cell(row["truncation_error"], 2),
-            row["g_m"],
-        )
-        for row in data["rows"]
-    ]
-    parts = [
-        f"{data['lattice']} {data['boundary']} lattice, {data['scheme']} scheme",
-        table(header, rows, 4),
-    ]
-    if counts := data["state_counts"]:
-        titles = [name.replace("_", " ") for name in counts[0]]
-        parts += ["", "states needed", table(titles, [list(row.values()) for row in counts], 4)]
-    return parts
-
-
-def resources(data: Data) -> View:
-    columns = {
-        "lattice": "lattice",
-        "beta": "beta",
-        "masses": "matter",
-        "variables": "variables",
-        "basis": "basis",
-        "size": "size",
-        "encoding": "code",
-        "states": "states",
-        "num_qubits": "qubits",
-        "ancillas": "anc.",
-        "pauli_terms": "Paulis",
-        "measurement_settings": "settings",
-        "two_qubit_gates": "gates",
-        "two_qubit_depth": "depth",
-        "rotations": "rotations",
-        "t_gates": "T",
-        "routed_two_qubit_gates": "routed",
-        "routed_two_qubit_depth": "r. depth",
-        "plaquette_error": "error",
-    }
-    rows = [
-        row
-        | {"size": f"l={row['cutoff']}" if row["cutoff"] else f"d={row['levels']}"}
-        | {"states": "≤" * (not row["states_exact"]) + _cell(row["states"], 0)}
-        | {"pauli_terms": "≤" * (row["pauli_terms_exact"] is False) + _cell(row["pauli_terms"], 0)}
-        | {"plaquette_error": _cell(row["plaquette_error"], 2)}
-        | {"masses": masses(row) if "mass" in row else None}
-        for row in data["rows"]
-    ]
-    shown = [key for key in columns if not key.startswith("routed") or rows[0]["backend"]]
-    if len({row["masses"] for row in rows}) == 1:
-        shown.remove("masses")
-    if not any("x" in row["lattice"] for row in rows):
-        shown.remove("plaquette_error")
-    precisions = {row["t_precision"] for row in rows if row["t_gates"] is not None}
-    return [
-        table([columns[key] for key in shown], ([row[key] for key in shown] for row in rows), 4),
-        *(f"T gates are for an error of {error:g} per rotation" for error in precisions),
-    ]
-
-
-def scan(data: Data) -> View:
-    points, rows = data["points"], []
-    mixed = len({point["inputs"].get("variables") for point in points}) > 1
-    for point in points:
-        inputs, failed = point["inputs"], point["status"] != "ok"
-        model = inputs["lattice"] + (f", {masses(inputs)}" if "mass" in inputs else "")
-        row = {"model": model + f", {inputs.get('variables')}" * mixed}
-        if inputs["method"] != "monte-carlo":
-            row["truncation"] = truncation(inputs if failed else point)
-        row["beta"] = point["beta"]
-        rows.append(row | ({"energy": "failed"} if failed else _scan_values(point)))
-    order = ("model", "truncation", "beta", "plaquette", "condensate", "energy", "numbers")
-    shown = [name for name in order if any(name in row for row in rows)]
-    summary = f"{len(rows)} points: {data['computed']} new, {data['failed']} failed"
-    values = table(shown, ([*map(row.get, shown)] for row in rows), 6)
-    return [values, *map(_jump, data["jumps"]), summary]
-
-
-def _scan_values(point: Data) -> dict[str, str]:
-    errors = point.get("observable_errors", {})
-    errors = errors | {name: point.get(f"{name}_error") for name in ("plaquette", "energy")}
-    names = "plaquette" if point["plaquette"] is not None else "condensate", "energy"
-    found = _flat(point)
-    row = {name: with_error(found[name], errors.get(name) or 0) for name in names if name in found}
-    numbers = ", ".join(f"{round(n, 2) + 0:g}" for n in point.get("flavour_numbers", ()))
-    return row | ({"numbers": numbers} if numbers else {})
-
-
-def _jump(jump: Data) -> str:
-    change = f"the numbers jump from {tuple(jump['before'])} to {tuple(jump['after'])}"
-    if jump["mu"] is None:
-        return "{} between mu = {:g} and {:g}; add points there".format(change, *jump["between"])
-    return f"{change} at mu = {with_error(jump['mu'], jump['mu_error'])}"
