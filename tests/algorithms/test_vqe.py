@@ -147,6 +147,7 @@ def test_training_never_diagonalises(monkeypatch):
     assert run.run().fidelity > 0.999
 
 
+@pytest.mark.slow
 @ignore_warnings
 @each_model
 def test_no_model_is_solved_without_gates(name):
@@ -160,6 +161,7 @@ def test_a_poor_circuit_gets_a_warning():
     assert "disagrees with the exact" in err
 
 
+@pytest.mark.slow
 def test_a_warm_start_begins_at_the_earlier_circuit():
     first, stages = qlgt.vqe(encoded("magnetic"), "statevector", seed=1), []
     nearby = qlgt.encode(qlgt.truncate(qlgt.QED(beta=7), CATALOGUE["magnetic"][1]))

@@ -89,6 +89,7 @@ def trained_values(lattice, beta, layers=1, static=()):
     return state.values(operators, state.angles), best_product_values(ham, operators)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("lattice", "beta"), U1, ids=str)
 def test_against_monte_carlo(lattice, beta):
     (energy, plaquette), (found, product) = U1[lattice, beta], trained_values(lattice, beta)

@@ -107,6 +107,7 @@ def test_layers_buy_accuracy():
     assert 1 - gained(model, 2) < (1 - gained(model)) / 3
 
 
+@pytest.mark.slow
 def test_a_long_chain_against_dmrg():
     ham, dmrg = truncate(QED(chain(50), matter=HEAVY)), -29.4337815
     trained = Local().train(Training(encode(ham), 0))

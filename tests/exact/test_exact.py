@@ -78,6 +78,7 @@ def test_matrix_free_product_matches_the_matrix(name, inner, monkeypatch):
     np.testing.assert_allclose(found, dense(ham) @ state, atol=1e-11)
 
 
+@pytest.mark.slow
 @ignore_warnings
 @pytest.mark.parametrize(
     ("model", "basis", "count"),

@@ -92,6 +92,7 @@ def test_dead_and_bad_couplers_are_avoided():
     assert max(errors[on].error for step, on in steps_of(wide) if step.name == "cz") < 0.02
 
 
+@pytest.mark.slow
 def test_an_observable_follows_its_qubits():
     backend = GenericBackendV2(8, coupling_map=[[k, k + 1] for k in range(7)], seed=1)
     qubits = encoded("electric")

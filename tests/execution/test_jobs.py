@@ -58,6 +58,7 @@ def test_nothing_is_sent_by_a_dry_run_or_without_consent(cloud):
     assert (cloud.jobs, os.listdir()) == ([], [])
 
 
+@pytest.mark.slow
 def test_submit_now_and_collect_later(cloud):
     preview = as_json(f"{RUN} --dry-run")
     as_json(f"{RUN} --yes --no-wait --job-file job.json")

@@ -74,6 +74,7 @@ def test_a_lattice_on_heavy_hex_keeps_its_matrix(backend, steps, order, dt):
     assert_same_action(qlgt.transpile(circuit, backend), circuit)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(4))
 def test_any_bonds_keep_their_matrix_over_bridges(seed):
     """All pairs on a long line are more than the swaps can bring together."""
@@ -118,6 +119,7 @@ def test_a_quench_is_one_layer_per_step_and_one_embedding():
     assert 2 * 48 < two_qubit_gates(routed[2]) <= 3 * two_qubit_gates(routed[0])
 
 
+@pytest.mark.slow
 def test_measurements_follow_their_qubits():
     circuit = qlgt.trotter(lattice(4, 4), 0.3)
     circuit.measure_all()
@@ -232,6 +234,7 @@ def test_the_chip_shows_couplers_and_registers():
         qlgt.plot(qlgt.compile_trotter(lattice(3, 3), 0.05))
 
 
+@pytest.mark.slow
 def test_a_job_with_rzz_reaches_a_device_found_by_name(cloud, monkeypatch):
     snapshot = cloud._snapshot
 

@@ -229,6 +229,7 @@ class WithISwap(GenericBackendV2):
         return AerSimulator().run([c.decompose("iswap") for c in circuits], **options)
 
 
+@pytest.mark.slow
 def test_a_device_whose_gate_is_iswap():
     backend = WithISwap(6, ["iswap", "rz", "sx", "x"], seed=1, noise_info=False)
     result = qlgt.vqe(encoded("electric"), backend, shots=4000, seed=1)

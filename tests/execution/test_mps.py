@@ -81,6 +81,7 @@ def test_a_quench_agrees_with_the_state_vector(monkeypatch, ny, encoding):
         assert (misses <= 4.5 * np.array(curve.error) + 1e-9).all(), name
 
 
+@pytest.mark.slow
 def test_a_wide_circuit_has_its_closed_form_and_is_collected_alike(tmp_path):
     circuit, z = bond_rotations(5, 14)
     mean_z = SparsePauliOp.from_sparse_list([("Z", [q], 1 / 70) for q in range(70)], 70)

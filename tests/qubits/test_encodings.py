@@ -45,6 +45,7 @@ def check_pauli_sum(qubits):
     )
 
 
+@pytest.mark.slow
 @each_model
 @each_encoding
 def test_catalogue(name, encoding):

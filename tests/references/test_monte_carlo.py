@@ -127,6 +127,7 @@ def test_error_bars_match_the_scatter_of_seeds():
     assert 0.6 < np.sqrt(np.mean(np.square(pulls))) < 1.5
 
 
+@pytest.mark.slow
 def test_a_seed_gives_one_result_on_any_number_of_cores(monkeypatch):
     model = QED(SQUARE, 2)
     threaded = sampled(model, seed=5)
@@ -185,6 +186,7 @@ def test_refusals(options, named):
     assert (status, named in err) == (2, True), err
 
 
+@pytest.mark.slow
 def test_a_scan_of_the_untruncated_theory(tmp_path):
     path = tmp_path / "scan.jsonl"
     line = f"scan --method monte-carlo --precision 0.002 --beta 1,3 --out {path}"
@@ -197,6 +199,7 @@ def test_a_scan_of_the_untruncated_theory(tmp_path):
     assert (axes.lines[0].get_label(), len(axes.collections)) == ("monte-carlo", 1)
 
 
+@pytest.mark.slow
 @ignore_warnings
 def test_a_vqe_scan_is_drawn_over_its_reference(tmp_path):
     def scan(**options):

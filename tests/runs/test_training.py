@@ -121,6 +121,7 @@ def test_another_training_leaves_paid_counts_alone(cloud):
     assert {path: path.read_bytes() for path in before} == before
 
 
+@pytest.mark.slow
 @ignore_warnings
 def test_a_failed_job_of_a_training_is_sent_afresh_on_request(cloud):
     cloud.statuses = ["Completed", "Failed", "Completed", "Failed"]

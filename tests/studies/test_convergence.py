@@ -81,6 +81,7 @@ def test_optimal_resolution_grows_as_one_over_g():
     assert np.polyfit(np.log(betas), np.log(found), 1)[0] == pytest.approx(0.5, abs=0.02)
 
 
+@pytest.mark.slow
 def test_the_negative_dip_needs_uniform_hopping():
     def plaquette(hopping):
         return ground_state(

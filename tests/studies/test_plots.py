@@ -12,6 +12,7 @@ from qlgt.studies.plots.flux import measured_flux
 SIGNATURES = {"png": b"\x89PNG", "pdf": b"%PDF", "svg": b"<?xml"}
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("error::UserWarning")
 @pytest.mark.parametrize(
     ("line", "kind"),
@@ -116,6 +117,7 @@ def test_measured_fields_are_drawn_on_the_lattice():
         qlgt.plot(qlgt.estimate(encoded, found.circuit, "statevector"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("steps", "shown"), [(2, [0, 1, 2]), (11, [0, 2, 4, 6, 8, 10, 11])])
 def test_a_quench_shows_flux_and_charge_at_each_time_on_one_scale(steps, shown):
     lattice = qlgt.Lattice(2, 2, "open")

@@ -70,6 +70,7 @@ def test_a_rerun_changes_nothing_and_a_wider_one_only_adds(finished):
     assert finished.read_bytes().startswith(before)
 
 
+@pytest.mark.slow
 def test_a_file_cut_at_any_byte_resumes(finished):
     whole, first = finished.read_bytes(), len(lines(finished)[0])
     for cut in (0, 1, 9, 30, first - 2, first - 1, first, first + 1, first + 200, len(whole) - 1):
