@@ -71,7 +71,7 @@ def reference(
         raise checks.no_effect(option, value, "without `method` monte-carlo or dmrg")
     with collected_warnings() as notes:
         ham = problem if isinstance(problem, Hamiltonian) else truncate(problem)
-    chosen = resolve_reference(method, ham)
+    chosen = resolve_reference(method, ham, patient=True)
     if isinstance(chosen, MonteCarlo):
         return chosen.solve_model(model, groups, seed, progress)
     if chosen is None:

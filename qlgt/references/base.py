@@ -8,13 +8,13 @@ from typing import Any, ClassVar
 from qlgt.hamiltonian.hamiltonian import Hamiltonian
 from qlgt.hamiltonian.observables import flavour_numbers
 from qlgt.support import checks
-from qlgt.support.display import Table, Tabular, with_error
+from qlgt.support.display import Table, Tabular, beside_truncation_errors, with_error
 from qlgt.support.progress import Progress
 
 
 @dataclass(frozen=True)
 class ReferenceResult(Tabular):
-    """The ground state's values by a classical method, with one-sigma errors.
+    """The ground state's values by a classical method, with the method's own errors.
 
     Args:
         method: The reference's name.
@@ -25,6 +25,9 @@ class ReferenceResult(Tabular):
         observables: Further values, by name.
         observable_errors: Their errors.
         flavour_numbers: Each named flavour's number of particles; by default from `observables`.
+        errors_are: "sigmas" for standard deviations, or "bounds" for estimated bounds.
+        truncation_errors: The estimated distance of the energy, ⟨□⟩ and the condensate from
+            U(1), or None where there is no estimate. `reference` fills it in.
 
     Examples:
         >>> qlgt.ReferenceResult("weak coupling", energy=-36.6, plaquette=0.957).plaquette_error
@@ -39,6 +42,10 @@ class ReferenceResult(Tabular):
     observables: dict[str, float] = field(default_factory=dict, repr=False)
     observable_errors: dict[str, float] = field(default_factory=dict, repr=False)
     flavour_numbers: list[int] | None = field(default=None, repr=False)
+    errors_are: str = field(default="sigmas", repr=False, kw_only=True)
+    truncation_errors: dict[str, float | None] = field(
+        default_factory=dict, repr=False, compare=False, kw_only=True
+    )
 
     def __post_init__(self) -> None:
         if self.plaquette is None:
@@ -46,13 +53,18 @@ class ReferenceResult(Tabular):
         if self.flavour_numbers is None and (numbers := flavour_numbers(self.observables)):
             checks.set_frozen(self, flavour_numbers=[*map(round, numbers)])
 
+    @property
+    def methods(self) -> dict[str, str | None]:
+        """What made the values: this `reference`, and no `ansatz` or `simulator`."""
+        return classical_methods(self.method)
+
     def to_dict(self) -> dict[str, Any]:
         """The result as JSON values.
 
         Returns:
             Every field, by its name; `flavour_numbers` only if flavours were named.
         """
-        values = dict(vars(self))
+        values = vars(self) | {"methods": self.methods}
         if self.flavour_numbers is None:
             del values["flavour_numbers"]
         return values
@@ -66,7 +78,12 @@ class ReferenceResult(Tabular):
             for name, value in values.items()
             if value is not None
         ]
-        return ("", self.method), rows
+        return beside_truncation_errors((("", self.method), rows), self.truncation_errors)
+
+
+def classical_methods(reference: str) -> dict[str, str | None]:
+    """The `methods` of a result that no circuit made."""
+    return {"ansatz": None, "simulator": None, "reference": reference}
 
 
 class Reference(ABC):

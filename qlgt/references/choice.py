@@ -10,14 +10,22 @@ from qlgt.support import checks
 from qlgt.support.errors import InputError
 
 BUILT_IN: dict[str, type[Reference]] = {kind.name: kind for kind in (Exact, MonteCarlo, Dmrg)}
+_SLOW_STATES = 1 << 23  # to diagonalise more takes longer than a whole run of VQE
 
 
-def resolve_reference(given: str | Reference, ham: Hamiltonian) -> Reference | None:
-    """The reference, checked against the problem. "auto" is the first of qlgt's own that fits."""
+def resolve_reference(
+    given: str | Reference, ham: Hamiltonian, patient: bool = False
+) -> Reference | None:
+    """The reference, checked against the problem. "auto" is the first of qlgt's own that fits.
+
+    Unless the caller is `patient`, a slow diagonalisation comes last.
+    """
     if not isinstance(given, Reference):
         name = checks.choice("reference", given, ["auto", *BUILT_IN, "none"])
         if name in ("auto", "none"):
-            kinds = BUILT_IN.values() if name == "auto" else ()
+            kinds = [*BUILT_IN.values()] if name == "auto" else []
+            if not patient and ham.dimension > _SLOW_STATES:
+                kinds.sort(key=lambda kind: kind is Exact)
             return next((kind() for kind in kinds if _refusal(kind(), ham) is None), None)
         given = BUILT_IN[name]()
     given.check(ham)

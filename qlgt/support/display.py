@@ -16,6 +16,21 @@ def with_error(value: float, error: float) -> str:
     return f"{value:.{decimals}f} ± {error:.{decimals}f}"
 
 
+def estimated(error: float | None) -> str:
+    """An estimate of an error, to two digits."""
+    return "unknown" if error is None else f"{error:.2g}"
+
+
+def beside_truncation_errors(table: Table, errors: Mapping[str, float | None]) -> Table:
+    """The table with a last column for the `errors`, each in the row that starts with its name."""
+    header, rows = table
+    if not errors:
+        return table
+    cells = {name: estimated(error) for name, error in errors.items()}
+    padded = ([*row, *[""] * (len(header) - len(row)), cells.get(str(row[0]), "")] for row in rows)
+    return [*header, "truncation error"], [*padded]
+
+
 def _cell(value: object) -> str:
     return "" if value is None else f"{value:.7g}" if isinstance(value, float) else str(value)
 
