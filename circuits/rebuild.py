@@ -5,6 +5,9 @@ import io
 import json
 from pathlib import Path
 
+from qiskit import qasm3
+
+import qlgt
 from qlgt.cli.main import run
 
 HERE = Path(__file__).parent
@@ -28,9 +31,20 @@ STEPS = {
 
 INTRODUCTION = """# Circuits
 
-Ready to load with `qiskit.qasm3.load` (which needs the package `qiskit-qasm3-import`) or any other
-OpenQASM 3 reader. The qubits are those of `qlgt pauli` with the same options, then any ancillas.
-The lattice is 2×2. `make circuits` rebuilds the files and this page.
+The qubits are those of `qlgt pauli` with the same options, then any ancillas. The lattice is 2×2.
+`make circuits` rebuilds the files and this page.
+
+Each circuit comes as `NAME.qasm`, in OpenQASM 3, and as `NAME.qasm2`, in OpenQASM 2. These
+readers were tried, and gave the same state with its global phase:
+
+| reader | file | call |
+|---|---|---|
+| Qiskit 2.6, with `qiskit-qasm3-import` | `.qasm` | `qiskit.qasm3.load(path)` |
+| Qiskit 2.6 | `.qasm2` | `qiskit.qasm2.load(path)` |
+| pytket 2.18 | `.qasm2` | `pytket.qasm.circuit_from_qasm_str(text)` |
+| PennyLane 0.45, with `pennylane-qiskit` | `.qasm2` | `pennylane.from_qasm(text)` |
+
+pytket and `pennylane.from_qasm3` refuse the OpenQASM 3 files, for their `include`.
 """
 
 
@@ -39,6 +53,7 @@ def build(name: str, line: str) -> dict[str, object]:
     with contextlib.redirect_stdout(io.StringIO()) as output:
         if run(arguments):
             raise SystemExit(f"{name} failed")
+    qlgt.save_circuit(qasm3.load(HERE / f"{name}.qasm"), HERE / f"{name}.qasm2", overwrite=True)
     return dict(json.loads(output.getvalue()))
 
 

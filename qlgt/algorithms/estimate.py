@@ -42,8 +42,8 @@ def estimate(
 
     Args:
         encoded: The Hamiltonian on qubits.
-        circuit: Not yet routed, and without free parameters. The encoded qubits come first, and
-            any others are ancillas.
+        circuit: Unitary, and without free parameters. The encoded qubits come first, and any
+            others are ancillas. A routed circuit is read where its logical qubits end.
         backend: "statevector", "aer", "fake_NAME", "ibm_NAME", a `BackendV2` or a `Device`.
         observe: Further observables: names of groups, a dictionary of your own `SparsePauliOp`s on
             the encoded qubits, or a list of both.

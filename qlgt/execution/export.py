@@ -7,22 +7,28 @@ from collections.abc import Sequence
 
 from qiskit import QuantumCircuit, qpy
 
-from qlgt.execution.layouts import layout_is_lost, without_layout
-from qlgt.execution.qasm import in_known_gates, to_qasm
+from qlgt.execution.layouts import layout_is_lost, with_marked_layout, without_layout
+from qlgt.execution.qasm import to_qasm
+from qlgt.support import checks
 from qlgt.support.errors import InputError
 from qlgt.support.files import CIRCUIT_SUFFIXES, PathLike, check_output, write_whole
+from qlgt.synthesis.unrolling import unrolled
 
 _QPY_MAGIC = b"QISKIT"  # the format's version is the next byte
 _QUICK_QPY, _MOST_SLOW_GATES = 17, 100_000
 
 
-def save_circuit(circuit: QuantumCircuit, path: PathLike, *, overwrite: bool = False) -> None:
+def save_circuit(
+    circuit: QuantumCircuit, path: PathLike, *, overwrite: bool = False, version: int | None = None
+) -> None:
     """Write a circuit to a file.
 
     Args:
         circuit: Any circuit.
-        path: A `.qpy` file, or a `.qasm` one: OpenQASM 3, with the global phase and exact angles.
+        path: A `.qpy` file, a `.qasm` one for OpenQASM 3, or a `.qasm2` one for OpenQASM 2. Each
+            keeps the global phase, and where a routed circuit's logical qubits are.
         overwrite: Whether an existing file may be replaced.
+        version: That of OpenQASM, 2 or 3; by default the suffix's.
 
     Examples:
         >>> encoded = qlgt.encode(qlgt.truncate(qlgt.QED(), qlgt.Electric(1)))
@@ -31,11 +37,17 @@ def save_circuit(circuit: QuantumCircuit, path: PathLike, *, overwrite: bool = F
     if not isinstance(circuit, QuantumCircuit):
         raise InputError(f"circuit {circuit!r}: give a QuantumCircuit")
     target = check_output("path", path, CIRCUIT_SUFFIXES, overwrite=overwrite)
-    if target.suffix.lower() != ".qpy":
-        write_whole(target, to_qasm(circuit).encode())
+    suffix = target.suffix.lower()
+    if version is not None and version not in (2, 3):
+        raise InputError(f"`version` {version!r}: give 2 or 3")
+    if version is not None and (suffix == ".qpy" or (suffix, version) == (".qasm2", 3)):
+        raise checks.no_effect("version", version, f"on a {suffix} file")
+    if suffix != ".qpy":
+        write_whole(target, to_qasm(circuit, version or (2 if suffix == ".qasm2" else 3)).encode())
         return
     if layout_is_lost(circuit):  # QPY can't hold the part of a layout that OpenQASM's reader makes
-        circuit = without_layout(in_known_gates(circuit))
+        circuit = unrolled(with_marked_layout(circuit))
+        circuit = without_layout(circuit) if layout_is_lost(circuit) else circuit
     write_whole(target, _qpy_bytes([circuit], qpy.QPY_VERSION))
 
 

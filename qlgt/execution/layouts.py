@@ -6,7 +6,8 @@ from qiskit import QuantumCircuit, QuantumRegister
 from qiskit.circuit import Barrier
 from qiskit.transpiler import Layout, TranspileLayout
 
-_LOST = "qlgt_layout_lost"  # in a circuit's metadata, which transpiling and QPY both keep
+from qlgt.synthesis.layout_marks import LOST, read_marks
+from qlgt.synthesis.layout_marks import layout_is_lost as layout_is_lost
 
 
 def initial_positions(routed: QuantumCircuit) -> list[int]:
@@ -21,10 +22,12 @@ def final_positions(routed: QuantumCircuit) -> list[int]:
     return list(layout.final_index_layout() if layout else range(routed.num_qubits))
 
 
-def layout_is_lost(circuit: QuantumCircuit) -> bool:
-    """Whether it is on a device's qubits with no record of the logical ones, as OpenQASM is."""
-    layout = circuit.layout
-    return _LOST in circuit.metadata or (layout is not None and layout._output_qubit_list is None)
+def with_marked_layout(circuit: QuantumCircuit) -> QuantumCircuit:
+    """The routed circuit again, if this one was read from one of our OpenQASM files."""
+    if (marks := read_marks(circuit)) is None:
+        return circuit
+    set_layout(*marks)
+    return marks[0]
 
 
 def without_layout(circuit: QuantumCircuit) -> QuantumCircuit:
@@ -32,7 +35,7 @@ def without_layout(circuit: QuantumCircuit) -> QuantumCircuit:
     bare = circuit.copy()
     bare._layout = None
     if layout_is_lost(circuit):
-        bare.metadata[_LOST] = True
+        bare.metadata[LOST] = True
     return bare
 
 
@@ -53,7 +56,7 @@ def off_device(routed: QuantumCircuit) -> tuple[QuantumCircuit, list[int]]:
         *routed.cregs,
         name=routed.name,
         global_phase=routed.global_phase,
-        metadata=routed.metadata | ({_LOST: True} if lost else {}),
+        metadata=routed.metadata | ({LOST: True} if lost else {}),
     )
     for step in routed.data:
         on = [wires[qubit] for qubit in step.qubits if qubit in wires]

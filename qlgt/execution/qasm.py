@@ -1,18 +1,36 @@
-"""OpenQASM 3 text that is the same unitary, phase included, to every reader.
+"""OpenQASM text that is the same unitary, phase included, in Qiskit and by the specification.
 
-Qiskit's exporter drops the phases of circuits and of gates' bodies. And the specification's `U` is
+Qiskit's exporters drop the phases of circuits and of gates' bodies. And version 3's `U` is
 exp(iθ/2) times Qiskit's, with other phases on `u2` and `u3`, so those three are never written.
 """
 
 import re
+from collections.abc import Collection
 
-from qiskit import QuantumCircuit, qasm3
-from qiskit.circuit import CircuitInstruction, Gate, ParameterExpression
-from qiskit.circuit.library import get_standard_gate_name_mapping
-from qiskit.quantum_info import Operator
+from qiskit import QuantumCircuit, qasm2, qasm3, transpile
+from qiskit.circuit import (
+    Barrier,
+    ControlFlowOp,
+    Delay,
+    Measure,
+    Operation,
+    ParameterExpression,
+    Reset,
+    Store,
+)
+from qiskit.circuit.library import U1Gate, U3Gate
+from qiskit.transpiler.exceptions import TranspilerError
 
-from qlgt.execution.layouts import final_positions, initial_positions, layout_is_lost
+from qlgt.execution.layouts import (
+    final_positions,
+    initial_positions,
+    layout_is_lost,
+    with_marked_layout,
+    without_layout,
+)
 from qlgt.support.errors import InputError
+from qlgt.synthesis.layout_marks import marked
+from qlgt.synthesis.unrolling import unrolled
 
 _INCLUDE = 'include "stdgates.inc";\n'
 _INCLUDED = {
@@ -31,52 +49,74 @@ _DEFINED = {
     "ryy": "(theta) a, b { cy a, b; ry(theta) a; cy a, b; }",
     "rzx": "(theta) a, b { cz a, b; rx(theta) b; cz a, b; }",
 }
+# Those of the first qelib1.inc. Readers differ in what they have added to it.
+_INCLUDED_IN_2 = {
+    "u3", "u1", "id", "x", "y", "z", "h", "s", "sdg", "t", "tdg", "rx", "ry", "rz", "cx", "cz",
+}  # fmt: skip
 
 
-def to_qasm(circuit: QuantumCircuit) -> str:
-    """The program, with exact angles. Its last comments say where a routed circuit's qubits are."""
-    flat = in_known_gates(circuit)
-    phase = flat.global_phase
-    if isinstance(phase, ParameterExpression):  # only the exporter knows the parameters' names
-        flat.p(2 * phase, 0)
+def to_qasm(circuit: QuantumCircuit, version: int = 3) -> str:
+    """The program. Barriers and the last comments say where a routed circuit's qubits are."""
+    circuit = unrolled(with_marked_layout(circuit))
+    flat = _in_gates(circuit, _INCLUDED_IN_2 if version == 2 else {*_INCLUDED, *_DEFINED})
+    # Version 2 has no gphase, and in version 3 only the exporter knows the parameters' names.
+    if (phase := flat.global_phase) and (version == 2 or isinstance(phase, ParameterExpression)):
+        flat.append(U1Gate(2 * phase), [0])
         flat.rz(-2 * phase, 0)
-        phase = 0
-    defined = [name for name in _DEFINED if name in flat.count_ops()]
-    text = qasm3.dumps(flat, disable_constants=True, basis_gates=["U", *defined])
-    text, count = re.subn(r"(?m)^( *)U\(", r"\1u(", text)
-    names = dict.fromkeys(["u"] * bool(count) + defined)
-    bodies = "".join(f"gate {name}{_DEFINED[name]}\n" for name in names)
-    text = text.replace(_INCLUDE, _INCLUDE + bodies, 1)
-    if phase:
-        text += f"gphase({phase});\n"
+        flat.global_phase = 0
+    comments = ""
     if circuit.layout and not layout_is_lost(circuit):
-        text += f"// logical qubits start on {initial_positions(circuit)}\n"
-        text += f"// logical qubits end on {final_positions(circuit)}\n"
-    return str(text)
+        starts, ends = initial_positions(circuit), final_positions(circuit)
+        flat = marked(flat, starts, ends)
+        comments = f"// logical qubits start on {starts}\n// logical qubits end on {ends}\n"
+    return (_version_2(flat) if version == 2 else _version_3(flat)) + comments
 
 
-def in_known_gates(circuit: QuantumCircuit) -> QuantumCircuit:
-    """The same unitary in the gates above. Those that a reader rebuilt become Qiskit's again."""
+def _version_2(flat: QuantumCircuit) -> str:
+    try:
+        return f"{qasm2.dumps(without_layout(flat))}\n"
+    except qasm2.QASM2ExportError as error:
+        raise InputError(f"`circuit`: {error.message} Save it as OpenQASM 3 or .qpy") from None
+
+
+def _version_3(flat: QuantumCircuit) -> str:
+    text = qasm3.dumps(flat, disable_constants=True, basis_gates=["U", *_DEFINED.keys() - {"u"}])
+    text = re.sub(r"(?m)^( *)U\(", r"\1u(", text)
+    used = set(re.findall(r"(?m)^ *(\w+)[ (]", text))
+    bodies = "".join(f"gate {name}{body}\n" for name, body in _DEFINED.items() if name in used)
+    phase = f"gphase({flat.global_phase});\n" if flat.global_phase else ""
+    return text.replace(_INCLUDE, _INCLUDE + bodies, 1) + phase
+
+
+def _in_gates(circuit: QuantumCircuit, names: Collection[str]) -> QuantumCircuit:
+    """An unrolled circuit, with each gate that is not one of these replaced by its definition."""
     flat = circuit.copy_empty_like()
     for step in circuit.data:
-        known = step.name in _INCLUDED or step.name in _DEFINED
-        if (known and step.is_standard_gate()) or not isinstance(step.operation, Gate):
+        if step.name in names and step.is_standard_gate():
             flat.append(step, copy=False)
-        elif known and (standard := _as_standard(step)) is not None:
-            flat.append(standard, step.qubits, copy=False)
-        elif step.operation.definition is None:
-            raise InputError(f"circuit: its gate {step.name} has no definition; decompose it first")
+        elif isinstance(operation := step.operation, ControlFlowOp):
+            blocks = (_in_gates(block, names) for block in operation.blocks)
+            flat.append(operation.replace_blocks(blocks), step.qubits, step.clbits)
+        elif isinstance(operation, Barrier | Delay | Measure | Reset | Store):
+            flat.append(step, copy=False)
+        elif step.name == "u":  # which all other definitions come down to
+            flat.append(U3Gate(*step.params), step.qubits)
         else:
-            flat.compose(in_known_gates(step.operation.definition), step.qubits, inplace=True)
+            body = _in_gates(unrolled(_definition(operation)), names)
+            flat.compose(body, step.qubits, step.clbits, inplace=True)
     return flat
 
 
-def _as_standard(step: CircuitInstruction) -> Gate | None:
-    """Qiskit's gate of this name, if it has the same matrix."""
-    model = get_standard_gate_name_mapping()[step.name]
-    if step.is_parameterized() or len(step.params) != len(model.params):
-        return None
-    gate = model.base_class(*step.params)
-    if gate.num_qubits != len(step.qubits):
-        return None
-    return gate if abs(gate.to_matrix() - Operator(step.operation).data).max() < 1e-13 else None
+def _definition(operation: Operation) -> QuantumCircuit:
+    if (body := getattr(operation, "definition", None)) is not None:
+        return body
+    alone = QuantumCircuit(operation.num_qubits, operation.num_clbits)
+    alone.append(operation, alone.qubits, alone.clbits)
+    try:  # Cliffords, permutations and annotated gates have only a synthesis
+        return transpile(
+            alone, basis_gates=["u", "cx"], optimization_level=0, qubits_initially_zero=False
+        )
+    except TranspilerError:
+        raise InputError(
+            f"`circuit`: its gate {operation.name} has no definition; give it one, or save as .qpy"
+        ) from None

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from qiskit import QuantumCircuit
 from qiskit.quantum_info import SparsePauliOp
 from qiskit.transpiler import PassManager, StagedPassManager, Target, generate_preset_pass_manager
+from qiskit.transpiler.exceptions import TranspilerError
 from qiskit.transpiler.passes import Optimize1qGatesDecomposition
 
 from qlgt.execution.device import Backend, Device, resolve_device
@@ -14,7 +15,13 @@ from qlgt.execution.embedding.bonds import with_rzz
 from qlgt.execution.embedding.circuit import OnChip, embedded
 from qlgt.execution.embedding.moving import moved
 from qlgt.execution.layouts import final_positions as final_positions
-from qlgt.execution.layouts import initial_positions, layout_is_lost, off_device, set_layout
+from qlgt.execution.layouts import (
+    initial_positions,
+    layout_is_lost,
+    off_device,
+    set_layout,
+    with_marked_layout,
+)
 from qlgt.execution.native_gates import ROTATIONS, FoldAngles
 from qlgt.execution.patch import (
     best_chain,
@@ -23,11 +30,11 @@ from qlgt.execution.patch import (
     restricted,
     summed_error,
 )
-from qlgt.execution.qasm import in_known_gates
 from qlgt.support.errors import ConvergenceError, InputError
 from qlgt.support.seeds import derive_seed, run_seed
 from qlgt.synthesis.gates import two_qubit_gates
 from qlgt.synthesis.peephole import ShortenPairs
+from qlgt.synthesis.unrolling import unrolled
 
 _ROUTED_GATES = 6000  # two-qubit gates over all the seeds tried
 _MOST_SEEDS = 12
@@ -49,6 +56,7 @@ def fit_to_target(
     on the chip as a lattice, and any gates routed by the couplers' errors. Both take the target's
     other qubits to start in |0⟩.
     """
+    circuit = unrolled(circuit)
     if target is None:
         return circuit
 
@@ -154,7 +162,7 @@ def transpile(
     """A circuit on a device's healthy qubits and couplers, checked against its `Target`.
 
     Args:
-        circuit: Any circuit; it may have been routed before.
+        circuit: Gates and measurements. It may have been routed before, or read from a file.
         backend: A device's name or a `BackendV2`.
         seed: Fixes the choice among routings.
 
@@ -169,10 +177,17 @@ def transpile(
     if not isinstance(circuit, QuantumCircuit):
         raise InputError(f"circuit {circuit!r}: give a QuantumCircuit")
     device, seed = resolve_device(backend), run_seed(seed)
-    if circuit.layout is None or device.backend is None:
-        return place(circuit, device, seed)
-    narrow, ends = off_device(circuit)
-    routed = place(in_known_gates(narrow), device, seed)
+    circuit, ends = unrolled(with_marked_layout(circuit)), list[int]()
+    if circuit.layout is not None and device.backend is not None:
+        circuit, ends = off_device(circuit)
+    try:
+        routed = place(circuit, device, seed)
+    except TranspilerError as error:
+        others = {s.name for s in circuit.data if not s.is_standard_gate()} - {"barrier", "measure"}
+        raise InputError(
+            f"`circuit`: its {', '.join(sorted(others)) or 'gates'} can't be routed on "
+            f"{device.name}; give only measurements and gates that have a definition"
+        ) from error
     if ends:
         starts, finals = initial_positions(routed), final_positions(routed)
         set_layout(routed, starts[: len(ends)], [finals[end] for end in ends])
@@ -233,11 +248,11 @@ def map_observable(operator: SparsePauliOp, circuit: QuantumCircuit) -> SparsePa
     """
     if not isinstance(circuit, QuantumCircuit):
         raise InputError(f"circuit {circuit!r}: give a QuantumCircuit")
-    if layout_is_lost(circuit):
+    if layout_is_lost(circuit := with_marked_layout(circuit)):
         raise InputError(
-            "circuit: it has no record of where its logical qubits end, as OpenQASM keeps no "
-            "layout; save and load the original as .qpy, or give operator.apply_layout the list "
-            "on the last line of the .qasm file"
+            "circuit: it has no record of where its logical qubits end; save the original again "
+            "with this qlgt, as .qasm or .qpy, or give operator.apply_layout the list on the last "
+            "line of the .qasm file"
         )
     positions = final_positions(circuit)
     if operator.num_qubits > len(positions):

@@ -14,7 +14,7 @@ from qlgt.support.errors import InputError, named
 
 PathLike = str | os.PathLike[str]
 
-CIRCUIT_SUFFIXES = (".qpy", ".qasm")
+CIRCUIT_SUFFIXES = (".qpy", ".qasm", ".qasm2")
 FIGURE_SUFFIXES = (".png", ".pdf", ".svg")
 
 _BYTE_ORDER_MARKS = (  # UTF-32 first: its mark begins with UTF-16's

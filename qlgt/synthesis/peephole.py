@@ -34,7 +34,7 @@ class ShortenPairs(TransformationPass):
             return dag
         for run in dag.collect_2q_runs():
             cost = sum(3 if node.name == "swap" else node.num_qubits - 1 for node in run)
-            if cost < 2:
+            if cost < 2 or any(not n.is_standard_gate() and n.matrix is None for n in run):
                 continue
             wires = {q: i for i, q in enumerate(next(n for n in run if n.num_qubits == 2).qargs)}
             matrix = np.eye(4, dtype=complex)

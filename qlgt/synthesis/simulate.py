@@ -8,6 +8,7 @@ from qiskit.quantum_info import Statevector
 from qlgt.support.limits import require_memory
 from qlgt.support.types import Array
 from qlgt.synthesis.gates import gate_matrix
+from qlgt.synthesis.unrolling import unrolled
 
 _AER_FROM = 1 << 22  # amplitudes times gates
 _SPARSE_FROM, _SPARSE_SHARE = 18, 64  # qubits, and amplitudes for each that is not zero
@@ -16,7 +17,7 @@ _ROUNDING = 1e-14
 
 def final_state(circuit: QuantumCircuit, initial: Array | None = None) -> Array:
     """The state after the circuit, with its global phase. Qubits beyond `initial` start in |0⟩."""
-    size = 2**circuit.num_qubits
+    circuit, size = unrolled(circuit), 2**circuit.num_qubits
     require_memory(64 * size, f"a state vector on {circuit.num_qubits} qubits")
     state = np.zeros(size, complex)
     state[: 1 if initial is None else len(initial)] = 1 if initial is None else initial

@@ -1,12 +1,14 @@
 """The user's own circuits: checked, and written in gates that every later step knows."""
 
 from qiskit import QuantumCircuit, transpile
-from qiskit.circuit import ControlFlowOp
+from qiskit.circuit import ControlFlowOp, ParameterExpression, Reset, Store
 from qiskit.transpiler.exceptions import TranspilerError
 
 from qlgt.qubits.encoded import Encoded
 from qlgt.support.errors import InputError
 from qlgt.support.provenance import fingerprint
+from qlgt.synthesis.layout_marks import layout_is_lost, read_marks
+from qlgt.synthesis.unrolling import unrolled
 
 _KNOWN_GATES = ["u", "p", "rx", "ry", "rz", "h", "x", "y", "z", "s", "sdg", "sx", "cx", "cz"]
 
@@ -14,17 +16,17 @@ _KNOWN_GATES = ["u", "p", "rx", "ry", "rz", "h", "x", "y", "z", "s", "sdg", "sx"
 def checked_circuit(
     argument: str, circuit: object, encoded: Encoded, *, free: bool = False
 ) -> QuantumCircuit:
-    """The circuit without final measurements. `free` allows parameters."""
+    """The circuit without final measurements. `free` allows parameters.
+
+    Of a routed circuit, the qubits on which the logical ones end come first.
+    """
     if not isinstance(circuit, QuantumCircuit):
         raise InputError(f"`{argument}` {circuit!r}: give a QuantumCircuit")
-    if circuit.num_qubits < encoded.num_qubits:
+    if (width := len(_logical_qubits(argument, circuit))) < encoded.num_qubits:
         raise InputError(
-            f"`{argument}`: has {circuit.num_qubits} qubits, and the {encoded.encoding} code "
+            f"`{argument}`: has {width} qubits, and the {encoded.encoding} code "
             f"needs {encoded.num_qubits}; build it on encoded.num_qubits"
         )
-    layout = circuit.layout
-    if layout and any(i != q for i, q in enumerate(layout.final_index_layout())):
-        raise InputError(f"`{argument}`: is routed already; give it as it was before transpiling")
     if circuit.num_parameters and not free:
         raise InputError(
             f"`{argument}`: has free parameters; give them values with assign_parameters"
@@ -32,15 +34,29 @@ def checked_circuit(
     return _in_known_gates(argument, circuit)
 
 
+def _logical_qubits(argument: str, circuit: QuantumCircuit) -> list[int]:
+    """Where each logical qubit is at the circuit's end."""
+    if marks := read_marks(circuit):
+        return marks[2]
+    if layout_is_lost(circuit):
+        raise InputError(
+            f"`{argument}`: is on a device's qubits, with no record of which are the logical ones; "
+            "write its file again with this qlgt, or if qubit k is the encoded qubit k, give "
+            "QuantumCircuit(circuit.qubits, circuit.clbits).compose(circuit)"
+        )
+    layout = circuit.layout
+    return list(layout.final_index_layout() if layout else range(circuit.num_qubits))
+
+
 def _in_known_gates(argument: str, circuit: QuantumCircuit) -> QuantumCircuit:
     gates, used = QuantumCircuit(circuit.qubits, global_phase=circuit.global_phase), set()
-    # `initialize` is a reset and a state preparation.
-    for step in circuit.remove_final_measurements(inplace=False).decompose("initialize").data:
+    flat = unrolled(circuit, argument).remove_final_measurements(inplace=False)
+    for step in flat.decompose("initialize").data:  # which is a reset and a state preparation
         if step.name in ("barrier", "delay") or (
             step.name == "reset" and step.qubits[0] not in used
         ):
             continue
-        if step.clbits or step.name == "reset" or isinstance(step.operation, ControlFlowOp):
+        if step.clbits or isinstance(step.operation, Reset | Store | ControlFlowOp):
             raise InputError(
                 f"`{argument}`: has a {step.name} before its end; give a unitary circuit"
             )
@@ -50,11 +66,26 @@ def _in_known_gates(argument: str, circuit: QuantumCircuit) -> QuantumCircuit:
         plain = transpile(gates, basis_gates=_KNOWN_GATES, optimization_level=0)
     except TranspilerError as error:
         raise InputError(f"`{argument}`: can't be written in standard gates ({error})") from None
-    return QuantumCircuit(circuit.num_qubits).compose(plain)
+    # All qubits start in |0⟩, so renumbering undoes a routing. A device's idle qubits are dropped.
+    busy = sorted({plain.find_bit(qubit).index for step in plain.data for qubit in step.qubits})
+    order = dict.fromkeys([*_logical_qubits(argument, circuit), *busy])
+    narrow = QuantumCircuit(len(order), global_phase=plain.global_phase)
+    wires = dict(zip((plain.qubits[index] for index in order), narrow.qubits, strict=True))
+    for step in plain.data:
+        narrow.append(step.replace(qubits=[wires[qubit] for qubit in step.qubits]), copy=False)
+    return narrow
 
 
 def circuit_fingerprint(circuit: QuantumCircuit) -> str:
+    def written(values: list[object]) -> str:
+        """The repr of an expression such as 2θ is only its address."""
+        parts = (str(v) if type(v) is ParameterExpression else repr(v) for v in values)
+        return f"[{', '.join(parts)}]"
+
     plain = _in_known_gates("ansatz", circuit)
     return fingerprint(
-        [(s.name, [plain.find_bit(q).index for q in s.qubits], str(s.params)) for s in plain.data]
+        [
+            (s.name, [plain.find_bit(q).index for q in s.qubits], written(s.params))
+            for s in plain.data
+        ]
     )

@@ -6,7 +6,7 @@ import zlib
 
 import numpy as np
 import pytest
-from qiskit import QuantumCircuit, qasm3, qpy
+from qiskit import QuantumCircuit, qasm2, qasm3, qpy
 from qiskit.circuit import Gate, ParameterVector
 from qiskit.circuit.library import get_standard_gate_name_mapping
 from qiskit.providers.fake_provider import GenericBackendV2
@@ -44,6 +44,8 @@ def test_every_standard_gate_keeps_its_phase(name):
     circuit = QuantumCircuit(max(1, gate.num_qubits), global_phase=0.2)
     circuit.append(gate, range(gate.num_qubits))
     check_text(circuit)
+    second = qasm2.loads(to_qasm(circuit, 2), strict=True)
+    np.testing.assert_allclose(Operator(second).data, Operator(circuit).data, atol=1e-12)
 
 
 def test_nested_gates_keep_their_phases_through_two_exports():
@@ -78,11 +80,11 @@ def routed(device):
 
 def test_a_devices_file_keeps_its_gates_and_phase(routed):
     assert routed.count_ops()["ecr"] % 8  # or phases of π/4 would cancel
-    assert check_text(routed).count_ops() == routed.count_ops()
+    assert check_text(routed).count_ops() == {**routed.count_ops(), "barrier": 4}
 
 
-def test_a_reloaded_devices_file_can_be_saved_but_has_no_layout(device, routed, tmp_path):
-    loaded = qasm3.loads(to_qasm(routed))
+def test_a_devices_file_without_marks_can_be_saved_but_has_no_layout(device, routed, tmp_path):
+    loaded = qasm3.loads(re.sub("barrier.*", "", to_qasm(routed)))
     for suffix in ("qasm", "qpy"):
         qlgt.save_circuit(loaded, tmp_path / f"again.{suffix}")
     with (tmp_path / "again.qpy").open("rb") as stream:
