@@ -5,6 +5,7 @@ calls of the client are replaced. The one device, `ibm_mock`, runs circuits with
 wide circuit it draws each bit on its own, so only one-qubit values come out right.
 """
 
+import copy
 import io
 import json
 import logging
@@ -115,12 +116,14 @@ class Cloud:
     """`jobs` is what arrived, and `pauses` what qlgt would have slept.
 
     A new job takes its status from the front of `statuses`, and is completed if that is empty.
+    `fractional` gives the device rx and rzz, and `untimed` picks gates that state no duration.
     """
 
     def __init__(self, monkeypatch):
         self.instances, self.device, self.error_factor = ["open"], "manila", 1.0
         self.jobs, self.statuses, self.pauses, self._faults = [], [], [], []
-        self.on_pause = lambda: None
+        self.on_pause, self.fractional = lambda: None, False
+        self.untimed = lambda gate, qubits: False
         monkeypatch.setenv("QISKIT_IBM_TOKEN", TOKEN)  # it comes before any saved account
         monkeypatch.setenv("USAGE_DATA_OPT_OUT", "True")
         monkeypatch.setattr(logging.getLogger("qiskit_ibm_runtime"), "handlers", [])
@@ -223,6 +226,10 @@ class Cloud:
                 return 200, self._properties()
             case ["GET ", "instances", "usage"]:
                 return 200, {}
+            case ["POST ", "sessions"]:
+                return 200, {"id": "batch0"}
+            case ["PATCH ", "sessions", "batch0"]:
+                return 204, ""
             case ["POST ", "jobs"]:
                 status = self.statuses.pop(0) if self.statuses else "Completed"
                 self.jobs.append(Submission(len(self.jobs), instance, json.loads(body), status))
@@ -240,11 +247,21 @@ class Cloud:
     def _snapshot(self, kind):
         folder = files("qiskit_ibm_runtime.fake_provider") / "backends" / self.device
         snapshot = json.loads((folder / f"{kind}_{self.device}.json").read_text())
+        for name, twin in {"rx": "sx", "rzz": "cx"}.items() if self.fractional else ():
+            if kind == "conf":
+                snapshot["basis_gates"].append(name)
+                own = next(gate for gate in snapshot["gates"] if gate["name"] == twin)
+                snapshot["gates"].append(own | {"name": name, "parameters": ["theta"]})
+            else:
+                twins = [copy.deepcopy(gate) for gate in snapshot["gates"] if gate["gate"] == twin]
+                snapshot["gates"] += [gate | {"gate": name} for gate in twins]
         return snapshot | {"backend_name": "ibm_mock"}
 
     def _properties(self):
         properties = self._snapshot("props")
         for gate in properties["gates"]:
+            if self.untimed(gate["gate"], gate["qubits"]):
+                gate["parameters"] = [p for p in gate["parameters"] if p["name"] != "gate_length"]
             for entry in gate["parameters"]:
                 if entry["name"] == "gate_error":
                     entry["value"] = min(1.0, entry["value"] * self.error_factor)

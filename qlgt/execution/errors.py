@@ -1,5 +1,9 @@
 """Errors that decide what is tried next: another mitigation, or a job sought or sent again."""
 
+from importlib.metadata import version
+from operator import attrgetter
+from typing import Any
+
 from qlgt.support.errors import InputError, JobError
 
 
@@ -22,3 +26,15 @@ class ServiceError(JobError):
     passing = False
     in_doubt = False
     retry_after = 0.0
+
+
+def private(owner: object, name: str, requirement: str) -> Any:
+    """A library's private attribute, which the releases of `requirement` ("name==1.2.*") have."""
+    try:
+        return attrgetter(name)(owner)
+    except AttributeError:
+        package = requirement.partition("==")[0]
+        raise InputError(
+            f"{package} {version(package)} has no {type(owner).__name__}.{name}, which qlgt "
+            f'needs; upgrade qlgt, or run pip install "{requirement}"'
+        ) from None

@@ -74,6 +74,9 @@ def _explained(action: str, error: Exception) -> ServiceError:
     if response is not None:
         cause = f"HTTP {status}: {_reason(response)}"
     remedy = _REMEDIES.get(status or 0, "check the account and the connection, and try again")
+    if type(error).__module__ == "qiskit_ibm_runtime.exceptions" and len([*_causes(error)]) == 1:
+        # The client's own objection. Only messages that pass on another's can quote the token.
+        cause, remedy = " ".join(str(error).strip("'\"").split()), _REMEDIES[400]
     fault = ServiceError(f"IBM's service could not {action} ({cause}); {remedy}")
     unanswered = transport is not None and (status is None or status >= 500)
     fault.status, fault.passing = status, unanswered or status == _TOO_MANY_REQUESTS

@@ -11,7 +11,7 @@ from qiskit.providers import BackendV2
 from qiskit.providers.exceptions import QiskitBackendNotFoundError
 from qiskit.transpiler import Target
 
-from qlgt.execution.errors import JobFailedError, ServiceError
+from qlgt.execution.errors import JobFailedError, ServiceError, private
 from qlgt.execution.guard import (
     BRIEF,
     RATE_LIMITED,
@@ -26,6 +26,7 @@ from qlgt.support.progress import Event, Progress, silent
 _FORBIDDEN = 403
 _FIRST_POLL, _SLOWEST_POLL = 0.5, 10.0  # seconds
 _RETRY = "`retry_failed` sends it afresh"
+_private = partial(private, requirement="qiskit-ibm-runtime==0.52.*")
 
 
 def open_service() -> Any:
@@ -46,24 +47,45 @@ def _account() -> Any:
         ) from None
 
 
-def find_backend(name: str, instance: str | None = None, fractional: bool = False) -> BackendV2:
+def find_backend(
+    name: str,
+    instance: str | None = None,
+    fractional: bool = False,
+    calibration_id: str | None = None,
+) -> BackendV2:
     """The account's device of this `name`, with its calibration loaded.
 
     `instance` is the one to pay, if not the account's choice. `fractional` adds fractional gates.
+    `calibration_id` names a calibration other than the device's own.
     """
-    backend = patiently(f"look up {name}", partial(_backend, name, instance, fractional))
+    lookup = partial(_backend, name, instance, fractional, calibration_id)
+    backend = patiently(f"look up {name}", lookup)
     target_of(backend)
     return backend
 
 
-def _backend(name: str, instance: str | None, fractional: bool) -> BackendV2:
+def instance_of(backend: BackendV2) -> str | None:
+    return _private(backend, "_instance")
+
+
+def _backend(
+    name: str, instance: str | None, fractional: bool, calibration_id: str | None
+) -> BackendV2:
+    from qiskit_ibm_runtime.exceptions import IBMInputValueError
+
     service = _account()  # a new one for each attempt: it remembers a listing that failed
     try:
-        return service.backend(name, instance, use_fractional_gates=fractional)
+        return service.backend(name, instance, fractional, calibration_id)
+    except IBMInputValueError as error:
+        remedy = "leave out `fractional_gates`, or " * fractional
+        raise InputError(
+            f"`backend` {name}: IBM's client refuses it ({error.message}); "
+            f"{remedy}choose another device"
+        ) from None
     except QiskitBackendNotFoundError:
         pass
     # The client says "not found" for a dropped connection too. Only its lower layer tells which.
-    for client in service._get_api_clients().values():
+    for client in _private(service, "_get_api_clients")().values():
         try:
             with service_errors(f"look up {name}"):
                 listed = [device["name"] for device in client.list_backends(True)]
@@ -98,10 +120,9 @@ def submit(
 
     It is sent again only if the service refused it for coming too soon, or if it never left.
     """
-    import qiskit_ibm_runtime
 
     def attempt() -> str:
-        sampler = qiskit_ibm_runtime.SamplerV2(mode=backend)
+        sampler = _sampler(backend)
         sampler.options.environment.job_tags = ["qlgt", tag]
         with _single_post(backend):
             return str(sampler.run(circuits, shots=shots).job_id())
@@ -109,10 +130,33 @@ def submit(
     return patiently("take the job", attempt, RATE_LIMITED, progress)
 
 
+def check_can_submit(backend: BackendV2) -> None:
+    """Refuse what the client would refuse without asking the service, before a file is written."""
+    _sampler(backend)
+    _session(backend)
+
+
+def _sampler(backend: BackendV2) -> Any:
+    import qiskit_ibm_runtime
+
+    try:
+        return qiskit_ibm_runtime.SamplerV2(mode=backend)
+    except ValueError as error:
+        raise InputError(
+            f"`backend` {backend.name}: IBM's client refuses it ({error}); inside a Batch or a "
+            "Session, give the very backend object that it was opened with, and not a name"
+        ) from None
+
+
+def _session(backend: BackendV2) -> Any:
+    client = _private(backend.service, "_get_api_client")(instance_of(backend))
+    return _private(client, "_session")
+
+
 @contextmanager
 def _single_post(backend: BackendV2) -> Iterator[None]:
     """The client repeats a POST after a gateway's error, though the first may have made a job."""
-    session = backend.service._get_api_client(backend._instance)._session
+    session = _session(backend)
     address = f"{session.base_url}/jobs"
     posted = []
 

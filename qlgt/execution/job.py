@@ -1,5 +1,6 @@
 """An experiment on its way through a backend, saved so that nothing is lost or sent twice."""
 
+import dataclasses
 import uuid
 from collections import Counter
 from collections.abc import Iterator
@@ -15,8 +16,10 @@ from qlgt.execution import ibm
 from qlgt.execution.batches import Batch, split_into_batches
 from qlgt.execution.device import Device, resolve_device
 from qlgt.execution.devices.base import Counts
+from qlgt.execution.devices.remote import IBMDevice
 from qlgt.execution.errors import JobFailedError, ServiceError
 from qlgt.execution.experiment import Experiment, Marginals, is_marginals
+from qlgt.execution.mitigation import choice as mitigations
 from qlgt.execution.samplers import on_device, sample_locally, sample_task
 from qlgt.execution.simulation import (
     Simulation,
@@ -30,6 +33,7 @@ from qlgt.support.progress import Event, Notice, Progress, silent
 from qlgt.support.provenance import package_versions
 
 FORMAT, FORMAT_VERSION = "qlgt-job", 2
+_OWN_METHODS = {kind.name for kind in mitigations.BUILT_IN}
 
 
 @dataclass
@@ -37,7 +41,7 @@ class Job:
     """`record` is the caller's, in its stored form. `max_shots` limits the shots per call.
 
     `simulation` says how the counts were approximated, if they were. A forecast gives some tasks
-    `marginals` in place of counts.
+    `marginals` in place of counts. `calibration_id` is that of an IBM device, if one was chosen.
     """
 
     experiment: Experiment
@@ -52,6 +56,7 @@ class Job:
     versions: dict[str, str] = field(default_factory=package_versions)
     simulation: Simulation | None = None
     marginals: dict[int, Marginals] = field(default_factory=dict)
+    calibration_id: str | None = None
 
     @classmethod
     def create(
@@ -65,6 +70,9 @@ class Job:
         batches = split_into_batches(experiment, device)
         job = cls(experiment, record, device.name, device.remote, batches, path, device)
         job.max_shots, job.found_by_name = max_shots, device.found_by_name
+        if isinstance(device, IBMDevice):
+            ibm.check_can_submit(device.backend)
+            job.calibration_id = device.backend.calibration_id
         job.save()
         return job
 
@@ -73,13 +81,17 @@ class Job:
         keys = ("experiment", "context", "backend", "remote", "batches", "versions")
         data = read_document(path, FORMAT, FORMAT_VERSION, keys)
         with naming_damage(path):
-            experiment = Experiment.from_json(data["experiment"])
+            methods = dict(data["experiment"]["mitigation"].items())
+            own = {name: methods[name] for name in methods if name in _OWN_METHODS}
+            experiment = Experiment.from_json(data["experiment"] | {"mitigation": own})
             batches = [Batch(**batch) for batch in data["batches"]]
             record = dict(data["context"].items())
             simulation = stored_simulation(data.get("simulation"))
             marginals = _stored_marginals(data.get("marginals", {}), experiment)
+        # An error in making a method of the user's says nothing about the file.
+        experiment = dataclasses.replace(experiment, mitigation=mitigations.from_json(methods))
         target = Path(path).expanduser()
-        return cls(
+        job = cls(
             experiment,
             record,
             data["backend"],
@@ -92,7 +104,11 @@ class Job:
             data["versions"],
             simulation,
             marginals,
+            data.get("calibration_id"),
         )
+        with naming_damage(path):
+            job._totals()
+        return job
 
     @property
     def job_ids(self) -> list[str]:
@@ -103,6 +119,8 @@ class Job:
         for batch in list(self.batches):
             if batch.counts is not None or self._was_sent(batch):
                 continue
+            with naming_damage(str(self.path)):
+                len(self.experiment.circuits)  # which unpacks stored ones
             if self.remote:
                 self._send(batch, progress)
             elif self._device.paid or len(self.batches) > 1:
@@ -135,6 +153,7 @@ class Job:
             content = batches | {"context": self.record | own} | self._fixed_content
             content |= {"simulation": self.simulation} if self.simulation else {}
             content |= {"marginals": _marginals_json(self.marginals)} if self.marginals else {}
+            content |= {"calibration_id": self.calibration_id} if self.calibration_id else {}
             write_document(self.path, FORMAT, FORMAT_VERSION, content)
 
     def _totals(self) -> list[Counter[int]]:
@@ -157,7 +176,23 @@ class Job:
             raise InputError(
                 f"backend {self.device.name}: {self.path} was begun on {self.backend}; give that"
             )
-        return self.device or resolve_device(self.backend)
+        return self._ibm_device() if self.remote else self.device or resolve_device(self.backend)
+
+    def _ibm_device(self) -> Device:
+        """The device with the gates and the calibration that the circuits were compiled for."""
+        gates = {name for circuit in self.experiment.circuits for name in circuit.count_ops()}
+        fractional, instance = gates & {"rx", "rzz"}, None
+        calibration_id = self.calibration_id
+        if (given := self.device) is not None:
+            if not isinstance(given, IBMDevice):
+                return given
+            instance, own = ibm.instance_of(given.backend), given.backend.calibration_id
+            if all(name in given.backend.target for name in fractional) and (
+                own or not calibration_id
+            ):
+                return given
+            calibration_id = own or calibration_id
+        return IBMDevice(ibm.find_backend(self.backend, instance, bool(fractional), calibration_id))
 
     @cached_property
     def _service(self) -> Any:

@@ -6,6 +6,7 @@ import numpy as np
 from qiskit.quantum_info import process_fidelity
 from qiskit.transpiler import Target
 
+from qlgt.execution.errors import private
 from qlgt.support.errors import InputError, warn
 
 if TYPE_CHECKING:
@@ -44,7 +45,7 @@ def noisy_target(noise_model: "NoiseModel") -> Target:
             f"noise_model: its gates {', '.join(sorted(idle))} would never run; put the errors on "
             "sx, x, rx, rz, r or u, and on cx, cz, ecr, rxx, ryy, rzx or rzz"
         )
-    if any(len(on) == 2 for errors in noise_model._local_quantum_errors.values() for on in errors):
+    if any(len(on) == 2 for errors in _errors(noise_model, "local").values() for on in errors):
         warn(
             "the noise model names single couplers, and gates on other pairs run without noise; "
             "to respect its couplers, pass the backend that it came from"
@@ -61,13 +62,17 @@ def _gate_set(size: int, rates: dict[str, float]) -> tuple[str, ...]:
     return next(s for s, rate in zip(sets, noise, strict=True) if _COMPARABLE * rate >= max(noise))
 
 
+def _errors(noise_model: "NoiseModel", kind: str) -> Any:
+    """Aer has no public way to read a model's errors back as channels."""
+    return private(noise_model, f"_{kind}_quantum_errors", "qiskit-aer==0.18.*")
+
+
 def _error_rates(noise_model: "NoiseModel") -> dict[int, dict[str, float]]:
     """Each gate's process infidelity, by its number of qubits; the median, where qubits differ."""
-    # Aer has no public way to read a model's errors back as channels.
     errors: dict[str, list[Any]] = {
-        gate: [error] for gate, error in noise_model._default_quantum_errors.items()
+        gate: [error] for gate, error in _errors(noise_model, "default").items()
     }
-    for gate, local in noise_model._local_quantum_errors.items():
+    for gate, local in _errors(noise_model, "local").items():
         errors.setdefault(gate, []).extend(local.values())
     rates: dict[int, dict[str, float]] = {}
     for gate in errors.keys() - _NOT_GATES:

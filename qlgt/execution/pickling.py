@@ -14,8 +14,9 @@ class _Pickler(pickle.Pickler):
         if isinstance(value, IBMBackend):
             return ibm.find_backend, (
                 value.name,
-                value._instance,
+                ibm.instance_of(value),
                 value.options.use_fractional_gates,
+                value.calibration_id,
             )
         return NotImplemented
 

@@ -3,6 +3,7 @@
 import copy
 import dataclasses
 import pickle
+from collections.abc import Sequence
 from datetime import datetime
 from functools import cached_property
 from pathlib import Path
@@ -10,7 +11,10 @@ from typing import TYPE_CHECKING, Any, Generic, TypeVar, cast
 
 from qlgt.execution.analysis import analyse
 from qlgt.execution.device import Backend, resolve_device
+from qlgt.execution.devices.base import Counts
+from qlgt.execution.experiment import Marginals
 from qlgt.execution.job import Job
+from qlgt.execution.mitigation.choice import BUILT_IN
 from qlgt.execution.pickling import without_account
 from qlgt.execution.preview import Preview
 from qlgt.execution.samplers import checked_shot_limit
@@ -18,7 +22,7 @@ from qlgt.runs.measurement import Measurement
 from qlgt.runs.records import record_from_json
 from qlgt.runs.results import EstimateResult, QuenchResult
 from qlgt.support import checks
-from qlgt.support.errors import InputError, JobError
+from qlgt.support.errors import InputError, JobError, collected_warnings
 from qlgt.support.files import PathLike, check_new_job_file, naming_damage
 from qlgt.support.progress import Notice, Progress, silent
 
@@ -109,7 +113,7 @@ class PreparedRun(Generic[Result]):
         job = self._submit(job_file, keep=self.remote)
         if job.path is not None:  # the very result that `collect` would give
             job = Job.load(job.path, self._device)
-        return cast(Result, _finish(job, wait=True, progress=self._progress))
+        return cast(Result, _finish(job, job.counts(wait=True, progress=self._progress)))
 
     def __reduce__(self) -> tuple[Any, ...]:
         if self.remote:
@@ -205,12 +209,20 @@ def collect(
         job.submit(progress)
     if retry_failed:
         job.resend_failed(progress)
-    with naming_damage(job_file):
-        return _finish(job, wait, progress)
+    counts = job.counts(wait=wait, progress=progress)
+    try:
+        return _finish(job, counts)
+    except Exception:
+        # The file is at fault only if it fails without the user's own methods too.
+        own = tuple(method for method in job.experiment.mitigation if type(method) in BUILT_IN)
+        job.experiment = dataclasses.replace(job.experiment, mitigation=own)
+        with naming_damage(job_file), collected_warnings():
+            _finish(job, counts)
+        raise
 
 
-def _finish(job: Job, wait: bool, progress: Progress) -> Any:
-    points = analyse(job.experiment, job.counts(wait=wait, progress=progress))
+def _finish(job: Job, counts: Sequence[Counts | Marginals]) -> Any:
+    points = analyse(job.experiment, counts)
     record = record_from_json(job.record, job.path)
     result = record.result(points, job.experiment.shots, job.job_ids)
     if job.simulation is None:

@@ -10,6 +10,7 @@ from qlgt.support.errors import InputError
 
 class IBMDevice(Device):
     remote = found_by_name = True
+    backend: BackendV2
 
     def __init__(self, backend: BackendV2) -> None:
         self.name, self.target, self.backend = backend.name, ibm.target_of(backend), backend
