@@ -3,6 +3,7 @@
 import importlib
 import io
 import os
+import re
 import sys
 from collections.abc import Sequence
 
@@ -55,10 +56,23 @@ def _dispatch(name: str = "--help", *arguments: str) -> int:
     app.command(getattr(importlib.import_module(f"qlgt.cli.{COMMANDS[name][0]}"), name))
     try:
         return int(
-            app([name, *arguments], exit_on_error=False, print_error=False, verbose=False) or 0
+            app([name, *_joined(arguments)], exit_on_error=False, print_error=False, verbose=False)
+            or 0
         )
     except CycloptsError as error:
         raise InputError(f"{' '.join(str(error).split())} See `qlgt {name} --help`.") from None
+
+
+def _joined(arguments: Sequence[str]) -> list[str]:
+    """Each value that starts like a negative number, tied to its option so that it isn't one."""
+    joined: list[str] = []
+    for argument in arguments:
+        after_option = joined and re.fullmatch(r"--[a-z][\w-]*|-[a-zA-Z]", joined[-1])
+        if after_option and re.match(r"-(\.?\d|inf|nan|pi)", argument):
+            joined[-1] += f"={argument}"
+        else:
+            joined.append(argument)
+    return joined
 
 
 def run(arguments: Sequence[str]) -> int:

@@ -94,6 +94,12 @@ def flavour(text: str) -> list[tuple[float, float]]:
     return [(real("--flavour", mass), potential) for potential in potentials]
 
 
+def reals(option: str, text: str) -> list[float]:
+    """A list of values, and of even ranges FROM:TO:N."""
+    values = (value for item in items(text) for value in evenly_spaced(option, item))
+    return list(dict.fromkeys(values))
+
+
 def evenly_spaced(option: str, text: str) -> list[float]:
     """One value, or FROM:TO:N with both ends."""
     if ":" not in text:
