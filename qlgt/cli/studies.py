@@ -92,7 +92,7 @@ def scan(
 
     Give --beta as FROM:TO:N, evenly spaced in the logarithm, or as a list.
     --lattice, --mass, --variables, --basis, -l and --levels take lists too.
-    A chemical potential takes an even range, as in --flavour 0.1,0:3:13.
+    The mass and a chemical potential take even ranges: --mass -2:2:5, --flavour 0.1,0:3:13.
     """
     with output.session(plot) as terminal:
         _check_export(output, csv, out)
@@ -137,7 +137,7 @@ def plot(
     quantity: Annotated[
         Text,
         option(
-            "plaquette, energy, or an observable; by default the plaquette, on a chain the "
+            "plaquette, energy, gap, or an observable; by default the plaquette, on a chain the "
             "condensate, and against a chemical potential the densities.",
             metavar="NAME",
         ),

@@ -1,7 +1,12 @@
 """The tables of the commands that run many cases: converge, resources and scan."""
 
-from qlgt.cli.views import Data, View, cell, flat, masses, table, truncation
-from qlgt.support.display import with_error
+import itertools
+
+from qlgt.cli.views import Data, View, cell, masses, table, truncation
+from qlgt.studies.scans.summary import QUANTITIES, methods_of, values_of
+from qlgt.support.display import estimated, with_error
+
+_TRUNCATION = "trunc. error"
 
 
 def converge(data: Data) -> View:
@@ -95,19 +100,28 @@ def scan(data: Data) -> View:
             row["truncation"] = truncation(inputs if failed else point)
         row["beta"] = point["beta"]
         rows.append(row | ({"energy": "failed"} if failed else _scan_values(point)))
-    order = ("model", "truncation", "beta", "plaquette", "condensate", "energy", "numbers")
+    values = [(name, f"{name} {_TRUNCATION}") for name in QUANTITIES]
+    order = ["model", "truncation", "beta", *itertools.chain(*values), "numbers"]
+    methods = [methods_of(point) for point in points if point["status"] == "ok"]
+    # Methods get columns only where the points differ in them.
+    shared = {
+        r: n for own in methods[:1] for r, n in own.items() if all(m.get(r) == n for m in methods)
+    }
+    order += (role for role in ("ansatz", "simulator", "reference") if role not in shared)
     shown = [name for name in order if any(name in row for row in rows)]
+    header = [_TRUNCATION if name.endswith(_TRUNCATION) else name for name in shown]
+    named = [", ".join(f"{role}: {name}" for role, name in shared.items())] * bool(shared)
     summary = f"{len(rows)} points: {data['computed']} new, {data['failed']} failed"
-    values = table(shown, ([*map(row.get, shown)] for row in rows), 6)
-    return [values, *map(_jump, data["jumps"]), summary]
+    drawn = table(header, ([*map(row.get, shown)] for row in rows), 6)
+    return [drawn, *named, *map(_jump, data["jumps"]), summary]
 
 
 def _scan_values(point: Data) -> dict[str, str]:
-    errors = point.get("observable_errors", {})
-    errors = errors | {name: point.get(f"{name}_error") for name in ("plaquette", "energy")}
-    names = "plaquette" if point["plaquette"] is not None else "condensate", "energy"
-    found = flat(point)
-    row = {name: with_error(found[name], errors.get(name) or 0) for name in names if name in found}
+    row = methods_of(point)
+    for name, found in values_of(point).items():
+        row[name] = with_error(found.value, found.error or 0)
+        if point["inputs"]["method"] != "monte-carlo":
+            row[f"{name} {_TRUNCATION}"] = estimated(found.truncation_error)
     numbers = ", ".join(f"{round(n, 2) + 0:g}" for n in point.get("flavour_numbers", ()))
     return row | ({"numbers": numbers} if numbers else {})
 

@@ -1,13 +1,17 @@
 """Training from shots on the backend, with a checkpoint after every iteration."""
 
+import dataclasses
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from qlgt.ansatze.base import Trained
+from qlgt.ansatze.base import Ansatz, Trained
 from qlgt.ansatze.fit import uses_moves
+from qlgt.bases.adapted import Adapted
+from qlgt.bases.electric import Electric
+from qlgt.bases.magnetic import Magnetic
 from qlgt.execution.analysis import analyse
 from qlgt.execution.designer import ExperimentBuilder, RoutedState
 from qlgt.execution.experiment import Experiment
@@ -15,17 +19,22 @@ from qlgt.execution.job import Job
 from qlgt.execution.mitigation.renormalisation import Renormalisation
 from qlgt.optimisers.parabola import ParabolaStep
 from qlgt.optimisers.sinusoid import SinusoidStep
-from qlgt.qubits.encoded import Observable
+from qlgt.qubits.encode import encode
+from qlgt.qubits.encoded import Encoded, Observable
 from qlgt.runs.estimator import Estimator, NearGroundPlan
+from qlgt.runs.own_parts import is_own, own_hashes, released_ansatz
 from qlgt.support import checks
-from qlgt.support.errors import InputError
+from qlgt.support.content import is_all_content
+from qlgt.support.errors import InputError, warn
 from qlgt.support.files import PathLike, check_output, naming_damage, read_document, write_document
 from qlgt.support.progress import Event, silent
 from qlgt.support.provenance import fingerprint
 from qlgt.support.seeds import derive_seed
 from qlgt.synthesis.measurement.plan import measurement_plan
+from qlgt.truncation.truncate import truncate
 
 FORMAT, FORMAT_VERSION = "qlgt-checkpoint", 1
+_RULES = 3  # the version of what a basis's options stand for; the releases wrote none
 _MOST_HARMONICS = 4
 
 
@@ -91,7 +100,66 @@ def load_checkpoint(
             f"`checkpoint` {path}: belongs to a run with another "
             f"{', '.join(changed)}; repeat its options, or name a new file"
         )
+    kind = found.inputs.get("basis"), found.inputs.get("background")
+    if inputs and inputs["static"] and kind == ("magnetic", "centred") and "rules" not in saved:
+        warn(
+            f"`checkpoint` {path}: an earlier release trained its angles on other registers round "
+            "the `static` charges; give more `sweeps`, so that they adapt"
+        )
     return found
+
+
+def with_stored_choices(encoded: Encoded, saved: Checkpoint | None) -> Encoded:
+    """The problem in the checkpoint's basis, as far as that was left to qlgt to choose."""
+    ham, was = encoded.hamiltonian, saved.inputs if saved else {}
+    auto, kinds = ham.automatic, {kind.name: kind for kind in (Electric, Magnetic, Adapted)}
+    if not {*_changed(was, encoded.describe())} & {
+        "basis",
+        "background",
+        "resolution",
+        "cutoff",
+        "levels",
+    }:
+        return encoded
+    background = was.get("background", "tree")
+    if auto is None and type(ham.basis) is Adapted and "background" not in was:
+        basis = dataclasses.replace(ham.basis, background=background)
+    elif (
+        auto
+        and was.get("basis") in kinds
+        and auto.background in ("centred", was.get("background", auto.background))
+        and auto.accuracy == was.get("accuracy")
+        and (auto.accuracy or auto.cutoff == was.get("cutoff"))
+    ):
+        kind = kinds[was["basis"]]
+        named = {f.name: was[f.name] for f in dataclasses.fields(kind) if was.get(f.name)}
+        basis = kind(**named | {"background": background})
+    else:
+        return encoded
+    stored = dataclasses.replace(truncate(ham.model, basis), automatic=auto)
+    return encode(stored, getattr(encoded, "code", encoded.encoding))
+
+
+def with_own_parts(
+    inputs: dict[str, Any], training: ShotTraining, estimator: Estimator, ansatz: Ansatz
+) -> dict[str, Any]:
+    """A run's inputs with the hashes of the user's parts, in the form that its checkpoint has.
+
+    The form is kept because the inputs name the files of paid jobs.
+    """
+    hashes, saved = own_hashes(estimator, ansatz), load_checkpoint(training)
+    if saved is None:
+        return inputs | hashes
+    hashes = {name: value for name, value in hashes.items() if name in saved.inputs}
+    stored = saved.inputs.get("custom_ansatz")
+    if is_own(ansatz) and hashes.get("custom_ansatz") != stored == released_ansatz(ansatz):
+        hashes["custom_ansatz"] = stored
+        if not is_all_content(ansatz):
+            warn(
+                f"`checkpoint` {training.checkpoint}: an earlier release wrote it, and knew an "
+                "ansatz only by its public attributes; if it had another circuit, name a new file"
+            )
+    return inputs | hashes
 
 
 def _changed(saved: dict[str, Any], inputs: dict[str, Any]) -> list[str]:
@@ -134,6 +202,11 @@ class Trainer:
         saved = load_checkpoint(training, inputs) or Checkpoint(
             inputs, [*trained.parameters], [], 0
         )
+        if "custom_ansatz" in inputs and len(saved.parameters) != len(trained.parameters):
+            raise InputError(
+                f"`checkpoint` {training.checkpoint}: has {len(saved.parameters)} parameters, and "
+                f"`ansatz` has {len(trained.parameters)}; repeat its ansatz, or name a new file"
+            )
         self.energies, self.shots = saved.energies, saved.shots
         with naming_damage(str(training.checkpoint)):
             self.parameters = np.reshape(saved.parameters, trained.parameters.shape)
@@ -210,4 +283,5 @@ class Trainer:
     def _save(self) -> None:
         if self.training.checkpoint is not None:
             state = Checkpoint(self.inputs, self.parameters.tolist(), self.energies, self.shots)
-            write_document(Path(self.training.checkpoint), FORMAT, FORMAT_VERSION, state._asdict())
+            content = state._asdict() | {"rules": _RULES}
+            write_document(Path(self.training.checkpoint), FORMAT, FORMAT_VERSION, content)

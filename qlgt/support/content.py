@@ -1,4 +1,7 @@
-"""Any object's content as JSON, so that it can be hashed."""
+"""An object's public content as JSON. Stored files hold its hashes, so it must never change.
+
+`digest` sees all of an object, and is the one to use for new keys.
+"""
 
 import dataclasses
 import functools
@@ -49,3 +52,14 @@ def content_of(value: Any, depth: int = 0) -> Any:
     attributes = getattr(value, "__dict__", {})
     public = {name: entry for name, entry in attributes.items() if not name.startswith("_")}
     return [type(value).__qualname__, inner(public)]
+
+
+def is_all_content(part: object) -> bool:
+    """Whether `content_of` is sure to show all that a part was made from."""
+    state = object.__getstate__(part) or {}
+    return (
+        isinstance(state, dict)
+        and "<locals>" not in type(part).__qualname__
+        and not any(name.startswith("_") for name in state)
+        and all(isinstance(value, str | int | float | None) for value in state.values())
+    )

@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -18,11 +19,19 @@ class Limits:
     max_circuit_gates: int = 2_000_000
     max_sites: int = 2_500
     max_train_qubits: int = 16
-    max_bond_dimension: int | None = None
+    bond_cap: int | None = None
+
+    @property
+    def max_bond_dimension(self) -> int | None:
+        """It sets every stage of the work that reads it, and so counts as met."""
+        if (met := _MET.get()) is not None:
+            met["max_bond_dimension"] = self.bond_cap
+        return self.bond_cap
 
 
 _DEFAULTS = Limits()
 _ACTIVE: ContextVar[Limits] = ContextVar("qlgt_limits", default=_DEFAULTS)
+_MET: ContextVar[dict[str, float | None] | None] = ContextVar("qlgt_limits_met", default=None)
 
 
 def active_limits() -> Limits:
@@ -73,12 +82,34 @@ def limits(
             changed = dataclasses.replace(changed, **{name: value})  # type: ignore[arg-type]
     if max_bond_dimension is not None:
         bond = checks.integer("max_bond_dimension", max_bond_dimension, 1)
-        changed = dataclasses.replace(changed, max_bond_dimension=bond)
+        changed = dataclasses.replace(changed, bond_cap=bond)
     token = _ACTIVE.set(changed)
     try:
         yield
     finally:
         _ACTIVE.reset(token)
+
+
+@contextmanager
+def limits_met(given: Limits) -> Iterator[dict[str, float | None]]:
+    """Work under these limits, and gather those that had a say in it.
+
+    For a limit that refused something, the value is the least that would have allowed more.
+    """
+    met: dict[str, float | None] = {}
+    tokens = _ACTIVE.set(given), _MET.set(met)
+    try:
+        yield met
+    finally:
+        _ACTIVE.reset(tokens[0])
+        _MET.reset(tokens[1])
+
+
+def _is_over(name: str, size: int, unit: float = 1) -> bool:
+    over: bool = size > getattr(active_limits(), name) * unit
+    if over and (met := _MET.get()) is not None:
+        met[name] = min(min(size, sys.float_info.max) / unit, met.get(name) or math.inf)
+    return over
 
 
 def readable(size: int) -> str:
@@ -92,7 +123,7 @@ def readable(size: int) -> str:
 def require(name: str, size: int, work: str, unit: str, remedy: str) -> None:
     """Refuse `work` if `size` is over the limit called `name`."""
     limit = getattr(active_limits(), name)
-    if size > limit:
+    if _is_over(name, size):
         raise TooLargeError(
             f"{work} needs {readable(size)} {unit}, over the limit of {limit:,.10g}; "
             f"{remedy}, or raise the limit `{name}`"
@@ -100,7 +131,7 @@ def require(name: str, size: int, work: str, unit: str, remedy: str) -> None:
 
 
 def fits_in_memory(size_in_bytes: int) -> bool:
-    return size_in_bytes <= active_limits().max_memory * 1e9
+    return not _is_over("max_memory", size_in_bytes, 1e9)
 
 
 def require_memory(

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from helpers import PLAQUETTE, QLGT, as_json, command, ignore_warnings
+from helpers import PLAQUETTE, QLGT, as_json, command
 from mock_cloud import Killed
 from qiskit.providers.fake_provider import GenericBackendV2
 from qiskit_aer import AerSimulator
@@ -122,7 +122,7 @@ def test_another_training_leaves_paid_counts_alone(cloud):
 
 
 @pytest.mark.slow
-@ignore_warnings
+@pytest.mark.filterwarnings("ignore:.*disagrees with the exact:qlgt.QlgtWarning")
 def test_a_failed_job_of_a_training_is_sent_afresh_on_request(cloud):
     cloud.statuses = ["Completed", "Failed", "Completed", "Failed"]
     for retry_failed, failed in [(False, "job1"), (False, "job1"), (True, "job3")]:
@@ -157,7 +157,7 @@ def noise(rate):
     return model
 
 
-@ignore_warnings
+@pytest.mark.filterwarnings("ignore:.*disagrees with the exact:qlgt.QlgtWarning")
 @pytest.mark.parametrize(
     "backend",
     [

@@ -13,7 +13,7 @@ import time
 import numpy as np
 import pytest
 from distributed import LocalCluster
-from helpers import QLGT, as_json, command, ignore_warnings
+from helpers import QLGT, as_json, command
 from qiskit.providers.fake_provider import GenericBackendV2
 from qiskit_aer import AerSimulator
 from qiskit_aer.noise import NoiseModel, depolarizing_error
@@ -164,8 +164,14 @@ def test_a_failing_point_is_recorded_and_can_be_retried(tmp_path):
         ["ok", "failed"],
     )
     assert "TooLargeError" in err
-    assert json.loads(command(f"{line} --json")[1])["computed"] == 0
-    assert as_json(f"{line} --retry-failed")["computed"] == 1
+
+    def computed(options):
+        return json.loads(command(f"{line} {options} --json")[1])["computed"]
+
+    assert computed("--max-memory 0.001") == computed("--max-memory 0.001 --max-terms 1e7") == 0
+    assert computed("--max-memory 0.001 --retry-failed") == 1
+    assert as_json(line)["computed"] == 1  # the limit is high enough now
+    assert computed("--max-memory 100") == 0
 
 
 @pytest.mark.slow
@@ -188,7 +194,6 @@ def test_vqe_points_start_warm_whatever_the_workers_or_the_breaks(tmp_path):
 
 
 @pytest.mark.slow
-@ignore_warnings
 def test_a_dask_cluster_that_loses_a_worker(tmp_path):
     cases, path = (
         (qlgt.QED(), [0.1 * k for k in range(1, 41)], qlgt.Auto(2)),
@@ -266,7 +271,7 @@ def simulator(error):
     return AerSimulator(noise_model=noise)
 
 
-@ignore_warnings
+@pytest.mark.filterwarnings("ignore:.*disagrees with the exact:qlgt.QlgtWarning")
 def test_backends_of_one_name_give_different_points(tmp_path):
     def run(backend):
         options = {"method": "vqe", "backend": backend, "shots": 4000, "mitigation": "none"}

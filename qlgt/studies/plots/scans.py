@@ -27,7 +27,7 @@ def scan_figure(result: ScanResult, quantity: str | None) -> Figure:
         raise InputError("the scan has no finished point to draw; run `qlgt scan` first")
     if result.failed:
         warn(f"{len(result.failed)} failed points are left out of the figure")
-    names = ["plaquette", "energy", *good[0].get("observables", {})]
+    names = ["plaquette", "energy", "gap", *good[0].get("observables", {})]
     known = [name for name in names if all(_quantity(p, name) is not None for p in good)]
     if quantity is not None and quantity not in known:
         raise InputError(
@@ -92,7 +92,7 @@ def _draw_curves(
 
 
 def _quantity(values: Record, name: str, errors: bool = False) -> float | None:
-    if name in ("energy", "plaquette"):
+    if name in ("energy", "plaquette", "gap"):
         return values.get(f"{name}_error" if errors else name)
     return (values.get("observable_errors" if errors else "observables") or {}).get(name)
 

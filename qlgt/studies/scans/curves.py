@@ -6,18 +6,22 @@ import math
 from collections.abc import Iterable, Sequence
 from typing import Any
 
-from qlgt.studies.scans.store import Record
+from qlgt.studies.scans.store import Record, inputs_as_run
 
 _KEPT_DECIMALS = 10  # by pandas, when it writes JSON
+# These may change along a curve: with the coupling, the limits, or the release that made a point.
+_INCIDENTAL = ("max_bond_dimension", "custom_ansatz", "custom_basis", "custom_mitigation")
 
 
 def in_order(records: Iterable[Record]) -> tuple[Record, ...]:
-    """By curve, and then along it. Flavours are sorted as numbers."""
+    """By curve, and then along it. Masses and flavours are sorted as numbers."""
+    records = list(records)
+    ignored = _ignorable(records)
 
     def place(record: Record) -> tuple[str, Any, float]:
-        inputs = _rounded(record["inputs"]) | {"beta": None}
-        flavours = inputs.pop("flavours", [])
-        return json.dumps(inputs, sort_keys=True), flavours, record["beta"]
+        inputs = _inputs(record, ignored) | {"beta": None}
+        matter = inputs.pop("mass", 0), inputs.pop("flavours", [])
+        return json.dumps(inputs, sort_keys=True), matter, record["beta"]
 
     return tuple(sorted(records, key=place))
 
@@ -36,9 +40,9 @@ def position(point: Record, flavour: int | None) -> float:
     return point["beta"] if flavour is None else point["inputs"]["flavours"][flavour][1]
 
 
-def fixed_inputs(point: Record, flavour: int | None) -> dict[str, Any]:
+def fixed_inputs(point: Record, flavour: int | None, ignored: Iterable[str] = ()) -> dict[str, Any]:
     """What the points of one curve share."""
-    inputs = _rounded(point["inputs"])
+    inputs = _inputs(point, ignored)
     if flavour is None:
         return inputs | {"beta": None}
     inputs["flavours"][flavour][1] = None
@@ -47,8 +51,9 @@ def fixed_inputs(point: Record, flavour: int | None) -> dict[str, Any]:
 
 def curves_of(points: Sequence[Record], flavour: int | None) -> list[list[Record]]:
     curves: dict[str, list[Record]] = {}
+    ignored = _ignorable(points)
     for point in sorted(points, key=lambda point: position(point, flavour)):
-        key = json.dumps(fixed_inputs(point, flavour), sort_keys=True)
+        key = json.dumps(fixed_inputs(point, flavour, ignored), sort_keys=True)
         curves.setdefault(key, []).append(point)
     first = {id(point): index for index, point in enumerate(points)}
     return sorted(curves.values(), key=lambda curve: first[id(curve[0])])
@@ -73,6 +78,20 @@ def jumps_of(curve: Sequence[Record], flavour: int) -> list[dict[str, Any]]:
         jump |= {"before": before, "after": after, "keys": [point["key"] for point in pair]}
         jumps.append(jump | (located if step == 1 else dict.fromkeys(located)))
     return jumps
+
+
+def _ignorable(points: Sequence[Record]) -> list[str]:
+    """Those of the incidental inputs that aren't needed to tell two points apart."""
+    ignored: list[str] = []
+    for name in _INCIDENTAL:
+        if any(name in point["inputs"] for point in points):
+            left = {json.dumps(_inputs(p, [*ignored, name]), sort_keys=True) for p in points}
+            ignored += [name] * (len(left) == len(points))
+    return ignored
+
+
+def _inputs(point: Record, ignored: Iterable[str]) -> dict[str, Any]:
+    return _rounded({k: v for k, v in inputs_as_run(point).items() if k not in ignored})
 
 
 def _rounded(value: Any) -> Any:

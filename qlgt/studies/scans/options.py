@@ -1,6 +1,6 @@
 """A scan's options, checked once before any file is made, and written as JSON for its keys."""
 
-from typing import Any
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
 from qlgt.algorithms.reference import checked_groups
 from qlgt.bases.auto import Auto
@@ -13,11 +13,20 @@ from qlgt.qubits.encode import encode
 from qlgt.references.base import Reference
 from qlgt.references.choice import resolve_reference
 from qlgt.references.monte_carlo.method import MonteCarlo
+from qlgt.studies.scans.identity import basis_identity
 from qlgt.support import checks
 from qlgt.support.content import content_of
+from qlgt.support.digest import digest
 from qlgt.support.errors import InputError, TooLargeError, collected_warnings
 from qlgt.support.provenance import fingerprint
 from qlgt.truncation.truncate import truncate
+
+if TYPE_CHECKING:
+    from qlgt.ansatze.base import Ansatz
+    from qlgt.execution.device import Device
+    from qlgt.runs.estimator import Estimator
+
+Checked: TypeAlias = "tuple[dict[str, Any], Device | None]"
 
 _KNOWN = {
     "exact": {"states", "observe"},
@@ -40,9 +49,10 @@ _KNOWN = {
 
 def checked_options(
     method: str, options: dict[str, Any], samples: list[tuple[QED, Basis | Auto]]
-) -> tuple[dict[str, Any], bool]:
-    """The options as inputs of a point, and whether the points run on a real device.
+) -> Checked:
+    """The options as the first sample's inputs, and the device if its shots are paid for.
 
+    The user's own parts have the hashes that the releases gave them; see `PointOptions`.
     Work that is too large is refused only if it is so for every curve; otherwise its points fail.
     """
     for name in sorted(options.keys() - _KNOWN[method]):
@@ -61,27 +71,80 @@ def checked_options(
     raise refusal
 
 
-def curve_options(
-    method: str, options: dict[str, Any], sample: tuple[QED, Basis | Auto], common: dict[str, Any]
-) -> dict[str, Any]:
-    """With matter the default ansatz depends on the size, so each curve's keys name its own."""
-    if method != "vqe" or "ansatz" in options or sample[0].matter is None:
-        return common
-    try:
-        return checked_options(method, options, [sample])[0]
-    except InputError:  # its points will fail, and say why
-        return common
+class Described(NamedTuple):
+    """A point's inputs beside its model and basis, and the forms that they had in the releases.
+
+    Those took some from the scan's first curve. `gates` is what the user's ansatz will report.
+    """
+
+    now: dict[str, Any]
+    released: tuple[dict[str, Any], ...] = ()
+    gates: int | None = None
 
 
-def _exact(ham: Hamiltonian, options: dict[str, Any]) -> tuple[dict[str, Any], bool]:
+class PointOptions:
+    """Describes each point as if it were alone: the defaults of VQE depend on the problem."""
+
+    def __init__(self, method: str, options: dict[str, Any], checked: Checked) -> None:
+        self._method, self._options, (self._common, paid) = method, options, checked
+        self._known: dict[object, Described] = {}
+        if method == "vqe":
+            from qlgt.execution.device import resolve_device
+
+            self._options = options | {
+                "backend": paid or resolve_device(options.get("backend", "aer"))
+            }
+
+    def describe(self, model: QED, basis: Basis | Auto, curve: int) -> Described:
+        if self._method == "monte-carlo":
+            return Described(self._common, (self._common,))
+        now, released = basis_identity(model, basis)
+        own = Described(self._common, (self._common,))
+        if self._method == "vqe":
+            # In qlgt's fixed bases the coupling changes no register's size.
+            named = isinstance(self._options.get("ansatz", ""), str)
+            fixed = named and isinstance(basis, Basis) and "custom_basis" not in now
+            if (case := curve if fixed else (curve, model.beta)) not in self._known:
+                self._known[case] = self._vqe(model, basis)
+            own = self._known[case]
+        return Described(own.now | now, tuple(form | released for form in own.released), own.gates)
+
+    def _vqe(self, model: QED, basis: Basis | Auto) -> Described:
+        from qlgt.runs.own_parts import is_own, known_gates, own_hashes
+
+        common, options = self._common, self._options
+        try:
+            with collected_warnings():
+                ansatz, estimator = _resolved(truncate(model, basis), options)
+                choices, hashes = (
+                    _choices(ansatz, estimator, options),
+                    own_hashes(estimator, ansatz),
+                )
+                gates = known_gates(estimator, ansatz)
+        except Exception:  # the point will fail, and say why
+            own = {"custom_ansatz": digest(options["ansatz"])} if "custom_ansatz" in common else {}
+            return Described(common | own, (common,))
+        released = {
+            name: value for name, value in common.items() if name != "custom_code"
+        } | choices
+        methods = [method for method in estimator.mitigation if is_own(method)]
+        hashes |= {"custom_mitigation": digest([*map(digest, methods)])} if methods else {}
+        if "custom_reference" in common and is_own(options["reference"]):
+            hashes["custom_reference"] = digest(options["reference"])
+        hashes.pop("custom_code", None)  # the releases' hash has all its words
+        first_code = {name: common[name] for name in common.keys() & {"custom_code"}}
+        return Described(released | hashes, (released, released | first_code, common), gates)
+
+
+def _exact(ham: Hamiltonian, options: dict[str, Any]) -> Checked:
     states = checks.integer("states", options.get("states", 1), 1)
     require_solvable(ham, states)
     groups = group_names(options.get("observe", ()))
     observables(ham, groups)
-    return {"observe": sorted(set(groups)), "states": states}, False
+    return {"observe": sorted(set(groups)), "states": states}, None
 
 
-def _dmrg(ham: Hamiltonian, options: dict[str, Any]) -> tuple[dict[str, Any], bool]:
+def _dmrg(ham: Hamiltonian, options: dict[str, Any]) -> Checked:
     resolve_reference("dmrg", ham)
     groups = group_names(options.get("observe", ()))
     observables(ham, groups)
@@ -90,14 +153,14 @@ def _dmrg(ham: Hamiltonian, options: dict[str, Any]) -> tuple[dict[str, Any], bo
         if "precision" in options
         else {}
     )
-    return {"observe": sorted(set(groups))} | asked, False
+    return {"observe": sorted(set(groups))} | asked, None
 
 
-def _monte_carlo(model: QED, options: dict[str, Any]) -> tuple[dict[str, Any], bool]:
+def _monte_carlo(model: QED, options: dict[str, Any]) -> Checked:
     sampler = MonteCarlo(options.get("precision"))
     sampler.check_model(model)
     groups = checked_groups(model, options.get("observe", ()))
-    return {"observe": sorted(set(groups))} | sampler.asked, False
+    return {"observe": sorted(set(groups))} | sampler.asked, None
 
 
 def _reference(ham: Hamiltonian, given: str | Reference) -> dict[str, str]:
@@ -110,9 +173,27 @@ def _reference(ham: Hamiltonian, given: str | Reference) -> dict[str, str]:
     )
 
 
-def _vqe(ham: Hamiltonian, options: dict[str, Any]) -> tuple[dict[str, Any], bool]:
-    from qlgt.ansatze.choice import OPTIONS, described, has_small_turns, resolve_ansatz
+def _vqe(ham: Hamiltonian, options: dict[str, Any]) -> Checked:
     from qlgt.execution.identity import backend_identity
+
+    ansatz, estimator = _resolved(ham, options)
+    device = estimator.device
+    if device.sampled:
+        estimator.builder(estimator.patch(estimator.encoded.num_qubits))
+    inputs = _choices(ansatz, estimator, options) | _reference(
+        ham, options.get("reference", "auto")
+    )
+    objects = {
+        "custom_backend": backend_identity(device),
+        "custom_mitigation": [content_of(m) for m in estimator.mitigation if vars(m)],
+        "custom_observables": {n: str(op.to_list()) for n, op in estimator.own_observables.items()},
+    }
+    hashes = {n: v if isinstance(v, str) else fingerprint(v) for n, v in objects.items() if v}
+    return inputs | hashes, device if device.paid else None
+
+
+def _resolved(ham: Hamiltonian, options: dict[str, Any]) -> "tuple[Ansatz, Estimator]":
+    from qlgt.ansatze.choice import OPTIONS, has_small_turns, resolve_ansatz
     from qlgt.runs.estimator import Estimator
 
     encoded, get = encode(ham, options.get("encoding", "gray")), options.get
@@ -122,22 +203,25 @@ def _vqe(ham: Hamiltonian, options: dict[str, Any]) -> tuple[dict[str, Any], boo
     estimator = Estimator.checked(
         encoded, get("backend", "aer"), small_turns=has_small_turns(ansatz), **own
     )
-    device, methods = estimator.device, estimator.mitigation
-    if device.sampled:
-        estimator.builder(estimator.patch(encoded.num_qubits))
+    return ansatz, estimator
+
+
+def _choices(ansatz: "Ansatz", estimator: "Estimator", options: dict[str, Any]) -> dict[str, Any]:
+    """The inputs that may depend on the problem."""
+    from qlgt.ansatze.choice import described
+    from qlgt.runs.own_parts import released_ansatz
+
+    encoded, device = estimator.encoded, estimator.device
     inputs = {"encoding": encoded.encoding} | described(ansatz)
-    inputs |= {"backend": device.name, "mitigation": [method.name for method in methods]}
     inputs |= {
+        "backend": device.name,
+        "mitigation": [method.name for method in estimator.mitigation],
         "observe": sorted(set(estimator.groups)),
         "shots": estimator.shots if device.sampled else None,
     }
-    inputs |= _reference(ham, get("reference", "auto"))
-    objects = {
-        "custom_backend": backend_identity(device),
-        "custom_code": not isinstance(get("encoding", ""), str)
-        and [options["encoding"].words(register.levels) for register in ham.gauge_registers],
-        "custom_mitigation": [content_of(m) for m in methods if vars(m)],
-        "custom_observables": {n: str(op.to_list()) for n, op in estimator.own_observables.items()},
-    }
-    hashes = {n: v if isinstance(v, str) else fingerprint(v) for n, v in objects.items() if v}
-    return inputs | hashes, device.paid
+    if "custom_ansatz" in inputs:
+        inputs["custom_ansatz"] = released_ansatz(ansatz)
+    if not isinstance(code := options.get("encoding", ""), str):
+        words = [code.words(register.levels) for register in encoded.hamiltonian.gauge_registers]
+        inputs |= {"custom_code": fingerprint(words)} if words else {}
+    return inputs

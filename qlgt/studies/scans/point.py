@@ -1,6 +1,5 @@
 """One point of a scan: its inputs, its key, and the work that a worker does for it."""
 
-import dataclasses
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -15,9 +14,10 @@ from qlgt.bases.register import Basis
 from qlgt.execution.errors import JobFailedError
 from qlgt.model.theory import QED
 from qlgt.qubits.encode import encode
+from qlgt.studies.scans.options import Described
 from qlgt.studies.scans.store import Record
 from qlgt.support.errors import JobError, collected_warnings
-from qlgt.support.limits import Limits, limits
+from qlgt.support.limits import Limits, limits_met
 from qlgt.support.provenance import fingerprint, package_versions
 from qlgt.support.seeds import derive_seed
 from qlgt.truncation.truncate import truncate
@@ -31,18 +31,29 @@ class Point:
     basis: Basis | Auto
     method: str
     options: dict[str, Any]
-    described: dict[str, Any]
+    described: Described
     seed: int
     limits: Limits
     job_folder: Path | None = None
     retry_failed: bool = False
+    job_key: str | None = None  # if a release began its job under another key
 
     @cached_property
     def inputs(self) -> dict[str, Any]:
         """Stored files are matched by these, so a new option must be left out at its default."""
+        return self._problem | self.described.now
+
+    @cached_property
+    def released_inputs(self) -> list[dict[str, Any]]:
+        """Each form that they may have had in the last release."""
+        problem = {name: value for name, value in self._problem.items() if name != "quantities"}
+        return [problem | form for form in self.described.released]
+
+    @property
+    def _problem(self) -> dict[str, Any]:
         run = {"method": self.method} | ({} if self.method == "exact" else {"seed": self.seed})
         basis = {} if self.method == "monte-carlo" else self.basis.describe()
-        return self.model.describe() | basis | run | self.described
+        return self.model.describe() | basis | run
 
     @cached_property
     def key(self) -> str:
@@ -52,12 +63,19 @@ class Point:
     def own_seed(self) -> int:
         return derive_seed(self.seed, int(self.key, 16))
 
-    def record(self, status: str, result: dict[str, Any]) -> Record:
-        head = {"key": self.key, "status": status, "beta": self.model.beta, "seed": self.seed}
-        return head | result | {"inputs": self.inputs, "versions": package_versions()}
+    def inputs_with(self, bond: float | None) -> dict[str, Any]:
+        """A bond dimension is an input only of work that uses one, and leaves the seed alone."""
+        return self.inputs | ({"max_bond_dimension": bond} if bond else {})
 
-    def failure(self, error: BaseException) -> Record:
-        return self.record("failed", {"error": f"{type(error).__name__}: {error}"})
+    def record(self, status: str, result: dict[str, Any], met: dict[str, Any]) -> Record:
+        """`met` are the limits that had a say in it."""
+        inputs = self.inputs_with(met.get("max_bond_dimension"))
+        head = {"key": fingerprint(inputs), "status": status, "beta": self.model.beta}
+        tail = {"limits": met, "inputs": inputs, "versions": package_versions()}
+        return head | {"seed": self.seed} | result | tail
+
+    def failure(self, error: BaseException, met: dict[str, Any] | None = None) -> Record:
+        return self.record("failed", {"error": f"{type(error).__name__}: {error}"}, met or {})
 
 
 def compute(point: Point, before: Record | None) -> Record:
@@ -65,7 +83,7 @@ def compute(point: Point, before: Record | None) -> Record:
     # One BLAS thread, so that rounding doesn't depend on the machine or the number of workers.
     with (
         collected_warnings() as notes,
-        limits(**dataclasses.asdict(point.limits)),
+        limits_met(point.limits) as met,
         threadpool_limits(1),
     ):
         try:
@@ -74,8 +92,8 @@ def compute(point: Point, before: Record | None) -> Record:
             ended = isinstance(error, JobFailedError)
             if isinstance(error, JobError | OSError) and point.job_folder and not ended:
                 raise  # the job may yet finish, so the point must stay missing
-            return point.failure(error)
-    return point.record("ok", result | {"warnings": notes})
+            return point.failure(error, met)
+    return point.record("ok", result | {"warnings": notes}, met)
 
 
 def _classical(point: Point) -> dict[str, Any]:
@@ -96,7 +114,7 @@ def _vqe(point: Point, before: Record | None) -> dict[str, Any]:
     job_file = None
     if point.job_folder:
         point.job_folder.mkdir(exist_ok=True)
-        job_file = point.job_folder / f"{point.key}.json"
+        job_file = point.job_folder / f"{point.job_key or point.key}.json"
     if job_file and job_file.exists():
         backend = options.get("backend")
         result = collect(
@@ -107,7 +125,8 @@ def _vqe(point: Point, before: Record | None) -> dict[str, Any]:
             backend=None if isinstance(backend, str) else backend,
         )
     else:
-        warm = before if before and before.get("chain") else None
+        same = before and before.get("chain") and before["ansatz"] == point.inputs["ansatz"]
+        warm = before if same else None
         result = vqe(encoded, seed=point.own_seed, warm_start=warm, job_file=job_file, **options)
     assert isinstance(result, VQEResult)
     return result.to_dict() | {

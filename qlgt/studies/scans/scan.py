@@ -8,18 +8,20 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from qlgt.bases.auto import Auto
+from qlgt.bases.auto import Auto, bounding
 from qlgt.bases.register import Basis
 from qlgt.model.elements import label
 from qlgt.model.theory import QED
 from qlgt.studies.scans.curves import curves_of, in_order, jumps_of, scanned_flavour
-from qlgt.studies.scans.identity import basis_identity, earlier_keys
-from qlgt.studies.scans.options import checked_options, curve_options
+from qlgt.studies.scans.options import PointOptions, checked_options
 from qlgt.studies.scans.point import Point, compute
+from qlgt.studies.scans.reuse import Stored
 from qlgt.studies.scans.store import Record, ScanFile, open_scan, parse
+from qlgt.studies.scans.summary import QUANTITIES, methods_of, values_of
 from qlgt.studies.scans.workers import RUN_AGAIN, Workers, workers_for
 from qlgt.studies.tables import write_csv
 from qlgt.support import checks
+from qlgt.support.digest import in_use
 from qlgt.support.display import Table, Tabular, columns
 from qlgt.support.errors import InputError, JobError, warn
 from qlgt.support.files import PathLike, check_output, read_bytes
@@ -76,15 +78,15 @@ class ScanResult(Tabular):
 
     def _table(self) -> Table:
         case = ("lattice", "mass", "flavours", "basis", "cutoff", "levels", "beta")
-        values = (
-            "plaquette",
-            "plaquette_error",
-            "energy",
-            "energy_error",
-            "flavour_numbers",
-            "error",
-        )
-        return columns((point["inputs"] | point for point in self.points), *case, *values)
+        endings, last = ("", "_error", "_truncation_error"), ("flavour_numbers", "error")
+        rows = []
+        for point in self.points:
+            row = {name: (point["inputs"] | point).get(name) for name in (*case, *last)}
+            for name, found in values_of(point).items():
+                row |= {name + end: entry for end, entry in zip(endings, found, strict=True)}
+            rows.append(row | methods_of(point))
+        values = (name + end for name in QUANTITIES for end in endings)
+        return columns(rows, *case, *values, "ansatz", "simulator", "reference", *last)
 
     def to_dict(self) -> dict[str, Any]:
         """Return what `qlgt scan --json` prints."""
@@ -153,7 +155,8 @@ def scan(
 ) -> ScanResult:
     """Find the ground state of every model in every basis at every coupling.
 
-    Each point is saved as it finishes, and a rerun computes only those that the file lacks.
+    Each point is saved as it finishes. A rerun computes only those that the file lacks, and those
+    that one of the `limits` held back if it is now high enough.
     The arguments from `encoding` to `reference` are for the method "vqe", and have the defaults
     of `encode` and `vqe`.
 
@@ -164,7 +167,8 @@ def scan(
         bases: One basis, or several; None for the method "monte-carlo".
         out: The JSON Lines file that holds the points.
         method: "exact", "vqe", "dmrg", or "monte-carlo" for the untruncated theory.
-        workers: Local processes. Above 1, a script needs the `if __name__ == "__main__"` guard.
+        workers: Local processes. Above 1, a script needs the `if __name__ == "__main__"` guard,
+            and classes of your own must be importable, which those of a notebook are not.
         scheduler: The address of a Dask scheduler, to run on instead of local processes.
         seed: The seed from which each point's own is derived.
         retry_failed: Compute again the points that the file records as failed.
@@ -227,45 +231,23 @@ def scan(
         raise InputError(
             "`beta`: the scan has no points; give at least one model, coupling and basis"
         )
+    groups = [name for name in checks.listed(options.get("observe")) if isinstance(name, str)]
+    wanted = checks.integer("states", options.get("states", 1), 1)
     curves = [
-        [(dataclasses.replace(model, beta=beta), basis) for beta in betas]
+        [(dataclasses.replace(model, beta=beta), bounding(basis, wanted, groups)) for beta in betas]
         for model in models
         for basis in bases
     ]
-    described, remote = checked_options(method, options, [curve[0] for curve in curves])
-    job_folder = Path(f"{path}.jobs").absolute() if remote else None  # workers start elsewhere
-
-    def point_at(model: QED, basis: Basis | Auto, own: dict[str, Any]) -> Point:
-        inputs = own | ({} if method == "monte-carlo" else basis_identity(model, basis))
-        return Point(
-            model,
-            basis,
-            method,
-            options,
-            inputs,
-            seed,
-            active_limits(),
-            job_folder,
-            retry_failed=retry_failed,
-        )
-
-    length = _WARM_RUN if method == "vqe" else 1
-    runs = [
-        [point_at(model, basis, own) for model, basis in curve[i : i + length]]
-        for curve in curves
-        for own in [curve_options(method, options, curve[0], described)]
-        for i in range(0, len(curve), length)
-    ]
-    runs = list({run[0].key: run for run in runs}.values())
-    with (
-        workers_for(workers, scheduler) as pool,
-        open_scan(path, progress) as file,
-    ):
-        _note_other_choices(file, runs)
-        computed = _Progression(file, runs, retry_failed, progress).run(pool)
-        result = ScanResult(
-            in_order(file.content.records[p.key] for run in runs for p in run), computed
-        )
+    parts = [*bases, encoding, backend, ansatz, reference]
+    parts += checks.listed(options.get("mitigation"))
+    parts = [part for part in parts if not isinstance(part, str | None)]
+    with in_use(part for part in parts if part is not backend or not getattr(part, "paid", True)):
+        runs = _runs(curves, method, options, seed, path, retry_failed)
+        with workers_for(workers, scheduler, parts) as pool:
+            if pool.refusal and not path.exists():
+                raise pool.refusal
+            with open_scan(path, progress) as file:
+                result = _Progression(file, runs, progress).run(pool)
     for point in result.points:
         for message in point.get("warnings", [f"failed: {point.get('error')}"]):
             potentials = label(f"{mu:g}" for _, mu in point["inputs"].get("flavours", ()))
@@ -273,37 +255,50 @@ def scan(
     return result
 
 
-def _note_other_choices(file: ScanFile, runs: list[list[Point]]) -> None:
-    records = file.content.records
-    missing = (point for run in runs for point in run if point.key not in records)
-    if count := sum(bool(earlier_keys(point.inputs) & records.keys()) for point in missing):
-        warn(
-            f"{count} stored points have the tree background, or automatic choices of an earlier "
-            "release; they stay in the file, and are computed again as a curve of their own"
-        )
+def _runs(
+    curves: list[list[tuple[QED, Basis | Auto]]],
+    method: str,
+    options: dict[str, Any],
+    seed: int,
+    path: Path,
+    retry_failed: bool,
+) -> list[list[Point]]:
+    """The points, in rows that each start from the one before."""
+    common, paid = checked_options(method, options, [curve[0] for curve in curves])
+    job_folder = Path(f"{path}.jobs").absolute() if paid else None  # workers start elsewhere
+    describe = PointOptions(method, options, (common, paid)).describe
+    shared = seed, active_limits(), job_folder, retry_failed
+    length = _WARM_RUN if method == "vqe" else 1
+    runs = [
+        [
+            Point(model, basis, method, options, describe(model, basis, index), *shared)
+            for model, basis in curve[i : i + length]
+        ]
+        for index, curve in enumerate(curves)
+        for i in range(0, len(curve), length)
+    ]
+    return list({run[0].key: run for run in runs}.values())
 
 
 class _Progression:
     """Runs of points, each waiting for the one before it. The runs don't depend on the workers."""
 
-    def __init__(
-        self, file: ScanFile, runs: list[list[Point]], retry_failed: bool, progress: Progress
-    ) -> None:
-        self.file, self.retry_failed, self.progress = file, retry_failed, progress
-        self.total = sum(map(len, runs))
-        self.missing = sum(self._is_missing(point) for run in runs for point in run)
+    def __init__(self, file: ScanFile, runs: list[list[Point]], progress: Progress) -> None:
+        self.file, self.progress = file, progress
+        self.points = [point for run in runs for point in run]
+        self.stored = Stored(file.content.records)
+        self.done = self.stored.finished(self.points)
         self.ready = deque(map(self._steps, runs))
-
-    def _is_missing(self, point: Point) -> bool:
-        record = self.file.content.records.get(point.key)
-        return record is None or (self.retry_failed and record["status"] != "ok")
 
     def _steps(self, run: list[Point]) -> Iterator[tuple[Point, Record | None]]:
         for index, point in enumerate(run):
-            if self._is_missing(point):
-                yield point, self.file.content.records[run[index - 1].key] if index else None
+            if point.key not in self.done:
+                yield self.stored.with_job(point), self.done[run[index - 1].key] if index else None
 
-    def run(self, workers: Workers) -> int:
+    def run(self, workers: Workers) -> ScanResult:
+        total = len(self.points)
+        if workers.refusal and len(self.done) < total:
+            raise workers.refusal
         running: dict[Future[Record], tuple[Point, Iterator[tuple[Point, Record | None]]]] = {}
         computed = 0
         while self.ready or running:
@@ -317,12 +312,11 @@ class _Progression:
             # Results first, so that none is lost to another point's error.
             for future in sorted(ended, key=lambda f: f.cancelled() or f.exception() is not None):
                 point, steps = running.pop(future)
-                self.file.append(_outcome(future, point))
+                self.done[point.key] = self.file.append(_outcome(future, point))
                 self.ready.appendleft(steps)
                 computed += 1
-                done = self.total - self.missing + computed
-                self.progress(Event(f"{done}/{self.total} points", done, self.total))
-        return computed
+                self.progress(Event(f"{len(self.done)}/{total} points", len(self.done), total))
+        return ScanResult(in_order(self.done[point.key] for point in self.points), computed)
 
 
 def _submit(workers: Workers, point: Point, before: Record | None) -> Future[Record]:

@@ -30,8 +30,9 @@ _COUNTS = (
     "rules",
     *("max_gates", "layers", "two_qubit_gates", "shots", "discarded_shots", "training_shots"),
 )
+_NEWER = ("limits", "methods", "truncation_errors")  # the releases' lines lack them
 _NEVER_NULL = (
-    *("error", "warnings", "observables"),
+    *("error", "warnings", "observables", *_NEWER),
     *("energy_error", "plaquette_error", "observable_errors", "flavours", "flavour_numbers"),
 )
 
@@ -115,6 +116,7 @@ def _as_written(record: Record) -> Record:
 
 def _check(fields: Record, line: str, where: str) -> None:
     result_types = _RESULT_TYPES.get(str(fields.get("status")), {"status": ()})
+    result_types = result_types | {key: dict for key in _NEWER if key in fields}
     if _is_chain(fields):
         result_types = {key: kind for key, kind in result_types.items() if key != "plaquette"}
     wrong = [
@@ -127,6 +129,16 @@ def _check(fields: Record, line: str, where: str) -> None:
         raise InputError(
             f"{where}: damaged ({reason}); restore it, or delete the line to redo its point"
         )
+
+
+def inputs_as_run(record: Record) -> dict[str, Any]:
+    """A release keyed all points of a VQE scan by the defaults of its first curve."""
+    inputs = record["inputs"]
+    if "limits" in record or "ansatz" not in record:
+        return inputs
+    chosen = ["ansatz", "max_gates", "tolerance", "layers"] * (record["ansatz"] != inputs["ansatz"])
+    chosen += ["mitigation"] + ["shots"] * (inputs["backend"] == "aer" and not inputs["mitigation"])
+    return inputs | {name: record.get(name) for name in chosen}
 
 
 def _is_chain(record: Record) -> bool:
@@ -143,7 +155,8 @@ class ScanFile:
         if self.content.intact_bytes < len(raw):
             stream.truncate(self.content.intact_bytes)
 
-    def append(self, record: Record) -> None:
+    def append(self, record: Record) -> Record:
+        """Returns the record as the file now has it."""
         content = self.content
         # Version 2 only lets the plaquette be null, so other lines stay readable as version 1.
         head = {"format": FORMAT, "format_version": FORMAT_VERSION if _is_chain(record) else 1}
@@ -165,6 +178,7 @@ class ScanFile:
             ) from error
         content.records[record["key"]] = json.loads(line)
         content.intact_bytes, content.ends_open = content.intact_bytes + len(data), False
+        return content.records[record["key"]]
 
 
 @contextmanager

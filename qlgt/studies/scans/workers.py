@@ -2,9 +2,10 @@
 
 import multiprocessing
 import os
+import pickle
 import signal
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import BrokenExecutor, Executor, Future, ProcessPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -22,6 +23,7 @@ class Workers:
     executor: Executor
     in_flight: int
     check: Callable[[], None] = lambda: None
+    refusal: InputError | None = None  # why they can compute no point, if they can't
 
 
 class _InProcess(Executor):
@@ -32,8 +34,11 @@ class _InProcess(Executor):
 
 
 @contextmanager
-def workers_for(workers: int, scheduler: str | None) -> Iterator[Workers]:
-    """Enter it before the scan's file is locked: a new process may run the user's script."""
+def workers_for(workers: int, scheduler: str | None, parts: Iterable[object]) -> Iterator[Workers]:
+    """Enter it before the scan's file is locked: a new process may run the user's script.
+
+    `parts` are the objects of the user's that the workers will be sent.
+    """
     if scheduler is not None:
         with _dask_client(scheduler) as client:
             yield Workers(
@@ -49,7 +54,7 @@ def workers_for(workers: int, scheduler: str | None) -> Iterator[Workers]:
         ) as pool:
             try:
                 _start(pool, workers)
-                yield Workers(pool, 2 * workers)
+                yield Workers(pool, 2 * workers, refusal=_unsendable(pool, workers, parts))
             except BaseException:
                 for worker in set(multiprocessing.active_children()) - others:
                     worker.kill()
@@ -71,6 +76,24 @@ def _start(pool: Executor, workers: int) -> None:
         if "bootstrapping" in str(error):  # this is such a worker, and its parent explains
             raise SystemExit(1) from None
         raise
+
+
+def _unsendable(pool: Executor, workers: int, parts: Iterable[object]) -> InputError | None:
+    """A worker finds a class by importing it, and would die of one that it can't find."""
+    for part in parts:
+        try:
+            pool.submit(_load, pickle.dumps(part)).result()
+        except Exception as error:
+            return InputError(
+                f"`workers` {workers}: the other processes can't load your {type(part).__name__} "
+                f"({error}); put its class, and any function that it holds, at the top level of a "
+                "module that you import, or use one worker"
+            )
+    return None
+
+
+def _load(pickled: bytes) -> None:
+    pickle.loads(pickled)
 
 
 def _check_cluster(client: Any, address: str) -> None:
