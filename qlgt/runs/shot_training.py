@@ -12,6 +12,7 @@ from qlgt.ansatze.fit import uses_moves
 from qlgt.bases.adapted import Adapted
 from qlgt.bases.electric import Electric
 from qlgt.bases.magnetic import Magnetic
+from qlgt.bases.register import Basis
 from qlgt.execution.analysis import analyse
 from qlgt.execution.designer import ExperimentBuilder, RoutedState
 from qlgt.execution.experiment import Experiment
@@ -113,15 +114,11 @@ def with_stored_choices(encoded: Encoded, saved: Checkpoint | None) -> Encoded:
     """The problem in the checkpoint's basis, as far as that was left to qlgt to choose."""
     ham, was = encoded.hamiltonian, saved.inputs if saved else {}
     auto, kinds = ham.automatic, {kind.name: kind for kind in (Electric, Magnetic, Adapted)}
-    if not {*_changed(was, encoded.describe())} & {
-        "basis",
-        "background",
-        "resolution",
-        "cutoff",
-        "levels",
-    }:
+    chosen = {"basis", "background", "resolution", "cutoff", "levels"}
+    if chosen.isdisjoint(_changed(was, encoded.describe())):
         return encoded
     background = was.get("background", "tree")
+    basis: Basis
     if auto is None and type(ham.basis) is Adapted and "background" not in was:
         basis = dataclasses.replace(ham.basis, background=background)
     elif (
@@ -153,7 +150,7 @@ def with_own_parts(
     hashes = {name: value for name, value in hashes.items() if name in saved.inputs}
     stored = saved.inputs.get("custom_ansatz")
     if is_own(ansatz) and hashes.get("custom_ansatz") != stored == released_ansatz(ansatz):
-        hashes["custom_ansatz"] = stored
+        hashes["custom_ansatz"] = str(stored)
         if not is_all_content(ansatz):
             warn(
                 f"`checkpoint` {training.checkpoint}: an earlier release wrote it, and knew an "

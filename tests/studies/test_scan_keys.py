@@ -246,15 +246,17 @@ def test_a_higher_bond_dimension_gives_a_new_point(tmp_path):
         assert (again.computed, again.points) == (0, first.points)
 
 
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:.*no estimate of the truncation error:qlgt.QlgtWarning")
 def test_a_point_that_lacked_memory_for_its_reference_is_redone(tmp_path):
-    model, basis = qlgt.QED(), qlgt.Electric(1)
+    model, basis = STRIP, qlgt.Electric(5)
 
     def run(memory):
         with qlgt.limits(max_memory=memory):
             options = {"method": "vqe", "backend": "statevector", "ansatz": "layered"}
             return qlgt.scan(model, 1, basis, tmp_path / "scan.jsonl", **options)
 
-    results = [run(memory) for memory in (2e-4, 2e-4, 1, 8, 2e-4)]
+    results = [run(memory) for memory in (4e-4, 4e-4, 1, 8, 4e-4)]
     assert [result.computed for result in results] == [1, 0, 1, 0, 0]
     assert [result.points[0]["exact"] is None for result in results[1:3]] == [True, False]
 
