@@ -6,9 +6,11 @@ from functools import lru_cache
 import numpy as np
 
 from qlgt.bases.adapted import AdaptedRegister
+from qlgt.bases.magnetic import MagneticRegister
 from qlgt.bases.register import Register
-from qlgt.model.classical import bare_field, string_centres
+from qlgt.model.classical import bare_field, coulomb_centres, string_centres
 from qlgt.model.gauss import solve_gauss_law
+from qlgt.model.harmonic import aliasing, tunnelling
 from qlgt.model.theory import QED
 from qlgt.support.types import Array
 
@@ -22,8 +24,14 @@ _RESPONSE_POINTS = 33
 
 def centred(
     model: QED, registers: Sequence[Register]
-) -> tuple[tuple[Register, ...], tuple[int, ...]]:
-    """The registers moved to the state, and the whole number that each one's R = 0 stands for."""
+) -> tuple[tuple[Register, ...], tuple[float, ...]]:
+    """The registers moved to the state, and the flux that each one's R = 0 stands for.
+
+    That is a whole number, except in a magnetic basis at weak coupling. That stands on the Coulomb
+    field, where H is the vacuum's plus the Coulomb energy, so both have one zero-point energy.
+    """
+    if all(isinstance(r, MagneticRegister) and _is_smooth(model, r) for r in {*registers}):
+        return tuple(registers), tuple(coulomb_centres(model).tolist())
     centres = string_centres(model)
     if all(isinstance(register, AdaptedRegister) for register in registers):
         centres = _mean_field_centres(model, registers, centres)
@@ -31,6 +39,17 @@ def centred(
     moved = (r.off_centre(float(c)) for r, c in zip(registers, centres - shifts, strict=True))
     shared: dict[Register, Register] = {}
     return tuple(shared.setdefault(r, r) for r in moved), tuple(map(int, shifts))
+
+
+def _is_smooth(model: QED, register: MagneticRegister) -> bool:
+    """Whether the register is better off forgetting that R is a whole number.
+
+    Only tunnelling round the circle tells a state so, which needs a window over half of it.
+    """
+    if register.levels - 1 <= register.resolution:
+        return True
+    in_wells = model.lattice.planes and not model.matter and not model.has_flat_directions
+    return bool(in_wells) and tunnelling(model) < aliasing(model, register.order)
 
 
 def _mean_field_centres(model: QED, registers: Sequence[Register], start: Array) -> Array:

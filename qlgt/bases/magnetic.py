@@ -60,25 +60,26 @@ class MagneticRegister(Register):
 
     def off_centre(self, offset: float) -> Register:
         if offset == -0.5 and type(self) is MagneticRegister:
-            whole_circle = self.levels == self.order
-            return EvenOrderRegister(self.levels + whole_circle, self.resolution)
+            return TwistedRegister(self.levels, self.resolution)
         return self
 
 
 @dataclass(frozen=True)
-class EvenOrderRegister(MagneticRegister):
-    """Z_N with N = 2L + 2 and n = −L−1…L, which is centred on −½.
+class TwistedRegister(MagneticRegister):
+    """The same angles for a state centred on R = −½, so that it keeps the vacuum's energy.
 
-    The levels' phases are chosen so that R + ½ has the closed forms of the odd groups.
+    Here F[r,n] = exp(2πi r(n + ½)/N)/√N. In Z_N the fields n + ½ = ±N/2 are one state, which gets
+    their mean, 0, and their square, so the register is symmetric about −½.
     """
 
-    @property
-    def order(self) -> float:
-        return 2.0 * self.resolution + 2
-
     def value(self, power: int) -> Array:
-        centred, identity = super().value(1), np.eye(self.levels)
-        return centred - identity / 2 if power == 1 else super().value(2) - centred + identity / 4
+        offset = np.subtract.outer(np.arange(self.levels), np.arange(self.levels))
+        sign, identity = (-1.0) ** offset, np.eye(self.levels)
+        centred = super().value(1) * np.cos(np.pi * offset / self.order)
+        if power == 1:
+            return np.asarray(centred - identity / 2)
+        square = super().value(2) + sign / (2 + 2 * np.cos(np.pi * offset / self.order))
+        return np.asarray(square - centred + identity / 4)
 
     def value_state(self, value: int) -> Array:
         inside = -self.resolution - 1 <= value <= self.resolution

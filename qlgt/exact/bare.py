@@ -81,7 +81,7 @@ class BareState:
                     + ("" if ham.model.keeps_gauss_law else ", or use `background` centred")
                 )
         pairs = zip(ham.registers, [*(values - ham.shifts), *self.occupations], strict=True)
-        parts = [register.value_state(int(value)) for register, value in pairs]
+        parts = [r.value_state(value if value % 1 else int(value)) for r, value in pairs]
         norms = np.array([np.linalg.norm(part) for part in parts])
         advice = "use `basis` electric, or start from a ground state with `from_beta`"
         if norms.min() < 1e-6:

@@ -26,7 +26,7 @@ class Derivation:
     is the field at a register's level 0.
     """
 
-    def __init__(self, model: QED, shifts: Sequence[int], lowest: int) -> None:
+    def __init__(self, model: QED, shifts: Sequence[float], lowest: int) -> None:
         self.model = model
         self.lattice = model.lattice
         self.gauss = solve_gauss_law(model)
@@ -35,7 +35,7 @@ class Derivation:
         if model.matter:
             blocks.append(model.matter.charge * self.gauss.charge_paths @ site_sums(model))
         self.field_map = sparse.csr_array(sparse.hstack(blocks), dtype=float)
-        self.offset = fixed_field(model) + blocks[0] @ np.array(shifts, int)
+        self.offset = fixed_field(model) + blocks[0] @ np.array(shifts, float)
         self._signs = LocalSigns(model, lowest) if has_local_signs(model) else None
 
     def field(self, link: Link) -> Operator:
@@ -67,7 +67,8 @@ class Derivation:
         work = f"`lattice` {self.lattice}: the electric energy"
         require("max_terms", 4 * form.nnz, work, "terms", "use a smaller lattice")
         terms = [Term(float(offset @ offset))]
-        for index, weight in enumerate(2 * (field_map.T @ offset)):
+        # Rounding is all that a Coulomb field leaves of the rotators' linear terms.
+        for index, weight in enumerate(2 * (field_map.T @ offset).round(10)):
             terms.append(Term(weight, (Factor(index, "value"),)))
         entries = sorted(zip(form.row.tolist(), form.col.tolist(), form.data, strict=True))
         return combine([*terms, *itertools.starmap(_quadratic, entries)])

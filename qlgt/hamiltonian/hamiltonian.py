@@ -1,7 +1,7 @@
 """The truncated Hamiltonian: a model, its registers, and the terms between them."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -45,6 +45,7 @@ class Hamiltonian:
         shifts: The flux round each loop that its register's R = 0 stands for.
         tied_windings: Other winding sectors with the same ground energy.
         automatic: The `Auto` that was asked for, if qlgt chose the basis.
+        known_errors: The ground state's truncation errors, as far as that choice estimated them.
 
     Examples:
         >>> ham = qlgt.truncate(qlgt.QED(), qlgt.Electric(1))
@@ -55,9 +56,10 @@ class Hamiltonian:
     model: QED
     basis: Basis
     gauge_registers: tuple[Register, ...]
-    shifts: tuple[int, ...]
+    shifts: tuple[float, ...]
     tied_windings: tuple[tuple[int, ...], ...] = ()
     automatic: Auto | None = None
+    known_errors: dict[str, float] = field(default_factory=dict)
 
     def __repr__(self) -> str:
         states = ("" if self.dimension_is_exact else "up to ") + readable(self.dimension)

@@ -125,6 +125,18 @@ def string_centres(model: QED) -> Array:
     return np.mean([shortest_strings(model, tilt=tilt)[0] for tilt in (1, -1)], axis=0)
 
 
+def coulomb_centres(model: QED) -> Array:
+    """The real register values that minimise ΣE² at the bare occupations.
+
+    A redundant rotator is held at zero.
+    """
+    centres = np.zeros(gauge_register_count(model))
+    free = len(centres) - model.has_redundant_rotator
+    loops = sparse.csc_array(solve_gauss_law(model).loops[:, :free], dtype=float)
+    centres[:free] = spsolve(loops.T @ loops, -(loops.T @ bare_field(model)))
+    return centres.round(12) + 0.0
+
+
 def coulomb_field(model: QED) -> Array:
     """The real link fields that minimise ΣE² in the model's winding sector."""
     gauss = solve_gauss_law(without_redundancy(model))

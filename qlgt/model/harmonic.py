@@ -65,6 +65,21 @@ def balanced_group_order(model: QED, levels: int) -> float:
     return float(np.sqrt(2 * np.pi * levels * width_ratio(model)))
 
 
+def tunnelling(model: QED) -> float:
+    """The most by which a plaquette's energy depends on R being whole, in units of g²/2.
+
+    It is the width of a lone plaquette's lowest Mathieu band, 32·√(2h³/π)·exp(−4h) with h = beta/a.
+    """
+    h = model.beta / model.spacing
+    return float(32 * np.sqrt(2 * h**3 / np.pi) * np.exp(-4 * h)) if h >= 1 else np.inf
+
+
+def aliasing(model: QED, order: float) -> float:
+    """The same dependence that Z_N adds by its edges at R = ±N/2: N² times the weight there."""
+    width = angle_width(model) * width_ratio(model)
+    return float(2 * order**2 * np.exp(-((order / width) ** 2) / 8) / (np.sqrt(2 * np.pi) * width))
+
+
 def _capped(lattice: Lattice) -> Lattice:
     return lattice.resized(_LARGEST_SIDE[len(lattice.sides)])
 
