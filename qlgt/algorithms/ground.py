@@ -15,11 +15,13 @@ from qlgt.exact.spectrum import (
 from qlgt.hamiltonian.hamiltonian import Hamiltonian, require_hamiltonian
 from qlgt.hamiltonian.observables import flavour_numbers, numbers_entry, observables
 from qlgt.model.elements import label
+from qlgt.references.base import classical_methods
 from qlgt.support import checks
-from qlgt.support.display import Table, Tabular
+from qlgt.support.display import Table, Tabular, beside_truncation_errors
 from qlgt.support.errors import InputError, warn
+from qlgt.support.progress import Progress, listening, silent
 from qlgt.support.types import Array
-from qlgt.truncation.error_estimate import ground_error
+from qlgt.truncation.error_estimate import ground_errors
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,11 +61,11 @@ class ExactResult(Tabular):
 
     def _table(self) -> Table:
         rows: dict[str, object] = {"energy": self.energy, "plaquette": self.plaquette}
-        # Showing a result must not start the calculation of its truncation error.
-        rows |= {"truncation error": vars(self).get("truncation_error"), "gap": self.gap}
+        rows |= {"gap": self.gap}
         rows |= {f"energy[{k}]": energy for k, energy in enumerate(self.energies) if k}
         rows |= {"degenerate": self.degenerate or None, **self.observables}
-        return ("quantity", "value"), [row for row in rows.items() if row[1] is not None]
+        shown = [row for row in rows.items() if row[1] is not None]
+        return beside_truncation_errors((("quantity", "exact"), shown), self.truncation_errors)
 
     @property
     def state(self) -> Array:
@@ -77,9 +79,24 @@ class ExactResult(Tabular):
         return None if numbers is None else [*map(round, numbers)]
 
     @cached_property
+    def truncation_errors(self) -> dict[str, float | None]:
+        """The estimated distance from U(1) of the energy, plaquette, condensate and gap.
+
+        Each that the result holds has an entry, which is None if there is no cheap estimate.
+        """
+        values = {"energy": self.energy, "plaquette": self.plaquette, "gap": self.gap}
+        unasked = ["gap"] * (len(self.energies) < 2)
+        return ground_errors(self.hamiltonian, values | self.observables, unasked=unasked)
+
+    @property
     def truncation_error(self) -> float | None:
-        """The estimated absolute error of `plaquette` against U(1), if there is a cheap one."""
-        return ground_error(self.hamiltonian, self.plaquette)
+        """That of `plaquette`; None on a chain."""
+        return self.truncation_errors.get("plaquette")
+
+    @property
+    def methods(self) -> dict[str, str | None]:
+        """What made the values: the `reference` "exact", and no `ansatz` or `simulator`."""
+        return classical_methods("exact")
 
     @property
     def dimension(self) -> int:
@@ -101,6 +118,8 @@ class ExactResult(Tabular):
                 "energy": self.energy,
                 "plaquette": self.plaquette,
                 "truncation_error": self.truncation_error,
+                "truncation_errors": self.truncation_errors,
+                "methods": self.methods,
                 "energies": list(self.energies),
                 "gap": self.gap,
                 "degenerate": self.degenerate,
@@ -111,7 +130,11 @@ class ExactResult(Tabular):
 
 
 def ground_state(
-    ham: Hamiltonian, states: int = 1, *, observe: Iterable[str] | str = ()
+    ham: Hamiltonian,
+    states: int = 1,
+    *,
+    observe: Iterable[str] | str = (),
+    progress: Progress = silent,
 ) -> ExactResult:
     """Find the lowest eigenstates by exact diagonalisation, in the model's winding sector.
 
@@ -120,6 +143,7 @@ def ground_state(
         states: How many eigenstates to find.
         observe: Further groups of observables: "energy-parts", "plaquettes", "field",
             "field-squared", "charge", "condensate", "wilson" or "all".
+        progress: Called with an `Event` as a long diagonalisation goes on.
 
     Returns:
         The energies, states and observables. A degenerate ground state gives a warning.
@@ -140,7 +164,8 @@ def ground_state(
     method = "dmrg" if ham.model.matter else "monte-carlo"
     require_solvable(ham, count, f"qlgt reference with `method` {method}, ")
     operators = observables(ham, observe)
-    energies, vectors, residual = lowest_states(ham, count)
+    with listening(progress):
+        energies, vectors, residual = lowest_states(ham, count)
     gap = float(energies[1] - energies[0]) if count > 1 else None
     degenerate = not redundant and gap is not None and gap <= tolerance(ham)
     if redundant and count > 1:
@@ -169,5 +194,5 @@ def ground_state(
         states=vectors[:states],
     )
     if ham.automatic:
-        _ = result.truncation_error  # estimating it warns if qlgt's own choice was poor
+        _ = result.truncation_errors  # estimating them warns if qlgt's own choice was poor
     return result

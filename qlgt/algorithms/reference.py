@@ -1,5 +1,6 @@
 """The ground state's values by a classical method, on their own."""
 
+import dataclasses
 from collections.abc import Iterable
 
 from qlgt.hamiltonian.hamiltonian import Hamiltonian
@@ -12,6 +13,7 @@ from qlgt.references.monte_carlo.method import MonteCarlo
 from qlgt.support import checks
 from qlgt.support.errors import InputError, TooLargeError, collected_warnings, warn
 from qlgt.support.progress import Progress, silent
+from qlgt.truncation.error_estimate import QUANTITIES, ground_errors
 from qlgt.truncation.truncate import truncate
 
 
@@ -46,7 +48,9 @@ def reference(
         progress: Called with an `Event` now and then.
 
     Returns:
-        The method's name, the values and their errors. A precision out of reach gives a warning.
+        The method's name, the values and their errors, and apart from those the
+        `truncation_errors`. A precision out of reach gives a warning, as does a poor automatic
+        truncation.
 
     Examples:
         >>> model = qlgt.QED(qlgt.Lattice(6, 6, "open"), beta=4)
@@ -63,7 +67,7 @@ def reference(
     if method == "auto" and sampler.asked:
         method = MonteCarlo.name if suits_monte_carlo(model) else Dmrg.name
     if method == MonteCarlo.name:
-        return sampler.solve_model(model, groups, seed, progress)
+        return _untruncated(sampler.solve_model(model, groups, seed, progress))
     if method == Dmrg.name:
         method = Dmrg(precision, energy_precision)
     elif sampler.asked:
@@ -73,12 +77,21 @@ def reference(
         ham = problem if isinstance(problem, Hamiltonian) else truncate(problem)
     chosen = resolve_reference(method, ham, patient=True)
     if isinstance(chosen, MonteCarlo):
-        return chosen.solve_model(model, groups, seed, progress)
+        return _untruncated(chosen.solve_model(model, groups, seed, progress))
     if chosen is None:
         raise TooLargeError(why_no_reference(ham))
     for note in notes:
         warn(note)
-    return chosen.solve(ham, groups, seed, progress)
+    found = chosen.solve(ham, groups, seed, progress)
+    values = {"energy": found.energy, "plaquette": found.plaquette} | found.observables
+    if type(chosen) not in BUILT_IN.values():  # the user knows which theory it solves
+        unknown = dict.fromkeys(name for name in QUANTITIES if values.get(name) is not None)
+        return dataclasses.replace(found, truncation_errors=unknown | found.truncation_errors)
+    return dataclasses.replace(found, truncation_errors=ground_errors(ham, values))
+
+
+def _untruncated(found: ReferenceResult) -> ReferenceResult:
+    return dataclasses.replace(found, truncation_errors={"energy": 0.0, "plaquette": 0.0})
 
 
 def checked_groups(model: QED, observe: Iterable[str] | str) -> list[str]:

@@ -1,6 +1,7 @@
 """A truncation that qlgt chooses."""
 
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from qlgt.bases.electric import checked_cutoff
@@ -18,7 +19,8 @@ class Auto:
         cutoff: l, which gives 2l + 1 levels per register.
         accuracy: If given, choose among all bases and sizes instead: the one with the fewest
             qubits whose estimated absolute error in the plaquette is below this. On a chain
-            that is the error in the energy per site, or during a quench in the condensate.
+            it bounds the condensate and, except in a quench, the energy per site.
+        quantities: What else `accuracy` bounds: "gap", "condensate", or both.
         background: The field that R = 0 stands for: "tree" carries every charge to the origin, and
             "centred" lays the shortest strings between the static charges.
 
@@ -30,12 +32,18 @@ class Auto:
     cutoff: int = 1
     accuracy: float | None = field(default=None, kw_only=True)
     background: str = field(default="centred", kw_only=True)
+    quantities: Sequence[str] = field(default=(), kw_only=True)
 
     def __post_init__(self) -> None:
         checks.set_frozen(
             self, cutoff=checked_cutoff(self.cutoff), background=checked_background(self.background)
         )
+        given = [self.quantities] if isinstance(self.quantities, str) else self.quantities
+        names = {checks.choice("quantities", name, ("condensate", "gap")) for name in given}
+        checks.set_frozen(self, quantities=tuple(sorted(names)))
         if self.accuracy is None:
+            if names:
+                raise checks.no_effect("quantities", min(names), "without `accuracy`")
             return
         checks.set_frozen(self, accuracy=checks.positive("accuracy", self.accuracy))
         if not 1e-8 <= self.accuracy < 1:
@@ -57,4 +65,14 @@ class Auto:
         """
         if self.accuracy is None:
             return {"basis": "auto", "cutoff": self.cutoff}
-        return {"basis": "auto", "cutoff": None, "accuracy": self.accuracy}
+        further = {"quantities": [*self.quantities]} if self.quantities else {}
+        return {"basis": "auto", "cutoff": None, "accuracy": self.accuracy} | further
+
+
+def bounding(basis: Any, states: int = 1, observe: Iterable[str] | str = ()) -> Any:
+    """The basis, with its accuracy extended to what `states` and `observe` ask for."""
+    if not isinstance(basis, Auto) or basis.accuracy is None:
+        return basis
+    groups = observe.split(",") if isinstance(observe, str) else observe
+    asked = ["condensate"] * any(checks.squash(str(g)) in ("condensate", "all") for g in groups)
+    return replace(basis, quantities=[*basis.quantities, *asked, *["gap"] * (states > 1)])

@@ -1,6 +1,6 @@
 """The commands that need no backend: exact, pauli, converge."""
 
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import qlgt
 from qlgt.cli import parsing, study_views, views
@@ -14,6 +14,10 @@ from qlgt.cli.problem import (
     Problem,
     refuse_given,
 )
+from qlgt.support.display import beside_truncation_errors
+
+if TYPE_CHECKING:
+    from qlgt.algorithms.potential import StaticPotential
 
 Observe = Annotated[
     list[str] | None,
@@ -24,10 +28,63 @@ Observe = Annotated[
     ),
 ]
 States = Annotated[Text, option("How many of the lowest states; 2 gives the gap.", metavar="K")]
+FirstCharge = Annotated[
+    Text,
+    option(
+        "With --potential: the charge of lower x; by default 1, or the sign that fermions can "
+        "screen there.",
+        metavar="Q",
+        signed=True,
+    ),
+]
 
 
 def observed(observe: list[str] | None) -> list[str]:
     return [name for text in observe or () for name in parsing.items(text)]
+
+
+def charge_option(first_charge: Text, potential: bool) -> int | None:
+    if not potential:
+        refuse_given({"--first-charge": first_charge}, "without --potential")
+    return parsing.optional(parsing.whole, "--first-charge", first_charge)
+
+
+def with_potential(data: views.Data, curve: "StaticPotential") -> views.Data:
+    """A result's JSON values, and the potential's beside them."""
+    own = curve.to_dict()
+    errors = data.get("truncation_errors", {}) | own.pop("truncation_errors")
+    return data | {"truncation_errors": errors, "potential_methods": own.pop("methods")} | own
+
+
+def potential_view(data: views.Data) -> views.View:
+    if "potential" not in data:
+        return []
+    from qlgt.algorithms.potential import potential_table
+
+    basis, table = data["potential_truncation"], potential_table(data, data["potential_methods"])
+    differs = basis and any(data.get(name) != value for name, value in basis.items())
+    other = [f"the potential takes the {views.truncation(data | basis)}"] if differs else []
+    return ["", *other, views.table(*table)]
+
+
+def _exact_view(data: views.Data) -> views.View:
+    rows = [("states", data["dimension"]), ("energy", data["energy"])]
+    if data["plaquette"] is not None:
+        rows += [
+            ("plaquette", data["plaquette"]),
+            ("1 - plaquette", f"{1 - data['plaquette']:.6g}"),
+        ]
+    rows += [(f"level {index}", energy) for index, energy in enumerate(data["energies"]) if index]
+    rows += [("gap", data["gap"])] * (data["gap"] is not None)
+    rows += [("residual", f"{data['residual']:.0e}"), *data["observables"].items()]
+    return classical_view(data, views.heading(data), rows)
+
+
+def classical_view(data: views.Data, heading: str, rows: list[tuple[str, Any]]) -> views.View:
+    """The rows under the method's name, with their truncation errors, and then any potential."""
+    errors = {name: e for name, e in data["truncation_errors"].items() if name != "potential"}
+    table = beside_truncation_errors((("", data["methods"]["reference"]), rows), errors)
+    return [heading, views.table(*table), *potential_view(data)]
 
 
 def exact(
@@ -35,6 +92,7 @@ def exact(
     states: States = None,
     observe: Observe = None,
     potential: Annotated[bool, option("Also compute the static potential V(r).")] = False,
+    first_charge: FirstCharge = None,
     plot: PlotFile = None,
     problem: Problem = DEFAULT_PROBLEM,
     output: Output = DEFAULT_OUTPUT,
@@ -42,14 +100,15 @@ def exact(
     """Find the lowest states by exact diagonalisation."""
     with output.session(plot) as terminal:
         count = 1 if states is None else parsing.whole("--states", states)
-        extra = (
-            qlgt.static_potential(problem.model(), problem.one_basis()).to_dict()
-            if potential
-            else {}
-        )
-        result = qlgt.ground_state(problem.hamiltonian(), count, observe=observed(observe))
-        data = result.to_dict() | extra
-        terminal.show(data, views.exact(data), result)
+        groups, charge, curve = observed(observe), charge_option(first_charge, potential), None
+        if potential:
+            model, basis = problem.model(), problem.one_basis()
+            curve = qlgt.static_potential(
+                model, basis, first_charge=charge, progress=terminal.progress
+            )
+        result = qlgt.ground_state(problem.hamiltonian(count, groups), count, observe=groups)
+        data = with_potential(result.to_dict(), curve) if curve else result.to_dict()
+        terminal.show(data, _exact_view(data), result)
 
 
 def pauli(

@@ -1,7 +1,6 @@
 """The options for output and limits, and a command's dealings with the terminal."""
 
 import json
-import logging
 import sys
 import time
 import warnings
@@ -16,7 +15,7 @@ from qlgt.cli.declare import FLATTENED, OUTPUT, option
 from qlgt.cli.flags import with_flags
 from qlgt.support.errors import QlgtWarning
 from qlgt.support.files import FIGURE_SUFFIXES, check_output
-from qlgt.support.progress import Event
+from qlgt.support.progress import Event, listening
 
 if TYPE_CHECKING:
     from rich.console import RenderableType
@@ -73,7 +72,8 @@ class Output:
         }
         memory = parsing.optional(parsing.real, "--max-memory", self.max_memory)
         terminal = Terminal(self, plot)
-        with qlgt.limits(max_memory=memory, **raised), warnings.catch_warnings(), _notes(terminal):
+        limits = qlgt.limits(max_memory=memory, **raised)
+        with limits, warnings.catch_warnings(), listening(terminal.progress):
             warnings.simplefilter("always", QlgtWarning)
             warnings.showwarning = terminal.warning
             try:
@@ -140,25 +140,6 @@ class Terminal:
             print("\n".join(line.rstrip() for line in captured.get().splitlines()), flush=True)
         if self._plot is not None:
             qlgt.plot(subject, self._plot, overwrite=self._options.force)
-
-
-@contextmanager
-def _notes(terminal: Terminal) -> Iterator[None]:
-    """Put qlgt's log on standard error: remarks on a result that call for no warning."""
-
-    class Handler(logging.Handler):
-        def emit(self, record: logging.LogRecord) -> None:
-            terminal.once(f"note: {record.getMessage()}")
-
-    log, handler = logging.getLogger("qlgt"), Handler()
-    level = log.level
-    log.setLevel(logging.INFO)
-    log.addHandler(handler)
-    try:
-        yield
-    finally:
-        log.removeHandler(handler)
-        log.setLevel(level)
 
 
 DEFAULT_OUTPUT = Output()

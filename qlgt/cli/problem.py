@@ -1,6 +1,7 @@
 """The options that name a model and its truncation."""
 
 import itertools
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Annotated, Any
 
@@ -29,9 +30,15 @@ class ModelOptions:
     g: Annotated[Text, option("The coupling g, in place of --beta.", MODEL)] = None
     spacing: Annotated[str, option("The lattice spacing a; 1 by default.", MODEL, "A")] = "1"
     matter: Annotated[str, option("none (default), fermions or bosons.", MODEL, "NAME")] = "none"
-    mass: Annotated[Text, option("The matter's mass; 0 by default.", MODEL, "M", signed=True)] = (
-        None
-    )
+    mass: Annotated[
+        Text,
+        option(
+            "The matter's mass; 0 by default. In a scan, a list or FROM:TO:N.",
+            MODEL,
+            "M",
+            signed=True,
+        ),
+    ] = None
     flavour: Annotated[
         list[str] | None,
         option(
@@ -143,7 +150,7 @@ class ModelOptions:
             choices = itertools.product(*map(parsing.flavour, self.flavour))
             return [qlgt.Fermions(0, *rest, flavours=flavours) for flavours in choices]
         build = qlgt.Fermions if kind == "fermions" else qlgt.Bosons
-        return [build(parsing.real("--mass", item), *rest) for item in parsing.items(mass)]
+        return [build(value, *rest) for value in parsing.reals("--mass", mass)]
 
 
 @FLATTENED
@@ -153,8 +160,8 @@ class Problem(ModelOptions):
         Text,
         option(
             "In place of a basis and its size: the fewest qubits that keep the plaquette's "
-            "absolute error below EPS. On a chain, that of the energy per site, or in a quench of "
-            "the condensate.",
+            "absolute error below EPS, and that of the gap, condensate or potential if you ask for "
+            "them. On a chain, the condensate's and the energy's per site.",
             BASIS,
             "EPS",
         ),
@@ -219,16 +226,20 @@ class Problem(ModelOptions):
             for size in (levels if name == "adapted" else cutoffs)
         ]
 
-    def one_basis(self) -> Any:
-        parsing.only("--basis", parsing.items(self.basis))
-        return parsing.only("-l/--cutoff, --levels or --accuracy", self.bases())
+    def one_basis(self, states: int = 1, observe: Sequence[str] = ()) -> Any:
+        """The basis; an accuracy also bounds what `states` and `observe` ask for."""
+        from qlgt.bases.auto import bounding  # it loads NumPy
 
-    def hamiltonian(self) -> "qlgt.Hamiltonian":
-        model, basis = self.model(), self.one_basis()
+        parsing.only("--basis", parsing.items(self.basis))
+        basis = parsing.only("-l/--cutoff, --levels or --accuracy", self.bases())
+        return bounding(basis, states, observe)
+
+    def hamiltonian(self, states: int = 1, observe: Sequence[str] = ()) -> "qlgt.Hamiltonian":
+        model, basis = self.model(), self.one_basis(states, observe)
         return qlgt.truncate(model, basis)
 
-    def encoded(self, encoding: Text) -> "qlgt.Encoded":
-        return qlgt.encode(self.hamiltonian(), "gray" if encoding is None else encoding)
+    def encoded(self, encoding: Text, observe: Sequence[str] = ()) -> "qlgt.Encoded":
+        return qlgt.encode(self.hamiltonian(1, observe), "gray" if encoding is None else encoding)
 
     def _wants_magnetic(self) -> bool:
         stated = (self.resolution, "auto"), (self.scheme, "projected")

@@ -5,7 +5,14 @@ from typing import Annotated
 
 import qlgt
 from qlgt.cli import views
-from qlgt.cli.classical import Observe, observed
+from qlgt.cli.classical import (
+    FirstCharge,
+    Observe,
+    charge_option,
+    classical_view,
+    observed,
+    with_potential,
+)
 from qlgt.cli.declare import option
 from qlgt.cli.output import DEFAULT_OUTPUT, Output, PlotFile, Text
 from qlgt.cli.parsing import optional, real, whole
@@ -34,6 +41,7 @@ def reference(
     energy_precision: Annotated[Text, option("The same for the energy.", metavar="EPS")] = None,
     observe: Observe = None,
     potential: Annotated[bool, option("Also the static potential V(r).")] = False,
+    first_charge: FirstCharge = None,
     plot: PlotFile = None,
     seed: Annotated[str, option("The random seed; 0 by default.", metavar="N")] = "0",
     problem: Problem = DEFAULT_PROBLEM,
@@ -42,6 +50,7 @@ def reference(
     """Find the ground state's values classically: exactly, by Monte Carlo or by DMRG."""
     with output.session(plot) as terminal:
         model, number = problem.model(), whole("--seed", seed)
+        charge = charge_option(first_charge, potential)
         untruncated = is_monte_carlo(method) or (
             checks.squash(method) == "auto"
             and (precision, energy_precision) != (None, None)
@@ -51,7 +60,7 @@ def reference(
             refuse_truncation(problem)
         if plot and not potential:
             observe = [*(observe or ()), "field", *["charge"] * bool(model.matter)]
-        ham = None if untruncated else problem.hamiltonian()
+        ham = None if untruncated else problem.hamiltonian(1, observed(observe))
         result = qlgt.reference(
             ham or model,
             method,
@@ -67,10 +76,15 @@ def reference(
         if potential:
             basis = None if result.method == MONTE_CARLO else problem.one_basis()
             drawn = curve = qlgt.static_potential(
-                model, basis, method=result.method, seed=number, progress=terminal.progress
+                model,
+                basis,
+                method=result.method,
+                first_charge=charge,
+                seed=number,
+                progress=terminal.progress,
             )
-            data |= curve.to_dict()
-        terminal.show(data, [*_view(data), *views.potential(data)], drawn)
+            data = with_potential(data, curve)
+        terminal.show(data, _view(data), drawn)
 
 
 def is_monte_carlo(method: str) -> bool:
@@ -89,4 +103,7 @@ def _view(data: views.Data) -> views.View:
     errors = data["observable_errors"]
     rows += [(name, with_error(v, errors[name])) for name, v in data["observables"].items()]
     heading = views.heading(data) + ", untruncated" * (data["method"] == MONTE_CARLO)
-    return [heading, views.table(("", data["method"]), rows)]
+    bounds = "\n± gives estimated bounds, not standard deviations" * (
+        data["errors_are"] == "bounds"
+    )
+    return classical_view(data, heading + bounds, rows)

@@ -8,6 +8,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from qlgt.exact.matrix_free import MatrixFree
+from qlgt.support.progress import Event, report
 from qlgt.support.threads import over_slices
 from qlgt.support.types import Array
 
@@ -149,7 +150,7 @@ def lowest_eigenpairs(
     previous = np.zeros((block, 0))
     with threadpool_limits(1):
         search.accept(_products(search.basis[:block], search.basis[:block]), np.arange(block))
-        for _ in range(_MAX_ITERATIONS if patient else min(_SLOW_ITERATIONS, _MAX_ITERATIONS)):
+        for step in range(_MAX_ITERATIONS if patient else min(_SLOW_ITERATIONS, _MAX_ITERATIONS)):
             values, vectors = search.ritz()
             if search.size + block > capacity:
                 search.restrict(
@@ -160,6 +161,9 @@ def lowest_eigenpairs(
             norms, overlaps = search.propose(values[:block], previous, max(gap, -values[0]))
             if norms[:wanted].max() <= tolerance:
                 break
+            if (step + 1) * block * dimension > _COMFORTABLE_ENTRIES:
+                residual = f"residual {norms[:wanted].max():.0e}, to reach {tolerance:.0e}"
+                report(Event(f"diagonalising {dimension:,} states: {residual}"))
             if not search.accept(overlaps, np.flatnonzero(norms > tolerance)):
                 break
         search.restrict(search.ritz()[1][:, :wanted])

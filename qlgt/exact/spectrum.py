@@ -1,5 +1,7 @@
 """The lowest eigenstates of a Hamiltonian, with their residuals checked."""
 
+from collections.abc import Collection
+
 import numpy as np
 from scipy.linalg import eigh
 
@@ -8,6 +10,7 @@ from qlgt.exact.listed import is_listed, matrix_memory
 from qlgt.exact.matrix_free import MatrixFree
 from qlgt.exact.space import Space
 from qlgt.hamiltonian.hamiltonian import Hamiltonian
+from qlgt.hamiltonian.observables import guarded_observables
 from qlgt.hamiltonian.terms import Operator, matrix_of
 from qlgt.support.errors import ConvergenceError
 from qlgt.support.limits import fits_in_memory, readable, require_memory
@@ -197,6 +200,17 @@ def expectation(space: Space, operator: Operator, state: Array) -> float:
     return float(np.vdot(state, image).real)
 
 
+def lowest_values(ham: Hamiltonian, names: Collection[str]) -> dict[str, float]:
+    """Those of the ground state's energy, plaquette, condensate and gap that are named."""
+    energies, states, _ = lowest_states(ham, min(1 + ("gap" in names), ham.dimension))
+    found = {"energy": float(energies[0]), "gap": float(energies[-1] - energies[0])}
+    operators, space = guarded_observables(ham), Space(ham)
+    return {
+        name: found[name] if name in found else expectation(space, operators[name], states[0])
+        for name in names
+    }
+
+
 def plaquette_of(ham: Hamiltonian) -> float:
     """⟨□⟩ in the ground state."""
-    return expectation(Space(ham), ham.plaquette, lowest_states(ham)[1][0])
+    return lowest_values(ham, ["plaquette"])["plaquette"]

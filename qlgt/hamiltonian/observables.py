@@ -122,6 +122,11 @@ def main_observables(ham: Hamiltonian) -> Observables:
     return {"energy": ham.terms} | ({"plaquette": ham.plaquette} if ham.plaquette else {})
 
 
+def guarded_observables(ham: Hamiltonian) -> Observables:
+    """Those that get a truncation error: the main ones, and with matter the condensate."""
+    return main_observables(ham) | _condensate(ham)
+
+
 def headline(names: Container[str]) -> str:
     """The one to show or check first: on a chain the condensate takes the plaquette's place."""
     return next((name for name in ("plaquette", "condensate") if name in names), "energy")

@@ -9,7 +9,7 @@ from qlgt.hamiltonian.observables import main_observables, observables
 from qlgt.hamiltonian.terms import Operator
 from qlgt.references.base import Reference, ReferenceResult
 from qlgt.support.errors import TooLargeError, warn
-from qlgt.support.progress import Progress
+from qlgt.support.progress import Progress, listening
 from qlgt.support.types import Array
 
 
@@ -25,7 +25,8 @@ class Exact(Reference):
         self, ham: Hamiltonian, observe: Sequence[str], seed: int, progress: Progress
     ) -> ReferenceResult:
         operators = main_observables(ham) | observables(ham, observe)
-        return as_result(exact_values(ham, operators, ground_level(ham)[0]))
+        with listening(progress):
+            return as_result(exact_values(ham, operators, ground_level(ham)[0]))
 
 
 def as_result(values: Mapping[str, float]) -> ReferenceResult:

@@ -1,4 +1,4 @@
-"""The ground state of very wide registers, in the few states of each that it really uses.
+"""The lowest states of very wide registers, in the few states of each that they really use.
 
 Those are the eigenvectors of each register's density matrix, its natural orbitals. Each round
 solves H on the orbitals kept, ranks them and the directions that the residual points to by their
@@ -23,6 +23,7 @@ Product = dict[int, Array]  # a real matrix for each axis that it acts on
 
 _LIGHTEST = 1e-15  # a weight that is only rounding
 _MOST_ITERATIONS, _MOST_VECTORS = 200, 24
+_RIVAL_WEIGHT = 0.01  # with which a low mean-field level competes for a place
 
 
 def axis_products(space: Space, operator: Operator) -> list[Product]:
@@ -46,7 +47,10 @@ def axis_products(space: Space, operator: Operator) -> list[Product]:
 
 @dataclass(frozen=True, eq=False)
 class TuckerState:
-    """`core` holds the amplitudes on the columns of `orbitals`, with axis 0 varying fastest."""
+    """`core` holds the amplitudes on the columns of `orbitals`, with axis 0 varying fastest.
+
+    It may hold several states one after another, which then share its unit norm equally.
+    """
 
     orbitals: Sequence[Array]
     core: Array
@@ -54,6 +58,11 @@ class TuckerState:
     @property
     def ranks(self) -> list[int]:
         return [orbitals.shape[1] for orbitals in self.orbitals]
+
+    @property
+    def states(self) -> Array:
+        """A row of amplitudes for each state."""
+        return self.core.reshape(-1, math.prod(self.ranks))
 
     def projected(self, operator: Sequence[Product]) -> list[Product]:
         own = self.orbitals
@@ -67,8 +76,11 @@ class TuckerState:
                 vector = apply_on_axis(matrix, vector, math.prod(ranks[:axis]))
         return vector
 
-    def mean(self, operator: Sequence[Product]) -> float:
-        return float(sum(self.core @ self.applied(p, self.core) for p in self.projected(operator)))
+    def means(self, operator: Sequence[Product]) -> Array:
+        """The operator's value in each state."""
+        states = self.states
+        image = sum(self.applied(product, self.core) for product in self.projected(operator))
+        return len(states) * (self.core * image).reshape(states.shape).sum(axis=1)
 
     def rows(self, vector: Array, axis: int) -> Array:
         """The vector as a matrix with a row for each orbital of one axis."""
@@ -100,17 +112,21 @@ def mean_field(operator: Sequence[Product], axis: int, means: Sequence[float], s
 
 
 def improve(
-    operator: Sequence[Product], state: TuckerState, budget: int, gap: float
+    operator: Sequence[Product], state: TuckerState, budget: int, gap: float, count: int = 1
 ) -> tuple[TuckerState, float]:
-    """One round on at most `budget` amplitudes: the new state, and the weight that it left out.
+    """One round: the lowest `count` states, and the weight that they left out.
 
-    `gap` is about the lowest excitation energy.
+    Each has at most `budget` amplitudes. `gap` is about the lowest excitation energy.
     """
     projected = state.projected(operator)
     axes = range(len(state.ranks))
     densities = [(rows := state.rows(state.core, axis)) @ rows.T for axis in axes]
     leaks = [_leaks(*pair, state, densities) for pair in zip(operator, projected, strict=True)]
     found = [_ranked(operator, projected, leaks, state, axis, gap) for axis in axes]
+    if count > 1:
+        energies = state.means(operator)
+        reach = 2 * max(energies[1] - energies[0], gap) if len(energies) > 1 else np.inf
+        found = [_with_rivals(*own, reach, 2 * count) for own in found]
     ranks, left_out = [1] * len(found), 0.0
     pool = [(w, axis) for axis, (weights, _, _) in enumerate(found) for w in weights[1:]]
     for weight, axis in sorted(pool, reverse=True):
@@ -126,7 +142,21 @@ def improve(
         levels.append(values - values[0])
     diagonal = reduce(np.add.outer, reversed(levels)).ravel()
     tolerance = gap * np.clip(0.1 * np.sqrt(left_out), 1e-8, 1e-2)
-    return _solved(operator, state.on(orbitals), diagonal + gap, tolerance), left_out
+    return _solved(operator, state.on(orbitals), diagonal + gap, tolerance, count), left_out
+
+
+def _with_rivals(
+    weights: Array, vectors: Array, own: Array, reach: float, most: int
+) -> tuple[Array, Array, Array]:
+    """The ranking again, with the levels of the mean field `own` within `reach` of its lowest.
+
+    No residual points to an excited state of another symmetry than those held so far.
+    """
+    levels, modes = np.linalg.eigh(own)
+    low = modes[:, levels - levels[0] <= reach][:, :most]
+    rivals = low * _RIVAL_WEIGHT / np.arange(1, low.shape[1] + 1)
+    weights, vectors = np.linalg.eigh((vectors * weights) @ vectors.T + rivals @ low.T)
+    return weights[::-1], vectors[:, ::-1], own
 
 
 def _leaks(
@@ -187,27 +217,34 @@ def _ranked(
 
 
 def _solved(
-    operator: Sequence[Product], state: TuckerState, costs: Array, tolerance: float
+    operator: Sequence[Product], state: TuckerState, costs: Array, tolerance: float, count: int
 ) -> TuckerState:
-    """The lowest state on the same orbitals, by Davidson's method from the state given."""
-    projected, size = state.projected(operator), len(state.core)
-    basis, images = np.empty((2, _MOST_VECTORS, size))
-    # A little noise lets the state leave a symmetry sector that is not the lowest.
-    new = state.core + 1e-2 * tolerance / costs * np.random.default_rng(size).normal(size=size)
-    count, best = 0, state.core
+    """The lowest states on the same orbitals, by Davidson's method from those given."""
+    projected, size = state.projected(operator), len(costs)
+    count = min(count, size)
+    basis, images = np.empty((2, _MOST_VECTORS + count, size))
+    # A little noise lets a state leave a symmetry sector that is not the lowest.
+    new = 1e-2 * tolerance / costs * np.random.default_rng(size).normal(size=(count, size))
+    new[: len(state.states)] += state.states[:count]
+    held, best = 0, new
     for _ in range(_MOST_ITERATIONS):
-        for _ in range(2):
-            new = new - (basis[:count] @ new) @ basis[:count]
-        basis[count] = new / np.linalg.norm(new)
-        images[count] = sum(state.applied(product, basis[count]) for product in projected)
-        count += 1
-        values, axes = eigh(basis[:count] @ images[:count].T, check_finite=False)
-        best = axes[:, 0] @ basis[:count]
-        residual = axes[:, 0] @ images[:count] - values[0] * best
-        if count == size or np.linalg.norm(residual) < tolerance:
+        first = held
+        for vector in new[: size - held]:
+            for _ in range(2):
+                vector = vector - (basis[:held] @ vector) @ basis[:held]
+                vector /= np.linalg.norm(vector)
+            basis[held], held = vector, held + 1
+        image = sum(state.applied(product, basis[first:held].ravel()) for product in projected)
+        images[first:held] = np.reshape(image, (-1, size))
+        values, axes = eigh(basis[:held] @ images[:held].T, check_finite=False)
+        best = axes[:, :count].T @ basis[:held]
+        residuals = axes[:, :count].T @ images[:held] - values[:count, None] * best
+        unsettled = np.linalg.norm(residuals, axis=1) >= tolerance
+        if held == size or not unsettled.any():
             break
-        if count == _MOST_VECTORS:
-            kept = axes[:, : count // 4].T
-            basis[: len(kept)], images[: len(kept)], count = kept @ basis, kept @ images, len(kept)
-        new = residual / costs
-    return TuckerState(state.orbitals, best)
+        if held >= _MOST_VECTORS:
+            kept = axes[:, : _MOST_VECTORS // 4 + count - 1].T
+            basis[: len(kept)], images[: len(kept)] = kept @ basis[:held], kept @ images[:held]
+            held = len(kept)
+        new = residuals[unsettled] / costs
+    return TuckerState(state.orbitals, best.ravel() / np.sqrt(count))

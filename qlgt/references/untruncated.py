@@ -14,13 +14,16 @@ from qlgt.bases.electric import Electric
 from qlgt.bases.register import Basis, Register
 from qlgt.exact.space import Space
 from qlgt.hamiltonian.hamiltonian import Hamiltonian, assemble
+from qlgt.hamiltonian.observables import guarded_observables
 from qlgt.model.classical import candidate_windings
 from qlgt.model.flavours import Numbers, sectors, sectors_near
-from qlgt.model.harmonic import angle_width, is_harmonic_exact
 from qlgt.model.theory import QED
 from qlgt.references.natural_orbitals import TuckerState, axis_products, improve, mean_field
+from qlgt.references.uncertain import ByQuantity, Precision, Uncertain, shortfall
+from qlgt.references.weak_coupling import coulomb_energy, gaussian_values, is_gaussian
 from qlgt.support.errors import ConvergenceError
 from qlgt.support.limits import readable
+from qlgt.support.progress import Event, report
 from qlgt.support.types import Array
 
 _WIDEST_CUTOFF, _WELL_LEVELS = 120, 20
@@ -31,65 +34,113 @@ _CHEAP_BUDGET, _MOST_ROUNDS, _LARGE_CHANGE = 8192, 3, 0.04
 _FEWEST_ORBITALS = 2.5  # per register, on average, before a value is worth quoting
 _ROUNDING = 1e-10
 _FIRST_SECTORS = 9  # of the flavours' numbers, by the free fermions' energy
-_HARMONIC = 300  # beta/a, from which the Gaussian is more precise than the orbitals
-Precision = Callable[[float], float]
+_STATES_FOR_A_GAP = 3  # the third guards against a close level that overtakes the second
 
 
-class Converged(NamedTuple):
-    """⟨□⟩ in U(1), and its uncertainty. The energy, where it is known, is an upper bound."""
-
-    plaquette: float
-    uncertainty: float
-    energy: float = math.inf
-
-
-def converged(model: QED, precision: Precision, most_states: int) -> Converged:
-    """⟨□⟩, refined until it is known to `precision(⟨□⟩)` or `most_states` are in use.
+def converged(model: QED, precision: Precision, most_states: int) -> ByQuantity:
+    """The energy, ⟨□⟩ and the condensate, refined to `precision` or until `most_states` are in use.
 
     Raises `ConvergenceError` if so few states can say nothing about this model.
     """
-    if is_gaussian(model):
-        variance = angle_width(dataclasses.replace(model, variables="rotators")) ** 2
-        return Converged(1 - variance / 2, variance**3 + 1e-15)  # the next order vanishes
-    if model.variables != "rotators":
-        model = dataclasses.replace(model, variables="rotators")
-    windings = [model]
-    if model.has_winding_sectors and model.winding is None:
-        windings = [dataclasses.replace(model, winding=w) for w in candidate_windings(model)]
-    found = (lowest(sector, precision, most_states)[0] for sector in windings)
-    return min(found, key=lambda values: values.energy)
+    found = (
+        gaussian_values(own) if is_gaussian(own) else lowest(own, precision, most_states)[0]
+        for own in windings(model)
+    )
+    return min(found, key=lambda values: values["energy"].value)
 
 
-def is_gaussian(model: QED) -> bool:
-    """Whether the coupling is so weak that the harmonic vacuum is the best reference."""
-    return not model.matter and model.beta > _HARMONIC * model.spacing and is_harmonic_exact(model)
+def converged_gap(model: QED, precision: Callable[[float], float], most_states: int) -> Uncertain:
+    """The same for the gap, over all the sectors that the model's variables hold."""
+    candidates = windings(model)
+    if is_gaussian(candidates[0]):
+        own = min(candidates, key=lambda sector: coulomb_energy(sector).value)
+        gap, least = gaussian_values(own)["gap"], coulomb_energy(own).value
+        above = (coulomb_energy(other).value - least for other in _other_windings(model, own))
+        return gap._replace(value=min([gap.value, *above]))
+    rough = {"energy": lambda _: model.electric_coupling / 8}
+    found = [lowest(sector, rough, most_states) for sector in candidates]
+    best = min(found, key=lambda own: own[0]["energy"].value)[1]
+    own, numbers = best.model, best.numbers
+    rivals = [_ladder(own, numbers, _STATES_FOR_A_GAP)]
+    rivals += [_ladder(own, near, 1) for near in (sectors_near(own, numbers) if numbers else ())]
+    rivals += [_ladder(other, None, 1) for other in _other_windings(model, own)]
+    with threadpool_limits(1):
+        return _race_for_gap(rivals, precision, most_states)
+
+
+def windings(model: QED) -> list[QED]:
+    """The model in rotators, in each winding sector that can hold the ground state."""
+    model = dataclasses.replace(model, variables="rotators")
+    if not model.has_winding_sectors or model.winding is not None:
+        return [model]
+    return [dataclasses.replace(model, winding=winding) for winding in candidate_windings(model)]
+
+
+def _other_windings(model: QED, sector: QED) -> list[QED]:
+    """The low winding sectors that the model's variables hold beside `sector`."""
+    if model.has_winding_sectors or sector.winding is None:
+        return []
+    steps = np.eye(len(sector.winding), dtype=int)
+    near = (dataclasses.replace(sector, winding=sector.winding + s) for s in (*steps, *-steps))
+    return [other for other in dict.fromkeys([*windings(model), *near]) if other != sector]
+
+
+class Rung(NamedTuple):
+    """A round's state, its energies, its first state's values, and the weight left out."""
+
+    state: TuckerState
+    levels: Array
+    values: dict[str, float]
+    left_out: float
 
 
 def lowest(
     model: QED, precision: Precision, most_states: int
-) -> tuple[Converged, "Ladder", TuckerState]:
+) -> tuple[ByQuantity, "Ladder", TuckerState]:
     """The values in the sector (N_f) of lowest energy, with its ladder and state.
 
     The sectors climb together, and one drops out when it can no longer catch up. As long as
-    several are left, the distance between their ⟨□⟩ counts as uncertainty.
+    several are left, the distance between their values counts as doubt.
     """
     with threadpool_limits(1):
-        return _race(_likely_sectors(model, most_states), precision, most_states)
+        rivals = _likely_sectors(model, most_states)
+        for index in _rungs_within(most_states):
+            winner = min(rivals, key=lambda ladder: ladder.rung(index).levels[0])
+            rung = winner.rung(index)
+            rivals = [own for own in rivals if own.energy_floor(index) <= rung.levels[0]]
+            found = {
+                name: Uncertain(value, max(own.distance(index, name, value) for own in rivals))
+                for name, value in rung.values.items()
+            }
+            if shortfall(found, precision, winner.rounding) <= 1 and winner.may_stop(index):
+                break
+    return found, winner, rung.state
 
 
-def _race(
-    rivals: list["Ladder"], precision: Precision, most_states: int
-) -> tuple[Converged, "Ladder", TuckerState]:
-    for index in range(max(1, (most_states // _FIRST_BUDGET).bit_length())):
-        rungs = {ladder: ladder.rung(index) for ladder in rivals}
-        winner = min(rivals, key=lambda ladder: rungs[ladder][0].energy)
-        best, state = rungs[winner]
-        rivals = [own for own in rivals if own.energy_floor(index) <= best.energy]
-        left = [rungs[ladder][0] for ladder in rivals]
-        doubt = max(own.uncertainty + abs(own.plaquette - best.plaquette) for own in left)
-        if doubt <= max(precision(best.plaquette), 2 * _ROUNDING):
+def _race_for_gap(
+    rivals: list["Ladder"], precision: Callable[[float], float], most_states: int
+) -> Uncertain:
+    gaps: list[float] = []
+    for index in _rungs_within(most_states):
+        first, second, *_ = sorted(e for ladder in rivals for e in ladder.rung(index).levels)
+        rivals = [own for own in rivals if own.energy_floor(index) <= second]
+        gaps.append(float(second - first))
+        left_out = sum(own.rung(index).left_out * own.ham.energy_scale for own in rivals)
+        doubt = _doubt(gaps, left_out) + rivals[0].rounding / 2
+        settled = doubt <= max(precision(gaps[-1]), rivals[0].rounding)
+        if settled and all(own.may_stop(index) for own in rivals):
             break
-    return best._replace(uncertainty=doubt), winner, state
+    return Uncertain(gaps[-1], doubt)
+
+
+def _rungs_within(most_states: int) -> range:
+    return range(max(1, (most_states // _FIRST_BUDGET).bit_length()))
+
+
+def _doubt(history: list[float], left_out: float) -> float:
+    """A value's change over two doublings. It can stand still by chance, so `left_out` counts."""
+    changes = [abs(history[-1] - before) for before in history[-3:-1]]
+    return sum(changes) + left_out if len(changes) == 2 else math.inf
 
 
 def _likely_sectors(model: QED, most_states: int) -> list["Ladder"]:
@@ -108,12 +159,12 @@ def _likely_sectors(model: QED, most_states: int) -> list["Ladder"]:
             f"({readable(narrow.dimension)} states at l = 1)"
         )
     if not is_split:
-        return [_ladder(model, None)]
+        return [_ladder(model, None, 1)]
     found: dict[Numbers, Ladder] = {}
     waiting = sectors(model, _FIRST_SECTORS)
     while new := {_first_of_its_kind(model, numbers) for numbers in waiting} - found.keys():
-        found |= {numbers: _ladder(model, numbers) for numbers in sorted(new)}
-        waiting = sectors_near(model, min(found, key=lambda n: found[n].rung(0)[0].energy))
+        found |= {numbers: _ladder(model, numbers, 1) for numbers in sorted(new)}
+        waiting = sectors_near(model, min(found, key=lambda n: found[n].rung(0).levels[0]))
     return [*found.values()]
 
 
@@ -125,59 +176,76 @@ def _first_of_its_kind(model: QED, numbers: Numbers) -> Numbers:
 
 
 class Ladder:
-    """Rounds on twice as many states each, kept for later calls. `numbers` fixes the N_f."""
+    """Rounds on twice as many amplitudes each, kept for later calls.
 
-    def __init__(self, model: QED, numbers: Numbers | None) -> None:
+    `numbers` fixes the N_f, and `count` is the number of the lowest states that are followed.
+    """
+
+    def __init__(self, model: QED, numbers: Numbers | None, count: int) -> None:
+        self.model, self.numbers, self._count = model, numbers, count
         self.ham = ham = _wide(model)
         space = Space(ham)
         if numbers is not None:
             by_site = space.occupations.reshape(ham.matter_dimension, -1, len(numbers))
             space = Space(ham, np.flatnonzero((by_site.sum(axis=1) == numbers).all(axis=1)))
         self._configurations = space.sizes[-1]
-        self._energy = axis_products(space, ham.terms)
-        self._plaquette = axis_products(space, ham.plaquette)
+        operators = guarded_observables(ham)
+        self._operators = {name: axis_products(space, own) for name, own in operators.items()}
+        self._energy = self._operators.pop("energy")
         self._constant = sum(term.coefficient for term in ham.terms if not term.factors)
         self._gap = ham.energy_scale / 4
-        self._rungs: list[tuple[Converged, TuckerState]] = []
+        self.rounding = 2 * _ROUNDING * max(1, ham.energy_scale, model.magnetic_coupling * 1e-3)
+        self._rungs: list[Rung] = []
         self._first_energy = math.inf
 
-    def rung(self, index: int) -> tuple[Converged, TuckerState]:
+    def rung(self, index: int) -> Rung:
         while index >= len(self._rungs):
             self._rungs.append(self._next_rung(_FIRST_BUDGET << len(self._rungs)))
         return self._rungs[index]
 
+    def distance(self, index: int, name: str, value: float) -> float:
+        """The farthest that this sector's converged value can lie from `value`."""
+        history = [self.rung(own).values[name] for own in range(index + 1)]
+        left_out = self.rung(index).left_out * (self.ham.energy_scale if name == "energy" else 1)
+        return abs(history[-1] - value) + _doubt(history, left_out) + self.rounding / 2
+
+    def may_stop(self, index: int) -> bool:
+        """With matter or excited states, the first rungs can rest at a level that isn't lowest."""
+        is_safe = not self.model.matter and self._count == 1
+        is_whole = self.rung(index).left_out < _ROUNDING
+        return is_safe or is_whole or _FIRST_BUDGET << index >= _CHEAP_BUDGET
+
     def energy_floor(self, index: int) -> float:
         """A rung's energy, less as much again as the last two rungs have gained."""
-        before = self.rung(index - 2)[0].energy if index >= 2 else self._first_energy
-        energy = self.rung(index)[0].energy
-        return energy - abs(before - energy) - _ROUNDING
+        energy = float(self.rung(index).levels[0])
+        before = self.rung(index - 2).levels[0] if index >= 2 else self._first_energy
+        return energy - abs(before - energy) - self.rounding
 
-    def _next_rung(self, budget: int) -> tuple[Converged, TuckerState]:
+    def _next_rung(self, budget: int) -> Rung:
         if not self._rungs:
             starts = [*self._starts()]
-            self._first_energy = self._constant + min(s.mean(self._energy) for s in starts)
-            state = min(map(self._relaxed, starts), key=lambda s: s.mean(self._energy))
-            return self._values(state, np.inf), state
-        values, state = self._rungs[-1]
+            self._first_energy = self._constant + min(s.means(self._energy)[0] for s in starts)
+            return min(map(self._relaxed, starts), key=lambda rung: rung.levels[0])
+        rung = self._rungs[-1]
+        if budget > 8 * _CHEAP_BUDGET:
+            report(Event(f"solving U(1) on {budget:,} states, for the truncation error"))
         for _ in range(_MOST_ROUNDS if budget <= _CHEAP_BUDGET else 1):
-            last = values.plaquette
-            state, left_out = improve(self._energy, state, budget, self._gap)
-            values = self._values(state, 0.0)
-            if abs(values.plaquette - last) < _LARGE_CHANGE:
+            last, rung = rung.values["plaquette"], self._round(rung.state, budget)
+            if abs(rung.values["plaquette"] - last) < _LARGE_CHANGE:
                 break
-        changes = [abs(values.plaquette - before.plaquette) for before, _ in self._rungs[-2:]]
-        # ⟨□⟩ can stand still by chance, so the weight left out counts too.
-        uncertainty = sum(changes) + left_out + _ROUNDING if len(changes) == 2 else np.inf
-        return values._replace(uncertainty=float(uncertainty)), state
+        return rung
 
-    def _values(self, state: TuckerState, uncertainty: float) -> Converged:
-        energy = self._constant + state.mean(self._energy)
-        return Converged(state.mean(self._plaquette), uncertainty, energy)
+    def _round(self, state: TuckerState, budget: int) -> Rung:
+        state, left_out = improve(self._energy, state, budget, self._gap, self._count)
+        levels = self._constant + state.means(self._energy)
+        values = {name: float(state.means(own)[0]) for name, own in self._operators.items()}
+        return Rung(state, levels, {"energy": float(levels[0])} | values, left_out)
 
-    def _relaxed(self, state: TuckerState) -> TuckerState:
-        for _ in range(_FIRST_ROUNDS if self.ham.model.matter else 1):
-            state = improve(self._energy, state, _FIRST_BUDGET, self._gap)[0]
-        return state
+    def _relaxed(self, state: TuckerState) -> Rung:
+        for _ in range(_FIRST_ROUNDS if self.model.matter or self._count > 1 else 1):
+            rung = self._round(state, _FIRST_BUDGET)
+            state = rung.state
+        return rung
 
     def _starts(self) -> Iterator[TuckerState]:
         """Product states in the well at zero flux; and without a well, if matter can rival it."""

@@ -11,8 +11,8 @@ from qlgt.exact.spectrum import plaquette_of
 from qlgt.hamiltonian.hamiltonian import Hamiltonian, assemble, require_hamiltonian
 from qlgt.model.gauss import gauge_register_count
 from qlgt.model.theory import QED
-from qlgt.references.plaquette import untruncated_plaquette
-from qlgt.references.untruncated import Converged
+from qlgt.references.in_passing import untruncated_values
+from qlgt.references.uncertain import Uncertain
 from qlgt.support import checks
 from qlgt.support.display import Table, Tabular
 from qlgt.support.errors import ConvergenceError, InputError
@@ -87,7 +87,7 @@ def _dimension(model: QED, levels: int) -> int:
 
 def require_plaquettes(model: QED, subject: str) -> None:
     if not model.lattice.planes:
-        remedy = "scan over `cutoff`, or use `accuracy`, which there bounds the energy per site"
+        remedy = "scan over `cutoff`, or use `accuracy`, which there bounds the condensate"
         if not gauge_register_count(model):
             remedy = "this one is not truncated at all, so there is nothing to converge"
         raise InputError(
@@ -95,11 +95,10 @@ def require_plaquettes(model: QED, subject: str) -> None:
         )
 
 
-def converged_plaquette(model: QED) -> Converged:
+def converged_plaquette(model: QED) -> Uncertain:
     """⟨□⟩ in U(1), as precisely as a few seconds allow."""
-    return untruncated_plaquette(
-        model, lambda value: _SETTLED * min(abs(value), 1 - value), _LARGEST_REFERENCE
-    )
+    precision = {"plaquette": lambda value: _SETTLED * min(abs(value), 1 - value)}
+    return untruncated_values(model, precision, _LARGEST_REFERENCE)["plaquette"]
 
 
 def truncation_error(ham: Hamiltonian) -> TruncationError:
@@ -122,9 +121,7 @@ def truncation_error(ham: Hamiltonian) -> TruncationError:
     require_hamiltonian(ham)
     require_plaquettes(ham.model, "the truncation error")
     value, reference = plaquette_of(ham), converged_plaquette(ham.model)
-    return TruncationError(
-        value, reference.plaquette, abs(value - reference.plaquette) + reference.uncertainty
-    )
+    return TruncationError(value, reference.value, reference.below(value).bound)
 
 
 def states_needed(model: QED, accuracy: float = 0.01, *, of_one_minus: bool = False) -> StateCounts:
@@ -145,10 +142,10 @@ def states_needed(model: QED, accuracy: float = 0.01, *, of_one_minus: bool = Fa
     accuracy = checks.positive("accuracy", accuracy)
     require_plaquettes(model, "the count of states")
     reference = converged_plaquette(model)
-    allowed = accuracy * abs(1 - reference.plaquette if of_one_minus else reference.plaquette)
-    if reference.uncertainty > allowed / 2:
+    allowed = accuracy * abs(1 - reference.value if of_one_minus else reference.value)
+    if reference.doubt > allowed / 2:
         raise ConvergenceError(
-            f"the reference ⟨□⟩ is only known to {reference.uncertainty:.1e}, "
+            f"the reference ⟨□⟩ is only known to {reference.doubt:.1e}, "
             f"too little to count states at `accuracy` {accuracy:g}"
         )
 
@@ -157,7 +154,7 @@ def states_needed(model: QED, accuracy: float = 0.01, *, of_one_minus: bool = Fa
             if _dimension(model, levels) > max(_LARGEST_COUNTED, _dimension(model, 5)):
                 break
             ham = truncate(model, basis_of(levels))
-            if abs(plaquette_of(ham) - reference.plaquette) <= allowed:
+            if abs(plaquette_of(ham) - reference.value) <= allowed:
                 return ham.dimension
         return None
 

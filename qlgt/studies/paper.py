@@ -81,7 +81,7 @@ def reproduce_paper(
     betas = np.geomspace(0.1, 100, 3 if quick else 16).tolist()
     study = converge(QED(), cutoffs, betas, scheme=_SCHEME, quick=True, progress=progress)
     models = [QED(beta=beta) for beta in betas]
-    true = [converged_plaquette(model).plaquette for model in models]
+    true = [converged_plaquette(model).value for model in models]
     adapted = {n: [plaquette_of(truncate(at, Adapted(n))) for at in models] for n in (3, 4, 5, 7)}
     matter_cutoff, points = (1, 2) if quick else (2, 13)
     matter = _with_matter(matter_cutoff, np.geomspace(0.01, 100, points).tolist(), progress)

@@ -1,6 +1,8 @@
 """What long work reports while it runs."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 
 
 class Event(str):
@@ -41,3 +43,21 @@ Progress = Callable[[Event], None]
 
 def silent(_event: Event) -> None:
     """The default `Progress`."""
+
+
+_LISTENER: ContextVar[Progress] = ContextVar("qlgt_progress", default=silent)
+
+
+def report(event: Event) -> None:
+    """Progress from work that lies too deep to be handed a `Progress`, such as an eigensolver."""
+    _LISTENER.get()(event)
+
+
+@contextmanager
+def listening(progress: Progress) -> Iterator[None]:
+    """Send what is `report`ed to `progress`; `silent` leaves it with the listener before."""
+    token = _LISTENER.set(_LISTENER.get() if progress is silent else progress)
+    try:
+        yield
+    finally:
+        _LISTENER.reset(token)

@@ -35,6 +35,8 @@ def choose(model: QED, auto: Auto, quench: Quench | None = None) -> Electric | M
         if quench.from_beta is None or choose(quench.before(model), auto) == electric:
             return electric
         model = dataclasses.replace(model, beta=math.sqrt(model.beta * quench.from_beta))
+    if not model.static_total:  # the vacuum's registers, so that the zero-point energies cancel
+        model = dataclasses.replace(model, static=())
     order = balanced_group_order(model, levels) * math.sqrt(_matter_factor(model))
     # Z_3 is too coarse ever to win, so with 3 levels wait until Z_5 is called for.
     if order <= max(levels, 4):
@@ -58,7 +60,7 @@ def _matter_factor(model: QED) -> float:
         if not small.particles:
             return 1.0
         with contextlib.suppress(ConvergenceError):
-            _, sketch, state = lowest(small, lambda _: 0.0, _SKETCH_STATES)
+            _, sketch, state = lowest(small, {"plaquette": lambda _: 0.0}, _SKETCH_STATES)
             break
     registers = sketch.ham.gauge_registers[: sketch.ham.derivation.gauss.contractible]
     pairs = [(state.density(axis), register) for axis, register in enumerate(registers)]

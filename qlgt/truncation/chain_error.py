@@ -1,59 +1,54 @@
-"""The truncation error of a chain, which has no plaquette to be judged by."""
+"""The truncation errors of a chain, from wider cutoffs on itself or on a shorter one."""
 
-import logging
+import dataclasses
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from functools import lru_cache
-from typing import NamedTuple
 
 from qlgt.bases.electric import Electric
-from qlgt.exact.spectrum import lowest_states
+from qlgt.exact.spectrum import lowest_values
 from qlgt.hamiltonian.hamiltonian import Hamiltonian, assemble
 from qlgt.model.constraints import has_states
+from qlgt.model.gauss import gauge_register_count
 from qlgt.model.lattice import Lattice
 from qlgt.model.theory import QED
-from qlgt.support.errors import ConvergenceError, warn
+from qlgt.references.uncertain import ByQuantity, Precision, Uncertain, shortfall
+from qlgt.support.errors import ConvergenceError
 from qlgt.truncation.smaller import moved, shorter_chains
 
 QUICK_CONFIGURATIONS = 1000  # of the matter; a few solutions with so many take under a second
+SHARE_OF_THE_RUN = 40  # an estimate in passing takes this many times fewer states than the run
 _MEAN_CUTOFF, _WIDEST_CUTOFF = 32, 400  # with all the configurations allowed, and with few
-_SHARE_OF_THE_RUN, _SHARPNESS = 40, 8
 _MARGIN = 2  # on what a shorter chain gives
-_LOG = logging.getLogger("qlgt")
 
 
-class ChainError(NamedTuple):
-    """An absolute error in a quantity per site, and the length of the chain that gave it."""
+def chain_excess(
+    ham: Hamiltonian, precision: Precision, most_configurations: int | None = None
+) -> ByQuantity:
+    """How far each quantity in `precision` lies above its value in U(1), from wider cutoffs."""
+    most = most_configurations or _quick_configurations(ham)
 
-    error: float
-    sites: int
-
-
-def energy_error(
-    ham: Hamiltonian, most_configurations: int | None = None, precision: float | None = None
-) -> ChainError:
-    """The error in the ground energy per site, from ever wider cutoffs."""
-    most = most_configurations or quick_configurations(ham)
-
-    def measure(own: Hamiltonian) -> float:
-        model, sites = own.model, own.model.lattice.nx
-        energy, before = float(lowest_states(own)[0][0]), math.inf
+    def measure(own: Hamiltonian) -> ByQuantity:
+        model, names = own.model, frozenset(precision)
+        if model.matter and model.keeps_gauss_law:  # far fewer states, and no cutoff if it is open
+            model = dataclasses.replace(model, variables="rotators")
+        values, before = lowest_values(own, names), dict.fromkeys(names, math.inf)
         cutoff = wider_cutoff(model, max(r.levels for r in own.gauge_registers) // 2)
         while True:
-            wide = _wide_energy(model, cutoff)
-            distance, change = abs(wide - energy) / sites, abs(wide - before) / sites
-            before, cutoff = wide, wider_cutoff(model, cutoff)
-            wanted = max(distance / _SHARPNESS if precision is None else precision, 1e-10)
+            wide = _wide_values(model, cutoff if gauge_register_count(model) else 1, names)
+            found = {n: Uncertain(values[n] - wide[n], abs(wide[n] - before[n])) for n in names}
+            missed, before = shortfall(found, precision, 1e-10), wide
+            cutoff = wider_cutoff(model, cutoff)
             fits = own.matter_dimension * cutoff <= _MEAN_CUTOFF * most and cutoff <= _WIDEST_CUTOFF
-            if change <= wanted or (change < math.inf and not fits):
-                return distance + change
+            if missed <= 1 or (missed < math.inf and not fits):
+                return found
 
-    return on_a_short_chain(ham, measure, most)
+    return on_a_short_chain(ham, precision, measure, most)
 
 
-def quick_configurations(ham: Hamiltonian) -> int:
+def _quick_configurations(ham: Hamiltonian) -> int:
     """How many configurations of the matter an estimate in passing may take."""
-    share = ham.matter_dimension // _SHARE_OF_THE_RUN
+    share = ham.matter_dimension // SHARE_OF_THE_RUN
     is_solvable = share <= 100 * QUICK_CONFIGURATIONS  # else the run's time doesn't grow with it
     return max(share * is_solvable, QUICK_CONFIGURATIONS)
 
@@ -64,14 +59,17 @@ def wider_cutoff(model: QED, cutoff: int) -> int:
 
 
 def on_a_short_chain(
-    ham: Hamiltonian, measure: Callable[[Hamiltonian], float], most_configurations: int
-) -> ChainError:
-    """An error per site, measured on the chain itself or else scaled from a shorter one."""
+    ham: Hamiltonian,
+    names: Collection[str],
+    measure: Callable[[Hamiltonian], ByQuantity],
+    most_configurations: int,
+) -> ByQuantity:
+    """The excess of each quantity: measured on the chain itself, or bounded by a shorter one's."""
     sites = ham.model.lattice.nx
     if not ham.gauge_registers:
-        return ChainError(0.0, sites)
+        return {name: Uncertain(0.0, 0.0) for name in names}
     if ham.matter_dimension <= most_configurations:
-        return ChainError(measure(ham), sites)
+        return measure(ham)
     long = ham.model
     if long.keeps_gauss_law and ham.matter_dimension > most_configurations**2:
         # Far from the ends the field is wider than on a short open chain, but not than on a ring.
@@ -82,39 +80,16 @@ def on_a_short_chain(
             continue
         if model.keeps_gauss_law and not has_states(model, ham.link_cutoff):
             break
-        # With Gauss's law solved only one link is cut off, and all sites share its error.
-        share = 1 if model.keeps_gauss_law else model.lattice.nx / sites
-        return ChainError(_MARGIN * share * measure(assemble(model, ham.basis)), model.lattice.nx)
+        # With all links each is cut off. Otherwise only one is, and all sites share its error.
+        ratio = sites / model.lattice.nx
+        growth = {"energy": ratio} if model.keeps_gauss_law else {"condensate": 1 / ratio}
+        return {
+            name: Uncertain(0.0, _MARGIN * growth.get(name, 1) * excess.bound)
+            for name, excess in measure(assemble(model, ham.basis)).items()
+        }
     raise ConvergenceError("even a short chain with this `matter` is too large to solve in passing")
 
 
-def report(
-    ham: Hamiltonian, quantity: str, estimate: Callable[[], ChainError], poor: float
-) -> None:
-    """Log what stands in for ⟨□⟩'s error, or warn if it is above `poor` by an automatic choice."""
-    automatic = ham.automatic if ham.automatic and ham.automatic.accuracy is None else None
-    if not (automatic or _LOG.isEnabledFor(logging.INFO)):
-        return
-    reason = "a chain has no plaquette, so truncation_error is null"
-    if not ham.gauge_registers:
-        _LOG.info(f"{reason}; this one is not truncated at all")
-        return
-    try:
-        error, sites = estimate()
-    except ConvergenceError as cause:
-        warn(f"{reason}, and {quantity} has no estimate either: {cause}; try a larger `cutoff`")
-        return
-    source = f", judging by a chain of {sites} sites" * (sites < ham.model.lattice.nx)
-    remark = f"{quantity} may be {max(error, 1e-10):.2g} from its value in U(1){source}"
-    if automatic and error > poor:
-        warn(
-            f"the automatic truncation ({ham.basis.name}, l = {automatic.cutoff}) is poor here: "
-            f"{remark} ({reason}); raise `cutoff`, or use `accuracy`"
-        )
-    else:
-        _LOG.info(f"{reason}; {remark}")
-
-
 @lru_cache(maxsize=64)
-def _wide_energy(model: QED, cutoff: int) -> float:
-    return float(lowest_states(assemble(model, Electric(cutoff, background="centred")))[0][0])
+def _wide_values(model: QED, cutoff: int, names: frozenset[str]) -> dict[str, float]:
+    return lowest_values(assemble(model, Electric(cutoff, background="centred")), names)

@@ -7,20 +7,20 @@ static charges add to the error is measured once, and falls at least as fast.
 
 import dataclasses
 import math
-from collections.abc import Iterator
-from typing import NamedTuple
+from collections.abc import Callable, Iterator, Mapping
 
 import numpy as np
 
 from qlgt.bases.electric import Electric
 from qlgt.bases.register import Basis
-from qlgt.exact.spectrum import plaquette_of
+from qlgt.exact.spectrum import lowest_values
 from qlgt.hamiltonian.hamiltonian import Hamiltonian, assemble
 from qlgt.model.classical import candidate_windings
 from qlgt.model.gauss import gauge_register_count
 from qlgt.model.lattice import Lattice
 from qlgt.model.theory import QED
-from qlgt.references.plaquette import QUICK_STATES, untruncated_plaquette
+from qlgt.references.in_passing import QUICK_STATES, untruncated_values
+from qlgt.references.uncertain import ByQuantity, Uncertain
 from qlgt.support.errors import ConvergenceError
 from qlgt.truncation.smaller import moved
 
@@ -32,20 +32,14 @@ _MARGIN = 0.5  # of whatever is extrapolated
 _MOST_GROWTH = 30
 
 
-class Estimate(NamedTuple):
-    """The truncation's ⟨□⟩, how far it is above that of U(1), and the doubt in that."""
+def extrapolated(
+    ham: Hamiltonian, finest: Mapping[str, float], most_states: int = MOST_STATES
+) -> ByQuantity:
+    """How far the energy and ⟨□⟩ of `ham` lie above those of U(1).
 
-    plaquette: float
-    excess: float
-    doubt: float
-
-    @property
-    def error(self) -> float:
-        return abs(self.excess) + self.doubt
-
-
-def extrapolated(ham: Hamiltonian, precision: float, most_states: int = MOST_STATES) -> Estimate:
-    """The estimate for `ham`. No reference is refined beyond `precision`."""
+    `finest` names those that are wanted, with the precision per plaquette beyond which no
+    reference is refined.
+    """
     model, lattice = ham.model, ham.model.lattice
     _require_local(ham)
     levels = min(register.levels for register in ham.gauge_registers)
@@ -64,21 +58,36 @@ def extrapolated(ham: Hamiltonian, precision: float, most_states: int = MOST_STA
             f"{levels} levels per register are too many to try on small lattices"
         )
     large, small = sizes[-1].lattice, sizes[-3].lattice
-    near, far = (_measured(sizes[index], ham.basis, precision) for index in (-1, -3))
+    near, far = (_measured(sizes[index], ham.basis, finest) for index in (-1, -3))
     edge = float(np.mean(np.logical_not(lattice.wraps) / np.array(lattice.sides)))
     lever = (_edge_share(large) - edge) / (_edge_share(small) - _edge_share(large))
-    step = lever * (near.excess - far.excess)
-    if abs(far.excess) > 3 * far.doubt and (ratio := near.excess / far.excess) > 1:
-        # The tail beyond a cutoff grows exponentially with the width of the state.
-        step = max(step, near.excess * (min(ratio**lever, _MOST_GROWTH) - 1), key=abs)
-    doubt = _MARGIN * abs(step) + math.hypot((1 + lever) * near.doubt, lever * far.doubt)
+    added = dict.fromkeys(finest, 0.0)
     if any(lattice.wraps) or not model.is_vacuum:
         if not (own := largest(model)):
             raise ConvergenceError(f"{levels} levels per register are too many for this `boundary`")
-        added = _measured(own[-1], ham.basis, precision).error - abs(near.excess)
-        share = _edge_share(lattice) / _edge_share(own[-1].lattice)
-        doubt += (1 + _MARGIN) * max(added, 0) * share
-    return Estimate(near.plaquette, near.excess + step, doubt)
+        share = (1 + _MARGIN) * _edge_share(lattice) / _edge_share(own[-1].lattice)
+        for name, excess in _measured(own[-1], ham.basis, finest).items():
+            added[name] = share * max(excess.bound - abs(near[name].value), 0)
+    found = {}
+    for name in finest:
+        value, doubt = _continued(near[name], far[name], lever)
+        found[name] = Uncertain(*(_size(name, model) * own for own in (value, doubt + added[name])))
+    return found
+
+
+def _continued(near: Uncertain, far: Uncertain, lever: float) -> Uncertain:
+    """The excess `lever` times as far beyond `near` as that is from `far`."""
+    step = lever * (near.value - far.value)
+    if abs(far.value) > 3 * far.doubt and (ratio := near.value / far.value) > 1:
+        # The tail beyond a cutoff grows exponentially with the width of the state.
+        step = max(step, near.value * (min(ratio**lever, _MOST_GROWTH) - 1), key=abs)
+    doubt = _MARGIN * abs(step) + math.hypot((1 + lever) * near.doubt, lever * far.doubt)
+    return Uncertain(near.value + step, doubt)
+
+
+def _size(name: str, model: QED) -> int:
+    """A quantity over its value per plaquette."""
+    return len(model.lattice.plaquettes) if name == "energy" else 1
 
 
 def _fits(model: QED, levels: int, most_states: int) -> bool:
@@ -100,14 +109,21 @@ def _require_local(ham: Hamiltonian) -> None:
         raise ConvergenceError("with `background` tree the error grows with the lattice")
 
 
-def _measured(model: QED, basis: Basis, precision: float) -> Estimate:
+def _measured(model: QED, basis: Basis, finest: Mapping[str, float]) -> ByQuantity:
+    """Each quantity's excess per plaquette."""
     if model.has_winding_sectors and model.winding is None:
         model = dataclasses.replace(model, winding=candidate_windings(model)[0])
-    own = plaquette_of(assemble(model, basis))
-    true = untruncated_plaquette(
-        model, lambda value: max(abs(own - value) / _SHARPNESS, precision), _REFERENCE_STATES
-    )
-    return Estimate(own, own - true.plaquette, true.uncertainty)
+    own = lowest_values(assemble(model, basis), finest)
+
+    def precision(name: str) -> Callable[[float], float]:
+        least = finest[name] * _size(name, model)
+        return lambda value: max(abs(own[name] - value) / _SHARPNESS, least)
+
+    true = untruncated_values(model, {name: precision(name) for name in own}, _REFERENCE_STATES)
+    return {
+        name: Uncertain(*(part / _size(name, model) for part in true[name].below(value)))
+        for name, value in own.items()
+    }
 
 
 def _edge_share(lattice: Lattice) -> float:

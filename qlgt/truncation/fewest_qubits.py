@@ -1,7 +1,8 @@
 """The smallest truncation that meets an accuracy."""
 
+import dataclasses
 import itertools
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from functools import cache
 
 from qlgt.bases.adapted import Adapted
@@ -9,92 +10,131 @@ from qlgt.bases.auto import Auto
 from qlgt.bases.electric import Electric
 from qlgt.bases.magnetic import Magnetic
 from qlgt.bases.register import Basis
-from qlgt.exact.spectrum import plaquette_of
+from qlgt.exact.spectrum import lowest_values
 from qlgt.hamiltonian.hamiltonian import Hamiltonian, assemble
 from qlgt.model.constraints import has_states
 from qlgt.model.gauss import gauge_register_count
 from qlgt.model.quench import Quench
 from qlgt.model.theory import QED
-from qlgt.references.plaquette import untruncated_plaquette
-from qlgt.references.untruncated import Converged
+from qlgt.references.in_passing import untruncated_values
+from qlgt.references.uncertain import ByQuantity, Precision, Uncertain
 from qlgt.support.errors import (
     ConvergenceError,
-    InputError,
     TooLargeError,
     collected_warnings,
     named,
+    warn,
 )
 from qlgt.support.limits import readable
-from qlgt.truncation.chain_error import energy_error
+from qlgt.truncation.chain_error import chain_excess
 from qlgt.truncation.extrapolation import NO_SMALLER_BOXES, extrapolated
-from qlgt.truncation.quench_error import condensate_error, curve_error
+from qlgt.truncation.quench_error import curve_excess
 
-_REFERENCE_STATES, _MOST_STATES = 1 << 21, 3_000_000  # each takes up to about a minute
+REFERENCE_STATES, _MOST_STATES = 1 << 21, 3_000_000  # each takes up to about a minute
 _QUENCH_STATES, _CHAIN_CONFIGURATIONS = 1 << 19, 15_000
 _MOST_LEVELS = 257
-_REFERENCE_SHARE, _SMALL_LATTICE_SHARE = 0.2, 0.04  # of the accuracy
+REFERENCE_SHARE, _SMALL_LATTICE_SHARE = 0.2, 0.04  # of the accuracy
+Judge = Callable[[Hamiltonian], Uncertain]  # a quantity's excess over its value in U(1)
 
 
 def fewest_qubits(
-    model: QED, auto: Auto, quench: Quench | None, build: Callable[[Basis], Hamiltonian]
+    model: QED,
+    auto: Auto,
+    quench: Quench | None,
+    build: Callable[[Basis], Hamiltonian],
+    potential: Judge | None = None,
 ) -> Hamiltonian:
-    """The first truncation, by rising levels, whose estimated error is below `auto.accuracy`.
+    """The first truncation, by rising levels, whose estimated errors are below `auto.accuracy`.
 
     Fewer levels never take more qubits, in any code. Among equals the electric and the magnetic
-    basis come first, since their circuits are cheaper. `build` truncates the model. A chain is
-    judged by its energy per site, or in a quench by its condensate.
+    basis come first, since their circuits are cheaper. `build` truncates the model, and
+    `potential` judges V(r), if that is wanted. If only a further quantity can't be checked, the
+    last truncation that was good enough for the first is taken, with a warning.
     """
     if not gauge_register_count(model):
         return build(Electric(1, background=auto.background))
     accuracy = auto.accuracy or 0.0
     option, remedy = f"`accuracy` {accuracy:g}", "accept a larger error, or give `basis` and a size"
+    best: Basis | None = None
     try:
-        error_of = _judge(model, accuracy, quench)
+        judges = {
+            name: _judge(model, name, accuracy, quench) for name in _bounded(model, auto, quench)
+        }
+        judges |= {"potential": potential} if potential else {}
         for basis in _candidates(model, auto, quench):
-            is_small_only = model.lattice.planes and (quench or model.matter)
+            is_small_only = model.lattice.planes and (quench or model.matter or best)
             if is_small_only and (states := assemble(model, basis).dimension) > _MOST_STATES:
                 raise ConvergenceError(f"the next truncation to try has {readable(states)} states")
+            errors = {}
             with collected_warnings():
-                error = error_of(build(basis))
-            if error <= accuracy:
-                return build(basis)
+                ham = build(basis)
+                for name, judge in judges.items():
+                    if (found := judge(ham)).bound > accuracy * _scale(name, model):
+                        break
+                    errors[name], best = found.bound, basis
+            if len(errors) == len(judges):
+                return dataclasses.replace(build(basis), known_errors={} if quench else errors)
+            # A mere bound, as from a shorter chain, has the value 0 and falls with more levels.
+            if errors and found.value and found.doubt > max(accuracy, abs(found.value)):
+                raise ConvergenceError(f"the {name} in U(1) is only known to {found.doubt:.1g}")
+        raise ConvergenceError(f"it is not met with up to {_MOST_LEVELS} levels per register")
     except ConvergenceError as reason:
-        raise TooLargeError(f"{named(option)}: can't be checked here: {reason}; {remedy}") from None
-    raise InputError(
-        f"{named(option)}: not met with up to {_MOST_LEVELS} levels per register; {remedy}"
-    )
+        if best is None:
+            message = f"{named(option)}: can't be checked here: {reason}; {remedy}"
+            raise TooLargeError(message) from None
+        first, *others = judges
+        further = " and the ".join(others)
+        warn(f"{named(option)}: bounds the {first}, but maybe not the {further}: {reason}")
+        return build(best)
 
 
-def _judge(model: QED, accuracy: float, quench: Quench | None) -> Callable[[Hamiltonian], float]:
-    precision = _REFERENCE_SHARE * accuracy
-    if not model.lattice.planes:
-        if quench is None:
-            return lambda ham: energy_error(ham, _CHAIN_CONFIGURATIONS, precision).error
-        return lambda ham: condensate_error(ham, quench, _QUENCH_STATES, precision).error
+def _bounded(model: QED, auto: Auto, quench: Quench | None) -> Sequence[str]:
+    """The quantities that the accuracy bounds. A chain's condensate is always reported."""
+    names = ["plaquette"] if model.lattice.planes else ["energy", "condensate"]
+    if quench and model.matter and not model.lattice.planes:
+        names.remove("energy")
+    applies = {"condensate": bool(model.matter), "gap": quench is None}
+    return [name for name in dict.fromkeys([*names, *auto.quantities]) if applies.get(name, True)]
+
+
+def _scale(name: str, model: QED) -> int:
+    """The energy is bounded per site."""
+    return len(model.lattice.sites) if name == "energy" else 1
+
+
+def _judge(model: QED, name: str, accuracy: float, quench: Quench | None) -> Judge:
+    precision: Precision = {name: lambda _: REFERENCE_SHARE * accuracy * _scale(name, model)}
     if quench is not None:
-        return lambda ham: curve_error(ham, quench, _QUENCH_STATES, precision)
+        return lambda ham: curve_excess(ham, quench, precision, _QUENCH_STATES)[name]
+    if not model.lattice.planes:
+        return lambda ham: chain_excess(ham, precision, _CHAIN_CONFIGURATIONS)[name]
 
     @cache
-    def reference() -> Converged:
-        found = untruncated_plaquette(model, lambda _: precision, _REFERENCE_STATES)
-        if found.uncertainty > 0.8 * accuracy:
-            raise ConvergenceError(f"the value in U(1) is only known to {found.uncertainty:.1g}")
-        return found
+    def reference(sector: QED) -> Uncertain:
+        found: ByQuantity = untruncated_values(sector, precision, REFERENCE_STATES)
+        if name not in found:
+            raise ConvergenceError("U(1) on this lattice is too large to solve for it")
+        if (doubt := found[name].doubt) > 0.8 * accuracy:
+            raise ConvergenceError(f"the value in U(1) is only known to {doubt:.1g}")
+        return found[name]
 
-    def error_of(ham: Hamiltonian) -> float:
+    def excess(ham: Hamiltonian) -> Uncertain:
         if ham.dimension <= _MOST_STATES:
-            return abs(plaquette_of(ham) - reference().plaquette) + reference().uncertainty
-        estimate = extrapolated(ham, _SMALL_LATTICE_SHARE * accuracy)
-        if abs(estimate.excess) < estimate.doubt / 2 and estimate.doubt > 2 * accuracy:
-            raise ConvergenceError(f"the error is only known to {estimate.doubt:.1g}")
-        return estimate.error
+            true = reference(ham.model if name == "gap" else model)
+            return true.below(lowest_values(ham, [name])[name])
+        if name != "plaquette":
+            raise ConvergenceError(f"the truncation has {readable(ham.dimension)} states")
+        found = extrapolated(ham, {name: _SMALL_LATTICE_SHARE * accuracy})[name]
+        if abs(found.value) < found.doubt / 2 and found.doubt > 2 * accuracy:
+            raise ConvergenceError(f"the error is only known to {found.doubt:.1g}")
+        return found
 
     smallest = Electric(1) if model.keeps_gauss_law else Adapted(2, background="tree")
     if len(model.lattice.sides) == 3 and assemble(model, smallest).dimension > _MOST_STATES:
         raise ConvergenceError(NO_SMALLER_BOXES)
-    if model.matter:
-        reference()  # a refusal comes before any truncation is tuned
-    return error_of
+    if model.matter and name == "plaquette":
+        reference(model)  # a refusal comes before any truncation is tuned
+    return excess
 
 
 def _candidates(model: QED, auto: Auto, quench: Quench | None) -> Iterator[Basis]:

@@ -53,6 +53,11 @@ def truncate(
         raise InputError(f"`from_beta` {from_beta}: belongs to a quench; give its `time` too")
     quench = None if time is None else Quench(time, from_beta)
     basis = Auto() if basis is None else basis
+    if model.spacing != 1 and not model.lattice.planes:
+        warn(
+            f"`spacing` {model.spacing:g} has no effect on a chain, which has no plaquettes; for a "
+            "spacing a, give `g` as g·a, `mass` as m·a and `kappa` 0.5, and divide energies by a"
+        )
     if isinstance(basis, Basis):
         return _truncated(model, basis)
     if not isinstance(basis, Auto):

@@ -13,7 +13,7 @@ from qlgt.hamiltonian.observables import observables
 from qlgt.model.gauss import register_cells, solve_gauss_law
 from qlgt.model.quench import Quench
 from qlgt.model.wilson import wilson_interiors, wilson_loops
-from qlgt.truncation.quench_error import quench_error
+from qlgt.truncation.quench_error import quench_errors
 
 PAIR = [(0, 0, 1), (1, 0, -1)]
 
@@ -126,7 +126,8 @@ def test_copies_of_the_ground_state_are_no_degeneracy_and_no_gap():
 def test_a_quench_warns_and_counts_the_redundant_mode_in_its_error():
     true, kept = (truncate(model, Electric(3)) for model in (QED(), all_rotators()))
     with pytest.warns(qlgt.QlgtWarning, match="total magnetic flux"):
-        assert quench_error(kept, Quench(2)) > 0.02 > quench_error(true, Quench(2))
+        errors = [quench_errors(ham, Quench(2), ["plaquette"])["plaquette"] for ham in (kept, true)]
+    assert errors[0] > 0.02 > errors[1]
 
 
 def test_matter_on_a_torus_is_refused():

@@ -17,7 +17,9 @@ def test_results_show_their_values():
     assert repr(ham).endswith("Electric(cutoff=2): 2 registers, 25 states>")
     assert repr(qlgt.encode(ham)).endswith("6 qubits in the gray code>")
     exact = qlgt.ground_state(ham, 2, observe="wilson")
-    rows = dict(line.split() for line in str(exact).splitlines())
+    cells = {name: rest for name, *rest in map(str.split, str(exact).splitlines())}
+    rows = {name: rest[0] for name, rest in cells.items()}
+    assert float(cells["gap"][1]) == pytest.approx(exact.truncation_errors["gap"], rel=0.05)
     assert float(rows["energy[1]"]) == pytest.approx(exact.energies[1])
     assert float(rows["wilson[1x1]"]) == pytest.approx(exact.plaquette)
     potential = qlgt.static_potential(model, basis)

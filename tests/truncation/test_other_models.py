@@ -1,8 +1,5 @@
 """Truncation errors and automatic choices on chains, cylinders and boxes, and with flavours."""
 
-import logging
-import re
-
 import numpy as np
 import pytest
 from helpers import command, ignore_warnings
@@ -14,22 +11,19 @@ from benchmarks.random_models import plain_value, random_other_model
 from qlgt import QED, Adapted, Auto, Electric, Fermions, Lattice, Magnetic, ground_state, truncate
 from qlgt.exact.bare import BareState
 from qlgt.exact.space import Space
-from qlgt.exact.spectrum import lowest_states, plaquette_of
+from qlgt.exact.spectrum import lowest_states, lowest_values, plaquette_of
 from qlgt.hamiltonian.hamiltonian import assemble
 from qlgt.hamiltonian.observables import observables
 from qlgt.model.quench import Quench
 from qlgt.references.untruncated import converged
-from qlgt.truncation.chain_error import energy_error
+from qlgt.truncation.chain_error import chain_excess
+from qlgt.truncation.error_estimate import sharp
 from qlgt.truncation.extrapolation import extrapolated
-from qlgt.truncation.quench_error import quench_error
+from qlgt.truncation.quench_error import quench_errors
 
 
 def energy(ham):
     return lowest_states(ham)[0][0]
-
-
-def logged_error(caplog):
-    return float(re.search(r"may be (\S+) from", caplog.messages[-1])[1])
 
 
 @ignore_warnings
@@ -46,7 +40,8 @@ def test_estimates_on_cylinders_and_the_cube(seed):
 def test_a_cylinder_s_error_is_extrapolated():
     ham = truncate(QED(Lattice(3, 4, "periodic,open")), Electric(1))
     true = abs(plaquette_of(ham) - qlgt.reference(ham.model, precision=1e-3).plaquette)
-    assert true - 2e-3 < extrapolated(ham, 1e-4, most_states=100).error < 3 * true
+    found = extrapolated(ham, {"plaquette": 1e-4}, most_states=100)["plaquette"]
+    assert true - 2e-3 < found.bound < 3 * true
 
 
 @pytest.mark.slow
@@ -59,11 +54,12 @@ def test_the_reference_finds_the_flavour_sector_on_both_sides_of_a_jump():
     assert (below.flavour_numbers, above.flavour_numbers) == ([2, 2], [1, 3])
     jump = (above.energy + 3 * 3) - (below.energy + 2 * 1)
     assert abs(above.plaquette - below.plaquette) > 0.1
+    precision = {"plaquette": lambda _: 1e-3}
     for step, exact in (-1e-4, below), (1e-4, above):
-        found = converged(model(jump + step), lambda _: 1e-3, 1 << 15)
-        assert abs(found.plaquette - exact.plaquette) <= found.uncertainty + 1e-6 < 1.1e-3
-    undecided = converged(model(jump), lambda _: 1e-3, 4096)
-    assert undecided.uncertainty > abs(above.plaquette - below.plaquette) - 0.01
+        found = converged(model(jump + step), precision, 1 << 15)["plaquette"]
+        assert abs(found.value - exact.plaquette) <= found.doubt + 1e-6 < 1.1e-3
+    undecided = converged(model(jump), precision, 4096)["plaquette"]
+    assert undecided.doubt > abs(above.plaquette - below.plaquette) - 0.01
 
 
 @pytest.mark.parametrize(
@@ -85,14 +81,13 @@ def test_a_large_box_borrows_its_well_from_the_cube():
 
 
 @pytest.mark.parametrize("basis", [Adapted(), Magnetic(2, "sequence"), Auto(accuracy=1e-8)])
-def test_an_open_chain_is_untruncated_in_any_basis(basis, caplog):
+def test_an_open_chain_is_untruncated_in_any_basis(basis):
     model = QED(Lattice.of(6, "open"), 2, matter=Fermions(0.3))
     plain = plain_hamiltonian((6,), (False,), 2, 3, [(0.3, 0)], 1, 1, False, [])[1]
-    with caplog.at_level(logging.INFO, "qlgt"):
-        result = ground_state(truncate(model, basis))
-        assert result.truncation_error is None
+    result = ground_state(truncate(model, basis))
+    assert result.truncation_error is None
     assert result.energy == pytest.approx(np.linalg.eigvalsh(plain)[0])
-    assert "not truncated at all" in caplog.text
+    assert result.truncation_errors == {"energy": 0, "condensate": 0, "gap": 0}
 
 
 @pytest.mark.parametrize(
@@ -104,20 +99,19 @@ def test_an_open_chain_is_untruncated_in_any_basis(basis, caplog):
         ("all-links", Electric(1)),
     ],
 )
-def test_a_ring_is_judged_by_its_energy(variables, basis, caplog):
+def test_a_ring_is_judged_by_its_energy(variables, basis):
     model = QED(Lattice.of(4), 30, matter=Fermions(0.2), variables=variables)
     plain = plain_hamiltonian((4,), (True,), 30, 6, [(0.2, 0)], 1, 1, False, [])[1]
     true = np.linalg.eigvalsh(plain)[0]
     result = ground_state(truncate(model, basis))
-    with caplog.at_level(logging.INFO, "qlgt"):
-        assert result.truncation_error is None
-    assert logged_error(caplog) == pytest.approx(abs(result.energy - true) / 4, rel=0.2)
+    assert result.truncation_error is None
+    assert result.truncation_errors["energy"] == pytest.approx(abs(result.energy - true), rel=0.2)
     assert abs(energy(truncate(model, Auto(accuracy=1e-4))) - true) / 4 < 1e-4
 
 
 def test_a_poor_automatic_choice_on_a_chain_is_a_warning():
     model = QED(Lattice.of(4), 1000, matter=Fermions())
-    with pytest.warns(qlgt.QlgtWarning, match="poor here: the energy per site"):
+    with pytest.warns(qlgt.QlgtWarning, match="poor here: .*the energy per site"):
         ground_state(truncate(model))
 
 
@@ -127,13 +121,15 @@ def test_a_poor_automatic_choice_on_a_chain_is_a_warning():
 def test_a_shorter_chain_bounds_the_error(boundary, variables):
     model = QED(Lattice.of(10, boundary), 100, matter=Fermions(0.1), variables=variables)
     ham = truncate(model, Electric(1))
-    true = (energy(ham) - energy(assemble(model, Electric(4)))) / 10
-    estimate = energy_error(ham, most_configurations=20)
-    assert estimate.sites == 6
-    assert true / 2 < estimate.error < 50 * true
+    names = "energy", "condensate", "gap"
+    narrow, wide = (lowest_values(own, names) for own in (ham, assemble(model, Electric(4))))
+    for name, estimate in chain_excess(ham, sharp(names), most_configurations=20).items():
+        true = abs(narrow[name] - wide[name])
+        assert estimate.value == 0  # so it is not from the chain itself
+        assert true / 2 < estimate.bound < 50 * true, name
 
 
-def test_a_quench_on_a_ring_is_judged_by_its_condensate(caplog):
+def test_a_quench_on_a_ring_is_judged_by_its_condensate():
     model = QED(Lattice.of(4), 10, matter=Fermions(0.2))
 
     def condensate(ham):
@@ -143,9 +139,9 @@ def test_a_quench_on_a_ring_is_judged_by_its_condensate(caplog):
 
     narrow, wide = truncate(model, Electric(1)), condensate(truncate(model, Electric(7)))
     true = abs(condensate(narrow) - wide).max()
-    with caplog.at_level(logging.INFO, "qlgt"):
-        assert quench_error(narrow, Quench(2)) is None
-    assert 0.9 * true < logged_error(caplog) < 1.5 * true
+    errors = quench_errors(narrow, Quench(2), ["energy", "condensate"])
+    assert 0.9 * true < errors["condensate"] < 1.5 * true
+    assert errors["energy"] < 1e-12  # both registers hold the bare state
     assert (
         abs(condensate(truncate(model, Auto(accuracy=true / 10), time=2)) - wide).max() < true / 10
     )

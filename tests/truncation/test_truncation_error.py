@@ -2,6 +2,7 @@
 
 import copy
 import pickle
+import re
 
 import numpy as np
 import pytest
@@ -10,17 +11,17 @@ from helpers import CONVERGED, STRIP, as_json, command, ignore_warnings
 import qlgt
 from benchmarks.random_models import plain_value, random_model
 from qlgt import QED, Adapted, Auto, Electric, Fermions, Lattice, encode, ground_state, truncate
-from qlgt.exact.spectrum import plaquette_of
+from qlgt.exact.spectrum import lowest_values
 from qlgt.references.untruncated import converged
-from qlgt.truncation.error_estimate import large_lattice_error
+from qlgt.truncation.error_estimate import ground_errors
 from qlgt.truncation.extrapolation import extrapolated
 
 
 @pytest.mark.parametrize(("beta", "value"), CONVERGED.items())
 def test_the_untruncated_value(beta, value):
-    found = converged(QED(beta=beta), lambda _: 1e-8, 1 << 15)
-    assert found.plaquette == pytest.approx(value, abs=6e-8)
-    assert found.uncertainty < 1e-7
+    found = converged(QED(beta=beta), {"plaquette": lambda _: 1e-8}, 1 << 15)["plaquette"]
+    assert found.value == pytest.approx(value, abs=6e-8)
+    assert found.doubt < 1e-7
 
 
 @pytest.mark.slow
@@ -43,7 +44,8 @@ def test_the_default_says_that_it_is_poor():
     result = as_json("exact")
     assert result["truncation_error"] == pytest.approx(CONVERGED[1] - result["plaquette"], rel=0.15)
     _, out, err = command("exact")
-    assert ("truncation error  0.057" in out, "--accuracy" in err) == (True, True)
+    assert re.search(r"exact +truncation error\n(.*\n)*plaquette +0.46\d+ +0.057\n", out)
+    assert "--accuracy" in err
     assert command("exact -l 3")[2] == command("exact --basis electric")[2] == ""
 
 
@@ -78,9 +80,8 @@ def test_a_quench_is_judged_from_its_first_state_on():
 
 def test_where_there_is_no_cheap_estimate():
     line = "exact --lattice 8x2 --boundary open --matter fermions --basis adapted --levels 2"
-    result = qlgt.ExactResult(
-        truncate(QED(Lattice(4, 4, "open"), matter=Fermions()), Electric(1)), *[0.0] * 7, None
-    )
+    ham = truncate(QED(Lattice(4, 4, "open"), matter=Fermions()), Electric(1))
+    result = qlgt.ExactResult(ham, 0.0, 0.0, (0.0,), None, False, 0.0, {}, None)
     with pytest.warns(qlgt.QlgtWarning, match="no estimate of the truncation error"):
         assert result.truncation_error is None
     status, _, err = command(line.replace("--basis adapted --levels 2", "--accuracy 0.01"))
@@ -171,9 +172,12 @@ def test_monte_carlo_judges_a_torus():
     ],
 )
 def test_the_error_extrapolated_from_smaller_lattices(model, basis):
-    ham = truncate(model, basis)
-    true = abs(plaquette_of(ham) - qlgt.reference(model, precision=1e-3).plaquette)
-    assert true - 2e-3 < extrapolated(ham, 1e-4, most_states=100).error < 2 * true
+    ham, true = truncate(model, basis), qlgt.reference(model, precision=1e-3)
+    found = extrapolated(ham, {"plaquette": 1e-4, "energy": 1e-4}, most_states=100)
+    for name, value in lowest_values(ham, found).items():
+        error, noise = abs(value - getattr(true, name)), 2 * getattr(true, f"{name}_error")
+        assert noise < error / 4
+        assert error - noise < found[name].bound < 2 * error
 
 
 @pytest.mark.slow
@@ -182,4 +186,4 @@ def test_accuracy_on_a_lattice_too_large_to_diagonalise():
     assert truncate(model, Auto(accuracy=0.1)).gauge_registers[0].levels == 2
     links = truncate(QED(model.lattice, variables="links"), Electric(1))
     with pytest.warns(qlgt.QlgtWarning, match="grows with the lattice"):
-        assert large_lattice_error(links, 0.4) is None
+        assert ground_errors(links, {"plaquette": 0.4}, solved=False) == {"plaquette": None}
