@@ -46,9 +46,11 @@ class QuenchMeasurement(Measurement):
             for mark in marks:
                 estimator.progress(Event(f"compiling step {mark}", mark, steps))
                 circuits.append(states.circuit(steps, mark))
+        last = circuits[-1] if sampled else states.circuit(steps, steps)
+        check, gates = states.check(last, steps, vector), two_qubit_gates(last)
+        if sampled:
             self._experiment, gates = estimator.experiment(circuits, guides)
-        else:
-            gates = two_qubit_gates(states.circuit(steps, steps))
+        errors = states.truncation_errors(estimator.observables)
         formula = {"time": states.time, "steps": steps, "order": states.order}
         start = {"start": states.start_name, "from_beta": states.quench.from_beta}
         self._record = QuenchRecord(
@@ -57,7 +59,10 @@ class QuenchMeasurement(Measurement):
             times=[states.time * mark / steps for mark in marks],
             exact=exact,
             trotter_error=trotter_error,
-            truncation_error=states.truncation_error(),
+            truncation_error=errors.get("plaquette") if encoded.hamiltonian.plaquette else None,
+            truncation_errors=errors,
+            methods={"ansatz": states.ansatz, "circuit_check": check},
+            units=estimator.units(),
             noiseless=noiseless or None,
         )
 

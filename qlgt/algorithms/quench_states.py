@@ -3,7 +3,7 @@
 import dataclasses
 import itertools
 import math
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from functools import cached_property
 
 import numpy as np
@@ -18,6 +18,8 @@ from qlgt.ansatze.layered import Layered
 from qlgt.ansatze.matter_fit import matter_ansatz
 from qlgt.exact.bare import BareState
 from qlgt.exact.evolution import evolved_states
+from qlgt.execution.circuit_check import TOLERANCE, require_same, undone_within
+from qlgt.execution.forecast.outcomes import METHOD
 from qlgt.model.quench import Quench
 from qlgt.references.exact import ground_level, is_solvable
 from qlgt.runs.estimator import LARGEST_SIMULATED, Estimator, overlap
@@ -31,13 +33,17 @@ from qlgt.synthesis.simulate import final_state
 from qlgt.synthesis.sizes import require_steps, require_trainable
 from qlgt.synthesis.trotter.compile import TrotterCompiler
 from qlgt.synthesis.user_circuits import checked_circuit
-from qlgt.truncation.quench_error import quench_error
+from qlgt.truncation.error_estimate import QUANTITIES, TruncationErrors
+from qlgt.truncation.quench_error import quench_errors
 
 _MOST_LEAKAGE = 2e-3  # about what a circuit from VQE has; a Trotter step mistreats that part
 
 
 class QuenchStates:
-    """`start` is the first state's circuit, and `exact_start` that state, if it fits."""
+    """`start` is the first state's circuit, and `exact_start` that state, if it fits.
+
+    `ansatz` names the one that found the circuit, if one did.
+    """
 
     def __init__(
         self,
@@ -50,6 +56,7 @@ class QuenchStates:
         self.encoded, self.progress = estimator.encoded, estimator.progress
         self.compiler, self.quench, self.time, self.order = compiler, quench, quench.time, order
         self.exact_start: Array | None = None
+        self.ansatz: str | None = None
         if start is not None:
             self.start_name, self.start = "custom", self._own_start(start)
         elif quench.from_beta is not None:
@@ -95,7 +102,7 @@ class QuenchStates:
         finer["compressed"] = Compressed(tolerance=1e-4)
         ansatz = finer.get(for_matter or default_ansatz(before)) or resolve_ansatz(None, before)
         found = ansatz.train(Training(before, derive_seed(seed, 1), self.progress))
-        start = found.circuit.assign_parameters(found.parameters)
+        start, self.ansatz = found.circuit.assign_parameters(found.parameters), ansatz.name
         if before.num_qubits > LARGEST_SIMULATED:
             warn("no exact curve: the first state, from the local ansatz, is too wide to check")
             return start
@@ -109,12 +116,18 @@ class QuenchStates:
         self.exact_start = nearest / np.linalg.norm(nearest)
         return start
 
-    def truncation_error(self) -> float | None:
-        """The user's own state is defined on these registers only, so it has none."""
-        if self.start_name == "custom":
-            warn("no estimate of the truncation error for your own `start`; try a larger `cutoff`")
-            return None
-        return quench_error(self.encoded.hamiltonian, self.quench)
+    def truncation_errors(self, names: Collection[str]) -> TruncationErrors:
+        """The user's own state is defined on these registers only, so it has no estimate."""
+        ham = self.encoded.hamiltonian
+        if self.start_name != "custom":
+            return quench_errors(ham, self.quench, names)
+        if not ham.gauge_registers:  # on an open chain nothing is truncated
+            return dict.fromkeys(QUANTITIES, 0.0)
+        warn(
+            "no estimate of the truncation error for your own `start`; try a larger `cutoff` or "
+            "`levels`"
+        )
+        return {}
 
     def circuit(self, steps: int, count: int) -> QuantumCircuit:
         """The start, and `count` of the `steps` steps."""
@@ -135,6 +148,27 @@ class QuenchStates:
         return itertools.accumulate(
             range(steps), lambda state, _: final_state(step, state)[: len(initial)], initial=initial
         )
+
+    def check(self, circuit: QuantumCircuit, steps: int, vector: Array | None) -> str | None:
+        """Refuse the circuit of all `steps` unless it is like them one by one; say how it is known.
+
+        `vector` is the last of the `trotter_states`, if they were found.
+        """
+        # A start that was trained may leave the code words, and there merged steps act otherwise.
+        bare, origin = self.start_name in ("vacuum", "string"), "its steps one by one"
+        if vector is not None:
+            words = slice(len(vector)) if bare else self.encoded.code_words()
+            distance = np.linalg.norm(final_state(circuit)[words] - vector[words])
+            require_same(bool(distance < TOLERANCE), "quench's", origin)
+            return f"the last circuit makes the state vector of {origin}"
+        if self.start_name == "custom":
+            return None
+        mirror, step = circuit.copy(), self.compiler.circuit(self.time / steps, 1, self.order)
+        for inverse in [step.inverse()] * steps + [self.start.inverse()]:
+            mirror.compose(inverse, range(inverse.num_qubits), inplace=True)
+        if (within := undone_within(mirror, "quench's", origin)) == np.inf:
+            return None
+        return f"the last circuit makes the state of {origin}, to {within:.0e} by {METHOD}"
 
     def steps_for(self, error: float) -> int:
         """About the fewest steps that keep the Trotter error below `error`, found by simulation."""

@@ -1,6 +1,7 @@
 """VQE: find a circuit for the ground state, and measure it on a backend."""
 
 import dataclasses
+from contextlib import nullcontext
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -19,7 +20,13 @@ from qlgt.references.choice import resolve_reference
 from qlgt.runs.estimator import Estimator, Observe
 from qlgt.runs.prepared import PreparedRun
 from qlgt.runs.results import VQEResult
-from qlgt.runs.shot_training import ShotTraining, Trainer, load_checkpoint
+from qlgt.runs.shot_training import (
+    ShotTraining,
+    Trainer,
+    load_checkpoint,
+    with_own_parts,
+    with_stored_choices,
+)
 from qlgt.support import checks
 from qlgt.support.errors import InputError
 from qlgt.support.files import PathLike, check_new_job_file, naming_damage
@@ -71,6 +78,8 @@ def vqe(
             with free parameters, or an `Ansatz`. The default is adaptive up to 16 qubits, or
             layered with all links, and local beyond. With matter it is compressed from 9 to 17
             qubits, and up to 24 it is physical with all links, or beyond 17 in the electric basis.
+            With all links, no matter, and `max_gates` or `tolerance`, it is compressed. The
+            adaptive, compressed and physical circuits come from a state that is solved classically.
         max_gates: The most two-qubit gates of the adaptive, compressed or physical ansatz.
         tolerance: The infidelity aimed at. The adaptive ansatz takes 1e-3; the compressed and the
             physical one 0.01, and less while that takes few gates.
@@ -83,7 +92,7 @@ def vqe(
         progress: Called with an `Event` as the work goes on.
 
     Returns:
-        The values and their errors, the circuit, and the comparison.
+        The values and their errors, the circuit and its parameters, and the comparison.
 
     Examples:
         >>> plaquette = qlgt.QED(qlgt.Lattice(2, 2, "open"))
@@ -134,6 +143,8 @@ def prepare_vqe(
             with free parameters, or an `Ansatz`. The default is adaptive up to 16 qubits, or
             layered with all links, and local beyond. With matter it is compressed from 9 to 17
             qubits, and up to 24 it is physical with all links, or beyond 17 in the electric basis.
+            With all links, no matter, and `max_gates` or `tolerance`, it is compressed. The
+            adaptive, compressed and physical circuits come from a state that is solved classically.
         max_gates: The most two-qubit gates of the adaptive, compressed or physical ansatz.
         tolerance: The infidelity aimed at. The adaptive ansatz takes 1e-3; the compressed and the
             physical one 0.01, and less while that takes few gates.
@@ -157,7 +168,7 @@ def prepare_vqe(
     if not isinstance(training, ShotTraining | None):
         raise InputError(f"`training` {training!r}: give a qlgt.ShotTraining")
     start, saved = (training.start, load_checkpoint(training)) if training else (None, None)
-    simulate = start != "cold"
+    encoded, simulate = with_stored_choices(encoded, saved), start != "cold"
     if ansatz is None and saved and saved.inputs.get("ansatz") in [*BUILT_IN]:
         ansatz = saved.inputs["ansatz"]  # the default may have been another when it was written
     chosen = resolve_ansatz(
@@ -187,7 +198,7 @@ def prepare_vqe(
         trained, trainer = _from_shots(estimator, chosen, task, training)
     compare = method is not None or checks.squash(str(reference)) != "none"
     return PreparedRun(
-        VQEMeasurement(estimator, trained, described(chosen), trainer, method, compare)
+        VQEMeasurement(estimator, trained, described(chosen), trainer, method, compare, chosen.name)
     )
 
 
@@ -219,10 +230,12 @@ def _from_shots(
         "noise": backend_identity(estimator.device),
         "warm_start": task.warm and fingerprint(task.warm),
     }
+    inputs = with_own_parts(inputs, training, estimator, ansatz)
     if saved := load_checkpoint(training):
         shape = saved.inputs.get("circuit")
         load_checkpoint(training, inputs | {"circuit": shape})
-        with naming_damage(str(training.checkpoint)):
+        own = type(ansatz) in BUILT_IN.values()  # the errors of a user's are not the file's
+        with naming_damage(str(training.checkpoint)) if own else nullcontext():
             trained = ansatz.resume(
                 dataclasses.replace(task, simulate=False), np.array(saved.parameters), shape
             )

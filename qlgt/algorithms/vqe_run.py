@@ -9,9 +9,12 @@ import numpy as np
 
 from qlgt.algorithms.estimate import keeping_unphysical_shots
 from qlgt.ansatze.base import Ansatz, Trained
+from qlgt.ansatze.bond_check import makes_bonds
 from qlgt.ansatze.fit import require_samplable, uses_moves
 from qlgt.ansatze.local import Local
 from qlgt.ansatze.local_state import MoveState
+from qlgt.ansatze.move_check import makes_moves
+from qlgt.execution.circuit_check import require_same
 from qlgt.execution.device import Device
 from qlgt.execution.experiment import WIDE, Experiment
 from qlgt.execution.job import Job
@@ -22,17 +25,20 @@ from qlgt.execution.preview import Preview, preview_of
 from qlgt.qubits.by_register import ByRegister
 from qlgt.references.base import Reference
 from qlgt.references.choice import resolve_reference, why_no_reference
+from qlgt.references.dmrg.method import Dmrg
 from qlgt.references.exact import Exact, as_result, ground_level
-from qlgt.runs.estimator import Estimator, overlap
+from qlgt.runs.estimator import LARGEST_SIMULATED, Estimator, overlap
 from qlgt.runs.measurement import Measurement, StateMeasurement
 from qlgt.runs.records import VQERecord
+from qlgt.runs.results import by_name
 from qlgt.runs.shot_training import Trainer
 from qlgt.support.errors import InputError, warn
-from qlgt.support.progress import Event
+from qlgt.support.limits import fits_in_memory
+from qlgt.support.progress import Event, listening
 from qlgt.support.provenance import fingerprint
 from qlgt.support.seeds import derive_seed
 from qlgt.support.types import Array
-from qlgt.truncation.error_estimate import ground_error, large_lattice_error
+from qlgt.truncation.error_estimate import ground_errors
 
 _QUICK_VECTOR = 16  # qubits
 _MOST_AMPLITUDES = 1_000_000  # physical states, for a fidelity without the qubits' state vector
@@ -48,7 +54,7 @@ def require_runnable(ansatz: Ansatz, estimator: Estimator) -> None:
 
 @dataclass(eq=False)
 class VQEMeasurement(Measurement):
-    """`options` describe the ansatz. Without `compare` nothing classical is solved."""
+    """`name` and `options` are the ansatz's. Without `compare` nothing classical is solved."""
 
     estimator: Estimator
     trained: Trained
@@ -56,6 +62,7 @@ class VQEMeasurement(Measurement):
     trainer: Trainer | None
     reference: Reference | None
     compare: bool
+    name: str
     _states: dict[bytes, StateMeasurement] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
@@ -73,10 +80,18 @@ class VQEMeasurement(Measurement):
             state.near_ground = uses_moves(self.estimator.encoded.hamiltonian.model)
             if "custom_ansatz" in self.options:
                 state.estimator = keeping_unphysical_shots(self.estimator, state.vector)
-            if isinstance(self.trained.classical, MoveState) and not self.estimator.own_observables:
-                state.needs_vector = circuit.num_qubits <= _QUICK_VECTOR
+            state.needs_vector = self._needs_vector(circuit.num_qubits)
             self._states[key] = state
         return self._states[key]
+
+    def _needs_vector(self, qubits: int) -> bool:
+        """The local ansatz knows its values without one. With bonds, only one gives a fidelity."""
+        if self.trained.classical is None or self.estimator.own_observables:
+            return True
+        if isinstance(self.trained.classical, MoveState):
+            return qubits <= _QUICK_VECTOR
+        for_fidelity = isinstance(self.reference, Exact) and fits_in_memory(64 << qubits)
+        return qubits <= LARGEST_SIMULATED or for_fidelity
 
     def sampler(self) -> Device:
         """Aer takes a wide circuit's moves whole, unless they are two-qubit gates anyway."""
@@ -134,16 +149,30 @@ class VQEMeasurement(Measurement):
             trained = dataclasses.replace(
                 trained, history=history, history_unit="iterations", stored=stored
             )
-        state, product_state = self._state(), None
+        state, parameters = self._state(), (trainer or trained).parameters
+        methods: dict[str, str | None] = {"ansatz": self.name}
+        product_state, errors, checks = None, {}, []
         if trained.classical is not None:
             operators = {name: own.terms for name, own in self.estimator.observables.items()}
+            checks.append(self._checked_circuit(parameters))
             product_state = trained.classical.product_values(operators)
             if state.vector is None:
-                parameters, progress = (trainer or trained).parameters, self.estimator.progress
-                state.known = trained.classical.values(operators, parameters, progress)
+                progress = self.estimator.progress
+                state.known, errors = trained.classical.estimates(operators, parameters, progress)
+                method = trained.classical.method
+                checks.insert(0, f"the noiseless values are by {method}")
+                if not self.estimator.device.sampled:
+                    methods["simulator"] = method
         measured = state.record()
+        checks += filter(None, [measured.methods["circuit_check"]])
+        own = {
+            "inputs": measured.inputs | self.options,
+            "methods": methods | {"circuit_check": "; ".join(checks) or None},
+            "noiseless_errors": {name: float(error) for name, error in errors.items() if error},
+        }
         record = VQERecord(
-            **vars(measured) | {"inputs": measured.inputs | self.options},
+            **vars(measured) | own,
+            parameters=np.asarray(parameters, float).tolist(),
             exact=None,
             fidelity=None,
             product_state=product_state,
@@ -154,6 +183,20 @@ class VQEMeasurement(Measurement):
             energy_scale=self.estimator.encoded.hamiltonian.energy_scale,
         )
         return self._compared(record) if self.compare else record
+
+    def _checked_circuit(self, parameters: Array) -> str:
+        """Refuse a local ansatz's circuit that isn't its classical state's; say how it is known."""
+        encoded, state = self.estimator.encoded, self.trained.classical
+        assert isinstance(encoded, ByRegister) and state is not None
+        self.estimator.progress(Event("checking the circuit"))
+        if isinstance(state, MoveState):
+            piece, same = "move", makes_moves(self.trained.circuit, encoded, state.plan)
+        elif max(map(len, encoded.qubits)) > _WIDEST_PREPARED:
+            return "the circuit's registers are too wide to check it bond by bond"
+        else:
+            piece, same = "bond", makes_bonds(self._state().circuit, encoded, state, parameters)
+        require_same(same, "compiled", f"the local ansatz's {piece}s")
+        return f"the circuit makes the ansatz's state, {piece} by {piece}"
 
     def _fidelity(self, level: Array) -> float | None:
         encoded, state = self.estimator.encoded, self.trained.classical
@@ -168,24 +211,28 @@ class VQEMeasurement(Measurement):
     def _compared(self, record: VQERecord) -> VQERecord:
         """Any classical solution is first computed here, after all training."""
         estimator, ham = self.estimator, self.estimator.encoded.hamiltonian
-        exact = fidelity = error = found = None
-        if isinstance(resolve_reference("auto", ham), Exact):
+        exact = fidelity = found = None
+        degenerate = bool(ham.tied_windings)
+        if any(isinstance(own, Exact) for own in (self.reference, resolve_reference("auto", ham))):
             estimator.progress(Event("comparing with exact diagonalisation"))
-            level = ground_level(ham)
-            exact = estimator.exact(level[0])
-            error, found = ground_error(ham, exact.get("plaquette")), as_result(exact)
-            fidelity = self._fidelity(level)
+            with listening(estimator.progress):
+                level = ground_level(ham)
+            exact, degenerate = estimator.exact(level[0]), degenerate or len(level) > 1
+            found, fidelity = as_result(exact), self._fidelity(level)
         if self.reference is not None and not isinstance(self.reference, Exact):
             seed = derive_seed(estimator.seed, 5)
             found = self.reference.solve(ham, estimator.groups, seed, estimator.progress)
         if found is None:
             warn(f"no exact values, fidelity or truncation error: {why_no_reference(ham)}")
-        elif exact is None:
-            error = large_lattice_error(ham, found.plaquette)
+            return record
+        values = {n: v for n, v in (exact or by_name(found)).items() if n in estimator.observables}
+        errors = ground_errors(ham, values, exact is not None or isinstance(self.reference, Dmrg))
         return dataclasses.replace(
             record,
             exact=exact,
             fidelity=fidelity,
-            truncation_error=error,
-            reference=found.to_dict() if found else None,
+            truncation_error=errors.get("plaquette"),
+            truncation_errors=errors,
+            reference=found.to_dict(),
+            degenerate=degenerate,
         )

@@ -1,7 +1,7 @@
 """The commands that make and run circuits: vqe, trotter, evolve, collect."""
 
 from dataclasses import dataclass
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import qlgt
 from qlgt.cli import views
@@ -14,7 +14,14 @@ from qlgt.cli.backends import (
     given,
     with_gates,
 )
-from qlgt.cli.classical import Observe, observed
+from qlgt.cli.classical import (
+    FirstCharge,
+    Observe,
+    charge_option,
+    observed,
+    potential_view,
+    with_potential,
+)
 from qlgt.cli.declare import FLATTENED, option
 from qlgt.cli.output import DEFAULT_OUTPUT, CircuitFile, Output, PlotFile, Terminal, Text
 from qlgt.cli.parsing import optional, real, whole
@@ -22,6 +29,9 @@ from qlgt.cli.problem import DEFAULT_PROBLEM, Encoding, Problem, refuse_given
 from qlgt.support import checks
 from qlgt.support.errors import InputError
 from qlgt.support.files import CIRCUIT_SUFFIXES, naming_damage
+
+if TYPE_CHECKING:
+    from qlgt.algorithms.potential import StaticPotential
 
 RetryFailed = Annotated[bool, option("Send afresh any job that failed or was cancelled.")]
 
@@ -35,7 +45,8 @@ class AnsatzOptions:
         Text,
         option(
             "adaptive (the default up to 16 qubits), local (beyond), layered (with all links), "
-            "compressed (with matter), or physical (with matter and all links).",
+            "compressed (with matter, or with all links and a limit), or physical (with matter and "
+            "all links).",
             metavar="NAME",
         ),
     ] = None
@@ -120,6 +131,7 @@ def vqe(
     out: CircuitFile = None,
     observe: Observe = None,
     potential: Annotated[bool, option("Also V(r) of the local ansatz, without shots.")] = False,
+    first_charge: FirstCharge = None,
     reference: Annotated[
         str, option("auto (default), exact, monte-carlo, dmrg or none.", metavar="NAME")
     ] = "auto",
@@ -136,30 +148,33 @@ def vqe(
         output.check("-o", out, CIRCUIT_SUFFIXES)
         running.check({"-o": out, "--plot": plot})
         keywords = circuit.keywords() | running.keywords() | {"observe": observed(observe)}
-        encoded = problem.encoded(encoding)
-        from qlgt.ansatze.fit import default_ansatz, uses_moves
+        charge = charge_option(first_charge, potential)
+        encoded = problem.encoded(encoding, observed(observe))
+        from qlgt.ansatze.fit import default_ansatz, other_ansatz
         from qlgt.ansatze.matter_fit import matter_ansatz
         from qlgt.synthesis.sizes import require_trainable
 
         ansatz = checks.squash(circuit.ansatz or matter_ansatz(encoded) or default_ansatz(encoded))
-        if not (ansatz == "local" and uses_moves(encoded.hamiltonian.model)):
-            running.check_size(encoded)  # the local ansatz knows its values without a state vector
+        if ansatz != "local":  # which knows its values without a state vector
+            running.check_size(encoded)
         if ansatz == "adaptive":
-            require_trainable(encoded)
-        extra = {}
+            limited = bool(circuit.max_gates or circuit.tolerance)
+            require_trainable(encoded, other_ansatz(encoded, limited))
+        curve = None
         if potential:
             refuse_given(
                 {"--dry-run": running.dry_run, "--no-wait": running.no_wait}, "with --potential"
             )
             if ansatz != "local":
                 raise InputError("--potential: is that of the local ansatz; add --ansatz local")
-            extra = qlgt.static_potential(
+            curve = qlgt.static_potential(
                 problem.model(),
                 problem.one_basis(),
                 method="local",
                 layers=keywords.get("layers"),
                 progress=terminal.progress,
-            ).to_dict()
+                first_charge=charge,
+            )
         run = qlgt.prepare_vqe(
             encoded,
             training=training.training(circuit.ansatz),
@@ -167,7 +182,7 @@ def vqe(
             reference=reference,
             **keywords,
         )
-        _report(running.carry_out(run, terminal), terminal, out, output, extra)
+        _report(running.carry_out(run, terminal), terminal, out, output, curve)
 
 
 def trotter(
@@ -233,7 +248,7 @@ def evolve(
         )
         arguments = real("--time", time), optional(whole, "--steps", steps)
         quench = {"time": arguments[0], "from_beta": keywords.get("from_beta")}
-        ham = qlgt.truncate(problem.model(), problem.one_basis(), **quench)
+        ham = qlgt.truncate(problem.model(), problem.one_basis(observe=observed(observe)), **quench)
         encoded = qlgt.encode(ham, "gray" if encoding is None else encoding)
         running.check_size(encoded)
         _check_compilable(encoded, arguments[1] or 1)
@@ -278,15 +293,15 @@ def _report(
     terminal: Terminal,
     out: Text,
     output: Output,
-    extra: dict[str, Any] | None = None,
+    curve: "StaticPotential | None" = None,
 ) -> None:
     if isinstance(result, qlgt.QuenchResult):
         if out is not None:
             raise InputError(f"-o {out}: a quench has no single circuit; leave it out")
         terminal.show(result.to_dict(), views.evolve(result.to_dict()), result)
     elif result is not None:
-        data = result.to_dict() | (extra or {})
+        data = result.to_dict() if curve is None else with_potential(result.to_dict(), curve)
         view = views.vqe(data) if isinstance(result, qlgt.VQEResult) else [str(result)]
-        terminal.show(data, view, result)
+        terminal.show(data, [*view, *potential_view(data)], result)
         if out is not None:
             qlgt.save_circuit(result.circuit, out, overwrite=output.force)

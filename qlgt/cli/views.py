@@ -5,7 +5,8 @@ from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING, Any
 
 from qlgt.cli.flags import with_flags
-from qlgt.support.display import with_error
+from qlgt.runs.methods import method_lines, where
+from qlgt.support.display import beside_truncation_errors, estimated, with_error
 
 if TYPE_CHECKING:
     from rich.console import RenderableType
@@ -37,11 +38,6 @@ def table(
     for row in rows:
         drawn.add_row(*(cell(value, digits) for value in row))
     return drawn
-
-
-def _truncation_error(data: Data) -> str:
-    error = data.get("truncation_error")
-    return "unknown" if error is None else f"{error:.2g}"
 
 
 def _has_no_field(data: Data) -> bool:
@@ -83,26 +79,6 @@ def heading(data: Data) -> str:
     if "encoding" in data:
         parts.append(f"{data['encoding']} code")
     return ", ".join(parts)
-
-
-def exact(data: Data) -> View:
-    rows = [("states", data["dimension"]), ("energy", data["energy"])]
-    if data["plaquette"] is not None:
-        rows += [("plaquette", data["plaquette"]), ("truncation error", _truncation_error(data))]
-        rows.append(("1 - plaquette", f"{1 - data['plaquette']:.6g}"))
-    rows += [(f"level {index}", energy) for index, energy in enumerate(data["energies"]) if index]
-    rows += [("gap", data["gap"])] * (data["gap"] is not None) + [
-        ("residual", f"{data['residual']:.0e}")
-    ]
-    values = table(("", ""), [*rows, *data["observables"].items()])
-    return [heading(data), values, *potential(data)]
-
-
-def potential(data: Data) -> View:
-    if "potential" not in data:
-        return []
-    values = map(with_error, data["potential"], data["potential_errors"])
-    return ["", table(("r", "V(r)"), zip(data["distances"], values, strict=True))]
 
 
 def pauli(data: Data) -> View:
@@ -151,11 +127,13 @@ def _simulation(data: Data) -> str:
 
 
 def _run_summary(data: Data) -> str:
-    shots = f"{data['shots']:,} shots on " * bool(data["shots"])
+    place = where(data["backend"], data["methods"])
+    place = f"{data['shots']:,} shots {place}" if data["shots"] else place.removeprefix("on ")
     text = (
         f"{data['num_qubits']} qubits, {data['two_qubit_gates']} two-qubit gates, "
-        f"{shots}{data['backend']}, seed {data['seed']}"
+        f"{place}, seed {data['seed']}"
     )
+    text = "\n".join([text, *method_lines(data["methods"])])
     if data["mitigation"]:
         text += (
             f"\nmitigation: {', '.join(data['mitigation'])}; "
@@ -173,7 +151,11 @@ def vqe(data: Data) -> View:
         {"raw": _measured(data["raw"])} if data["mitigation"] else {}
     )
     if data["product_state"]:
-        columns["noiseless"] = flat(data["noiseless"])
+        errors = (data["noiseless"] or {}).get("errors", {})
+        columns["noiseless"] = {
+            name: with_error(value, errors[name]) if name in errors else value
+            for name, value in flat(data["noiseless"]).items()
+        }
         columns["product state"] = flat(data["product_state"])
     if (reference := data["reference"]) and reference["method"] != "exact":
         columns[reference["method"]] = _measured(reference)
@@ -182,15 +164,11 @@ def vqe(data: Data) -> View:
     rows = [(name, *(column.get(name) for column in columns.values())) for name in columns["VQE"]]
     if data["exact"]:
         rows.append(("fidelity", data["fidelity"] and f"{data['fidelity']:.5f}"))
-    error = f"truncation error in the plaquette: {_truncation_error(data)}"
-    return [
-        heading(data),
-        _run_summary(data),
-        "",
-        table(("", *columns), rows, 7),
-        *[error] * (data["plaquette"] is not None),
-        *potential(data),
-    ]
+    truncation_errors = {
+        name: e for name, e in data["truncation_errors"].items() if name != "potential"
+    }
+    values = beside_truncation_errors((("", *columns), rows), truncation_errors)
+    return [heading(data), _run_summary(data), "", table(*values, 7)]
 
 
 def evolve(data: Data) -> View:
@@ -198,9 +176,9 @@ def evolve(data: Data) -> View:
         f"{data['steps']} step{'s' * (data['steps'] != 1)} of order {data['order']}, "
         f"Trotter error {cell(data['trotter_error'], 2)}"
     )
-    if data["plaquette"] is not None:
-        formula += f", truncation error in the plaquette {_truncation_error(data)}"
+    errors = (f"{estimated(own)} in the {name}" for name, own in data["truncation_errors"].items())
     parts: View = [heading(data), _run_summary(data), formula]
+    parts.append(f"truncation error at any time: {', '.join(errors)}")
     for name, values in flat(data).items():
         columns = {"time": data["times"], name: [*map(with_error, values, flat(data, True)[name])]}
         if data["mitigation"]:

@@ -31,7 +31,7 @@ def stored_simulation(stored: dict[str, Any] | None) -> Simulation | None:
     if stored["method"] == METHOD:
         return {"method": METHOD} | {key: float(stored[key]) for key in ("threshold", "term_error")}
     weights = float(stored["discarded_weight"]), float(stored["worst_bond_weight"])
-    return summary([(int(stored["bond_dimension"]), *weights)])
+    return summary([(int(stored["bond_dimension"]), *weights)]) | {"method": str(stored["method"])}
 
 
 def check_simulation(simulation: Simulation) -> None:

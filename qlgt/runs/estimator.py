@@ -27,7 +27,7 @@ from qlgt.support.seeds import derive_seed, run_seed
 from qlgt.support.types import Array
 from qlgt.synthesis.gates import two_qubit_gates
 from qlgt.synthesis.measurement.by_paulis import with_paulis
-from qlgt.synthesis.measurement.plan import measurement_plan, standard_observables
+from qlgt.synthesis.measurement.plan import measurable, measurement_plan, standard_observables
 from qlgt.synthesis.measurement.setting import MeasurementPlan
 
 if TYPE_CHECKING:
@@ -121,6 +121,8 @@ class Estimator:
     @cached_property
     def observables(self) -> dict[str, Observable]:
         found = standard_observables(self.encoded, self.groups)
+        if self.device.sampled:
+            found = measurable(self.encoded, found)
         return found | {"energy": Observable(found["energy"].terms, self.penalty)}
 
     @cached_property
@@ -131,6 +133,14 @@ class Estimator:
         names = [method.name for method in self.mitigation]
         run = {"backend": self.device.name, "seed": self.seed, "mitigation": names}
         return self.encoded.describe() | run
+
+    def units(self) -> dict[str, float]:
+        """The natural size of each value that is not of order one."""
+        ham = self.encoded.hamiltonian
+        energy = ham.energy_scale * self.encoded.num_qubits
+        energy += ham.model.magnetic_coupling * len(ham.model.lattice.plaquette_loops)
+        own = {name: float(abs(op.coeffs).sum()) for name, op in self.own_observables.items()}
+        return {name: energy for name in self.observables if name.endswith("energy")} | own
 
     def patch(self, width: int) -> Patch:
         return choose_patch(self.device, width, chain=width <= _LONGEST_CHAIN)

@@ -8,6 +8,7 @@ from typing import Any
 
 from qiskit import QuantumCircuit
 
+from qlgt.execution.circuit_check import check_routing
 from qlgt.execution.device import Device
 from qlgt.execution.experiment import Experiment
 from qlgt.execution.export import pack_circuits
@@ -17,6 +18,7 @@ from qlgt.execution.preview import Preview, preview_of
 from qlgt.execution.routing import place
 from qlgt.runs.estimator import LARGEST_SIMULATED, Estimator
 from qlgt.runs.records import EstimateRecord, Record
+from qlgt.support.progress import Event
 from qlgt.support.seeds import derive_seed
 from qlgt.support.types import Array
 from qlgt.synthesis.gates import two_qubit_gates
@@ -88,8 +90,14 @@ class StateMeasurement(Measurement):
         estimator = self.estimator
         qubits = estimator.patch(self.circuit.num_qubits).qubits if self.on_couplers else None
         placed = place(self.circuit, estimator.device, derive_seed(estimator.seed, 2), qubits)
+        check = None
+        if placed is not self.circuit:
+            estimator.progress(Event("checking the routed circuit"))
+            check = check_routing(placed, self.circuit, LARGEST_SIMULATED)
         return EstimateRecord(
             inputs=estimator.inputs(),
+            methods={"circuit_check": check},
+            units=estimator.units(),
             two_qubit_gates=two_qubit_gates(placed),
             circuit=pack_circuits([placed]),
             noiseless=self.known if self.vector is None else estimator.noiseless(self.vector),

@@ -3,26 +3,36 @@
 import dataclasses
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, ClassVar
 
 from qlgt.execution.analysis import Estimate, PointEstimates
 from qlgt.references.base import ReferenceResult
 from qlgt.runs.agreement import check_quench, check_vqe
+from qlgt.runs.methods import Methods, methods_of
 from qlgt.runs.results import Curve, EstimateResult, QuenchResult, Values, VQEResult, split
 from qlgt.support.errors import InputError
+from qlgt.truncation.error_estimate import QUANTITIES
 
 ByName = dict[str, float]
 
 
 @dataclass(frozen=True, kw_only=True)
 class Record(ABC):
-    """`inputs` are the options as they were resolved. Every field is a JSON value."""
+    """`inputs` are the options as they were resolved. Every field is a JSON value.
+
+    `methods` are those that the backend's name doesn't tell. `units` are the natural sizes of the
+    values that are not of order one. Older files lack the fields that have defaults.
+    """
 
     kind: ClassVar[str]
 
     inputs: dict[str, Any]
     two_qubit_gates: int
+    methods: Methods = field(default_factory=dict)
+    units: ByName = field(default_factory=dict)
+    truncation_error: float | None = None
+    truncation_errors: dict[str, float | None] = field(default_factory=dict)
 
     @abstractmethod
     def result(self, points: Sequence[PointEstimates], shots: int, job_ids: Sequence[str]) -> Any:
@@ -34,7 +44,10 @@ class Record(ABC):
 
     def without_shots(self) -> Any:
         estimates = [
-            {name: Estimate(value, 0.0) for name, value in values.items()}
+            {
+                name: Estimate(value, self._noiseless_errors().get(name, 0.0))
+                for name, value in values.items()
+            }
             for values in self.noiseless_points()
         ]
         return self.result([PointEstimates(own, own, 0, 0) for own in estimates], 0, ())
@@ -42,10 +55,21 @@ class Record(ABC):
     def to_json(self) -> dict[str, Any]:
         return {"kind": self.kind} | vars(self)
 
+    def _noiseless_errors(self) -> ByName:
+        return {}
+
+    def _implied_methods(self) -> Methods:
+        """What the other fields tell of the ansatz and the reference."""
+        return {}
+
     def _shared(
         self, points: Sequence[PointEstimates], shots: int, job_ids: Sequence[str]
     ) -> dict[str, Any]:
+        known = self._implied_methods() | self.methods
+        errors = {"plaquette": self.truncation_error} | self.truncation_errors
         return {
+            "methods": methods_of(self.inputs["backend"], bool(job_ids), known),
+            "truncation_errors": {n: errors.get(n) for n in QUANTITIES if n in points[0].mitigated},
             "two_qubit_gates": self.two_qubit_gates,
             "shots": shots,
             "discarded_shots": sum(point.discarded for point in points),
@@ -62,6 +86,10 @@ class EstimateRecord(Record):
 
     circuit: str
     noiseless: ByName | None
+    noiseless_errors: ByName = field(default_factory=dict)
+
+    def _noiseless_errors(self) -> ByName:
+        return self.noiseless_errors
 
     def noiseless_points(self) -> list[ByName]:
         return [self.noiseless or {}]
@@ -78,7 +106,7 @@ class EstimateRecord(Record):
             observables={name: value for name, (value, _) in found["observables"].items()},
             observable_errors={name: error for name, (_, error) in found["observables"].items()},
             num_qubits=self.inputs["num_qubits"],
-            noiseless=_values(self.noiseless),
+            noiseless=_values(self.noiseless, self.noiseless_errors),
             raw=points[0].raw,
             _packed_circuit=self.circuit,
             **self._shared(points, shots, job_ids),
@@ -87,7 +115,7 @@ class EstimateRecord(Record):
 
 @dataclass(frozen=True, kw_only=True)
 class VQERecord(EstimateRecord):
-    """`chain` is what the ansatz stored. The fields with defaults are not in version 1."""
+    """`chain` is what the ansatz stored. A `degenerate` level fixes no value but the energy."""
 
     kind: ClassVar[str] = "vqe"
 
@@ -98,9 +126,14 @@ class VQERecord(EstimateRecord):
     history_unit: str
     training_shots: int
     energy_scale: float
-    truncation_error: float | None = None
     reference: dict[str, Any] | None = None
     product_state: ByName | None = None
+    parameters: list[float] | None = None
+    degenerate: bool = False
+
+    def _implied_methods(self) -> Methods:
+        reference = self.reference["method"] if self.reference else self.exact and "exact"
+        return {"ansatz": self.inputs.get("ansatz"), "reference": reference or None}
 
     def result(
         self, points: Sequence[PointEstimates], shots: int, job_ids: Sequence[str]
@@ -117,8 +150,9 @@ class VQERecord(EstimateRecord):
             history=tuple((step, energy) for step, energy in self.history),
             history_unit=self.history_unit,
             chain=self.chain,
+            parameters=None if self.parameters is None else tuple(self.parameters),
         )
-        check_vqe(result, self.energy_scale)
+        check_vqe(result, self.energy_scale, self.units, self.degenerate)
         return result
 
 
@@ -129,8 +163,11 @@ class QuenchRecord(Record):
     times: list[float]
     exact: dict[str, list[float]] | None
     trotter_error: float | None
-    truncation_error: float | None = None
     noiseless: list[ByName] | None = None
+
+    def _implied_methods(self) -> Methods:
+        ansatz = "unknown" if self.inputs.get("start") == "ground" else None
+        return {"ansatz": ansatz, "reference": "exact" if self.exact else None}
 
     def noiseless_points(self) -> list[ByName]:
         return self.noiseless or []
@@ -155,17 +192,19 @@ class QuenchRecord(Record):
             truncation_error=self.truncation_error,
             **self._shared(points, shots, job_ids),
         )
-        check_quench(result)
+        check_quench(result, self.units)
         return result
 
 
 def _reference(stored: dict[str, Any]) -> ReferenceResult:
-    names = (field.name for field in dataclasses.fields(ReferenceResult))
+    names = (own.name for own in dataclasses.fields(ReferenceResult))
+    if stored["method"] == "dmrg":  # older files don't say so
+        stored = {"errors_are": "bounds"} | stored
     return ReferenceResult(**{name: stored[name] for name in names if name in stored})
 
 
-def _values(values: ByName | None) -> Values | None:
-    return Values(**split(values)) if values else None
+def _values(values: ByName | None, errors: ByName | None = None) -> Values | None:
+    return Values(**split(values), errors=errors or {}) if values else None
 
 
 def record_from_json(stored: dict[str, Any], where: object) -> Record:

@@ -10,25 +10,37 @@ from qlgt.execution.analysis import Estimate
 from qlgt.execution.export import unpack_circuits
 from qlgt.hamiltonian.observables import flavour_numbers, headline, numbers_entry
 from qlgt.references.base import ReferenceResult
-from qlgt.support.display import Table, Tabular, with_error
+from qlgt.runs.methods import Methods, WithMethods, methods_of, where
+from qlgt.support.display import Table, beside_truncation_errors, estimated, with_error
 
 _MAIN = ("energy", "plaquette")
 
 
 @dataclass(frozen=True)
 class Values:
-    """Values without shot noise."""
+    """Values without shot noise. `errors` has the estimated error of each that is approximate."""
 
     energy: float
     plaquette: float | None
     observables: dict[str, float]
+    errors: dict[str, float] = field(default_factory=dict, kw_only=True, repr=False)
 
     def to_dict(self) -> dict[str, Any]:
-        return vars(self) | numbers_entry(self.observables)
+        values = {name: own for name, own in vars(self).items() if name != "errors" or own}
+        return values | numbers_entry(self.observables)
+
+
+def by_name(values: Values | ReferenceResult) -> dict[str, float]:
+    main = {name: getattr(values, name) for name in _MAIN}
+    return {name: value for name, value in main.items() if value is not None} | values.observables
+
+
+def _no_methods() -> Methods:
+    return methods_of("", True, {})
 
 
 @dataclass(frozen=True, repr=False)
-class EstimateResult(Tabular):
+class EstimateResult(WithMethods):
     """What `estimate` measured. Values are mitigated, and errors are one standard deviation.
 
     Attributes:
@@ -48,6 +60,10 @@ class EstimateResult(Tabular):
         job_ids: The service's names for the jobs.
         discarded_weight: The weight that a matrix product state dropped; None if none was used.
         simulation: The `method` that approximated a large run, with its figures; else None.
+        methods: The `ansatz`, `simulator` and `reference` that ran, each None if there was none,
+            and as `circuit_check` how the circuit was checked against values that it didn't give.
+        truncation_errors: For the energy, the plaquette and the condensate, the estimated distance
+            of the truncation's exact value from U(1); None where there is no estimate.
 
     Examples:
         >>> plaquette = qlgt.QED(qlgt.Lattice(2, 2, "open"))
@@ -72,6 +88,8 @@ class EstimateResult(Tabular):
     job_ids: tuple[str, ...]
     discarded_weight: float | None = field(default=None, kw_only=True)
     simulation: dict[str, Any] | None = field(default=None, kw_only=True)
+    methods: Methods = field(default_factory=_no_methods, kw_only=True)
+    truncation_errors: dict[str, float | None] = field(default_factory=dict, kw_only=True)
     _packed_circuit: str = field(compare=False)
 
     @cached_property
@@ -96,6 +114,7 @@ class EstimateResult(Tabular):
             | _with_errors(self._estimates())
             | {name: getattr(self, name) for name in plain}
             | {"discarded_weight": self.discarded_weight, "simulation": self.simulation}
+            | {"methods": self.methods, "truncation_errors": self.truncation_errors}
             | {
                 "noiseless": self.noiseless and self.noiseless.to_dict(),
                 "raw": _with_errors(self.raw),
@@ -106,7 +125,8 @@ class EstimateResult(Tabular):
     def __repr__(self) -> str:
         values = (f"{name}={with_error(*own)}" for name, own in reversed(self._main().items()))
         size = f"{self.num_qubits} qubits, {self.two_qubit_gates} two-qubit gates"
-        return f"{type(self).__name__}({', '.join(values)}, {size}, on {self.inputs['backend']})"
+        place = where(self.inputs["backend"], self.methods)
+        return f"{type(self).__name__}({', '.join(values)}, {size}, {place})"
 
     def _main(self) -> dict[str, Estimate]:
         present = (name for name in _MAIN if getattr(self, name) is not None)
@@ -122,11 +142,7 @@ class EstimateResult(Tabular):
         return {"noiseless": self.noiseless}
 
     def _table(self) -> Table:
-        beside = {
-            title: {"energy": own.energy, "plaquette": own.plaquette, **own.observables}
-            for title, own in self._beside().items()
-            if own is not None
-        }
+        beside = {title: _cells(own) for title, own in self._beside().items() if own is not None}
         measured = {"measured": self._estimates()}
         measured |= {"raw": self.raw} if self.inputs["mitigation"] else {}
         rows = [
@@ -137,7 +153,7 @@ class EstimateResult(Tabular):
             )
             for name in measured["measured"]
         ]
-        return ("", *measured, *beside), rows
+        return beside_truncation_errors((("", *measured, *beside), rows), self.truncation_errors)
 
 
 @dataclass(frozen=True, repr=False)
@@ -161,16 +177,23 @@ class VQEResult(EstimateResult):
         job_ids: The service's names for the jobs.
         discarded_weight: The weight that a matrix product state dropped; None if none was used.
         simulation: The `method` that approximated a large run, with its figures; else None.
+        methods: The `ansatz`, `simulator` and `reference` that ran, each None if there was none,
+            and as `circuit_check` how the circuit was checked against values that it didn't give.
+        truncation_errors: For the energy, the plaquette and the condensate, the estimated distance
+            of the truncation's exact value from U(1); None where there is no estimate.
         truncation_error: The estimated distance of the truncated ground state's ⟨□⟩ from U(1).
         fidelity: The circuit's weight on the exact ground state.
         exact: That state's values. It and `fidelity` are None if they are too large to compute.
         reference: The values that the run was compared with, with their errors.
-        product_state: The best state without entanglement between registers; only for the local
-            ansatz.
+        product_state: The best physical state that is a product over the registers; only for the
+            local ansatz. Each site then has a definite occupation, and with all links each link a
+            definite field.
         training_shots: Those taken before the final estimate.
         history: Pairs of a count of `history_unit` and the energy reached.
         history_unit: "two-qubit gates" or "iterations".
         chain: The adaptive circuit as JSON, which `warm_start` reads.
+        parameters: The trained values, in the order of the `parameters` of the ansatz's circuit;
+            None if the run's job file is too old to hold them.
 
     Examples:
         >>> plaquette = qlgt.QED(qlgt.Lattice(2, 2, "open"))
@@ -188,6 +211,7 @@ class VQEResult(EstimateResult):
     history: tuple[tuple[int, float], ...]
     history_unit: str
     chain: dict[str, Any] | None = field(compare=False)
+    parameters: tuple[float, ...] | None = field(default=None, kw_only=True)
 
     def to_dict(self) -> dict[str, Any]:
         """The result as JSON values.
@@ -199,7 +223,7 @@ class VQEResult(EstimateResult):
         beside = {name: getattr(self, name) for name in ("exact", "reference", "product_state")}
         return (
             super().to_dict()
-            | {name: getattr(self, name) for name in plain}
+            | {name: getattr(self, name) for name in (*plain, "parameters")}
             | {name: values and values.to_dict() for name, values in beside.items()}
         )
 
@@ -221,7 +245,7 @@ class Curve:
 
 
 @dataclass(frozen=True, repr=False)
-class QuenchResult(Tabular):
+class QuenchResult(WithMethods):
     """What `evolve` measured at each time.
 
     Attributes:
@@ -238,6 +262,10 @@ class QuenchResult(Tabular):
         job_ids: The service's names for the jobs.
         discarded_weight: The weight that a matrix product state dropped; None if none was used.
         simulation: The `method` that approximated a large run, with its figures; else None.
+        methods: The `ansatz`, `simulator` and `reference` that ran, each None if there was none,
+            and as `circuit_check` how the circuit was checked against values that it didn't give.
+        truncation_errors: For the energy, the plaquette and the condensate, the estimated distance
+            of the truncation's exact value from U(1); None where there is no estimate.
 
     Examples:
         >>> plaquette = qlgt.QED(qlgt.Lattice(2, 2, "open"))
@@ -259,6 +287,8 @@ class QuenchResult(Tabular):
     job_ids: tuple[str, ...]
     discarded_weight: float | None = field(default=None, kw_only=True)
     simulation: dict[str, Any] | None = field(default=None, kw_only=True)
+    methods: Methods = field(default_factory=_no_methods, kw_only=True)
+    truncation_errors: dict[str, float | None] = field(default_factory=dict, kw_only=True)
 
     @property
     def plaquette(self) -> tuple[float, ...] | None:
@@ -293,7 +323,8 @@ class QuenchResult(Tabular):
     def __repr__(self) -> str:
         return (
             f"QuenchResult({len(self.times)} times to {self.times[-1]:g}, {len(self.curves)} "
-            f"curves, {self.two_qubit_gates} two-qubit gates, on {self.inputs['backend']})"
+            f"curves, {self.two_qubit_gates} two-qubit gates, "
+            f"{where(self.inputs['backend'], self.methods)})"
         )
 
     def _table(self) -> Table:
@@ -301,7 +332,20 @@ class QuenchResult(Tabular):
         name = headline(self.curves)
         columns[name] = map(with_error, self.curves[name].value, self.curves[name].error)
         columns |= {"exact": self.exact[name]} if self.exact else {}
+        if name in self.truncation_errors:
+            columns["truncation error"] = [estimated(self.truncation_errors[name])] * len(
+                self.times
+            )
         return list(columns), list(zip(*columns.values(), strict=True))
+
+
+def _cells(values: Values | ReferenceResult) -> dict[str, float | str]:
+    """An approximate value is shown with its error."""
+    errors = values.errors if isinstance(values, Values) else {}
+    return {
+        name: with_error(value, errors[name]) if errors.get(name) else value
+        for name, value in by_name(values).items()
+    }
 
 
 def split(values: dict[str, Any]) -> dict[str, Any]:

@@ -106,7 +106,7 @@ def as_chain(circuit: QuantumCircuit, sites: list[Site]) -> Chain:
     def waiting(site: int) -> Array:
         return pending.pop(site) if site in pending else np.eye(1 << len(sites[site]))
 
-    for matrix, qubits in _small_gates(circuit, range(circuit.num_qubits)):
+    for matrix, qubits in small_gates(circuit, range(circuit.num_qubits)):
         a, b = min(site_of[q] for q in qubits), max(site_of[q] for q in qubits)
         span = sites[a] if a == b else sites[b] + sites[a]
         wide = _widened(matrix.tobytes(), tuple(map(span.index, qubits)), len(span))
@@ -122,14 +122,15 @@ def as_chain(circuit: QuantumCircuit, sites: list[Site]) -> Chain:
     return Chain(sites, blocks, pending)
 
 
-def _small_gates(circuit: QuantumCircuit, qubits: Sequence[int]) -> Iterator[tuple[Array, Site]]:
+def small_gates(circuit: QuantumCircuit, qubits: Sequence[int]) -> Iterator[tuple[Array, Site]]:
+    """Each gate's matrix, and those of `qubits` that it acts on: one or two."""
     number = dict(zip(circuit.qubits, qubits, strict=True))
     for step in circuit.data:
         if step.is_directive() or step.name in ("measure", "delay") or not step.qubits:
             continue
         on = tuple(number[qubit] for qubit in step.qubits)
         if len(on) > 2:
-            yield from _small_gates(step.operation.definition, on)
+            yield from small_gates(step.operation.definition, on)
         else:
             yield gate_matrix(step), on
 

@@ -48,7 +48,7 @@ class PreparedAer(Aer):
     ) -> tuple[list[Counts], dict[str, Any]]:
         (prepared, sites), counts, figures = self.prepare(), [], []
         for index, task in enumerate(experiment.tasks):
-            progress(Event("sampling on aer", index, len(experiment.tasks)))
+            progress(Event("sampling a matrix product state", index, len(experiment.tasks)))
             state = _rotated(prepared, self.rotations[task.setting], sites)
             figures.append((state.bond_dimension, state.discarded.sum(), state.discarded.max()))
             home = {q: (k, bit) for k, site in enumerate(sites) for bit, q in enumerate(site)}

@@ -74,7 +74,7 @@ def _sample(
                 return None
             figures.append((state.bond_dimension, state.discarded.sum(), state.discarded.max()))
             for index in [index for index in left if left[index].entangles_like(chain)]:
-                progress(Event(f"sampling on aer: circuit {len(counts) + 1} of {len(tasks)}"))
+                progress(Event("sampling a matrix product state", len(counts), len(tasks)))
                 seed = derive_seed(experiment.seed, index, 0)
                 counts[index] = _counts(state, chain.order, left.pop(index), tasks[index], seed)
     return [counts[index] for index in range(len(tasks))], summary(figures)

@@ -1,0 +1,57 @@
+"""What really made a run's result: its ansatz, simulator and reference."""
+
+import html
+from collections.abc import Mapping
+from typing import Any
+
+from qlgt.support.display import Tabular
+
+Methods = dict[str, str | None]
+
+
+def methods_of(backend: str, remote: bool, known: Mapping[str, str | None]) -> Methods:
+    """All the keys, with those that are not `known` as they are for any run on that backend."""
+    simulator = None if remote else "aer" if backend.startswith("fake_") else backend
+    return {
+        "ansatz": None,
+        "simulator": simulator,
+        "reference": None,
+        "circuit_check": None,
+    } | dict(known)
+
+
+def method_lines(methods: Mapping[str, str | None]) -> list[str]:
+    named = (f"{key}: {methods[key] or 'none'}" for key in ("ansatz", "simulator", "reference"))
+    check = methods.get("circuit_check")
+    return ["; ".join(named), *[f"circuit check: {check}"] * bool(check)]
+
+
+def where(backend: str, methods: Mapping[str, str | None]) -> str:
+    """A device has its own name however it is simulated. A simulator's name is used if it ran."""
+    ideal = backend in ("aer", "statevector")
+    return (
+        f"by {methods['simulator']}"
+        if ideal and methods["simulator"] != backend
+        else f"on {backend}"
+    )
+
+
+class WithMethods(Tabular):
+    """A result whose table ends with its `methods`."""
+
+    methods: Methods
+    simulation: dict[str, Any] | None
+
+    def __post_init__(self) -> None:
+        """Only the finished job knows whether one of qlgt's own simulators drew its shots."""
+        if self.simulation:
+            object.__setattr__(
+                self, "methods", self.methods | {"simulator": self.simulation["method"]}
+            )
+
+    def __str__(self) -> str:
+        return "\n".join([super().__str__(), *method_lines(self.methods)])
+
+    def _repr_html_(self) -> str:
+        lines = map(html.escape, method_lines(self.methods))
+        return f"{super()._repr_html_()}<p>{'<br>'.join(lines)}</p>"
