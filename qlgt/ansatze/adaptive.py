@@ -6,6 +6,7 @@ from typing import Any, ClassVar
 from qiskit import QuantumCircuit
 
 from qlgt.ansatze.base import Ansatz, Trained, Training
+from qlgt.ansatze.fit import cold_refusal, other_ansatz
 from qlgt.optimisers.chain import Chain
 from qlgt.optimisers.growth import Goal, grow_ground_state
 from qlgt.qubits.by_register import ByRegister
@@ -21,7 +22,10 @@ from qlgt.synthesis.sizes import require_trainable
 @dataclass(frozen=True)
 class Adaptive(Ansatz):
     """It grows until its infidelity is about `tolerance`, within `max_gates` two-qubit gates, and
-    only while a gate gains more than its noise costs."""
+    only while a gate gains more than its noise costs.
+
+    Its gates and angles are found on a simulated state, which solves the problem classically.
+    """
 
     name: ClassVar[str] = "adaptive"
     starts_warm: ClassVar[bool] = True
@@ -41,12 +45,10 @@ class Adaptive(Ansatz):
         return self.train(Training(encoded, 0)).circuit
 
     def check(self, encoded: Encoded, simulate: bool) -> None:
-        require_trainable(encoded)
+        limited = self != Adaptive()
+        require_trainable(encoded, other_ansatz(encoded, limited))
         if not simulate:
-            raise InputError(
-                "`start` cold: the adaptive ansatz comes from simulation; use `ansatz` layered, "
-                "or `start` warm"
-            )
+            raise cold_refusal(self.name, encoded, limited)
         conversion = two_qubit_gates(recoding(encoded).enter)
         if self.max_gates is not None and self.max_gates < conversion:
             raise InputError(

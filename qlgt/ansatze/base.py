@@ -12,11 +12,10 @@ from qlgt.ansatze.bond_state import BondState
 from qlgt.ansatze.local_state import MoveState
 from qlgt.optimisers.adjoint import RotationCircuit, minimise_energy
 from qlgt.qubits.encoded import Encoded, Observable
-from qlgt.support.content import content_of
+from qlgt.support.digest import digest
 from qlgt.support.errors import InputError
 from qlgt.support.limits import require
 from qlgt.support.progress import Progress, silent
-from qlgt.support.provenance import fingerprint
 from qlgt.support.types import Array
 from qlgt.synthesis.user_circuits import checked_circuit
 
@@ -103,7 +102,7 @@ class Ansatz(ABC):
         Returns:
             JSON values; by default the name, and a hash of the class and its attributes.
         """
-        return {"ansatz": self.name, "custom_ansatz": fingerprint(content_of(self))}
+        return {"ansatz": self.name, "custom_ansatz": digest(self)}
 
     def check(self, encoded: Encoded, simulate: bool) -> None:
         """Refuse a problem that doesn't fit, before any work is done.
@@ -114,7 +113,7 @@ class Ansatz(ABC):
         """
         width = self._checked(encoded).num_qubits
         if simulate:
-            remedy = "use `training` with `start` cold"
+            remedy = "use `training` with `start` cold, on a `backend` with shots"
             require("max_train_qubits", width, "training on a simulated state", "qubits", remedy)
 
     def train(self, training: Training) -> Trained:

@@ -41,7 +41,7 @@ def resolve_ansatz(
         for name, value in given.items():
             raise checks.no_effect(name, value, "with an ansatz of your own")
         return OwnCircuit(ansatz) if isinstance(ansatz, QuantumCircuit) else ansatz
-    if ansatz is None and start != "cold" and (fitted := _for_matter(encoded, given)):
+    if ansatz is None and start != "cold" and (fitted := _fitted(encoded, given)):
         return fitted
     if ansatz is None:
         ansatz = "adaptive" if given.keys() - {"layers"} else default_ansatz(encoded)
@@ -51,15 +51,20 @@ def resolve_ansatz(
     return kind(**given)
 
 
-def _for_matter(encoded: Encoded, options: dict[str, Any]) -> Fitted | None:
-    """The ansatz for matter that is the default, if one is."""
-    if "layers" in options or not (kind := matter_ansatz(encoded)):
+def _fitted(encoded: Encoded, options: dict[str, Any]) -> Fitted | None:
+    """The fitted ansatz that is the default, if one is.
+
+    With all links and a limit it is compressed: layered takes no limit, and adaptive stalls.
+    """
+    model = encoded.hamiltonian.model
+    kind = matter_ansatz(encoded) or ("compressed" if options and model.keeps_gauss_law else None)
+    if "layers" in options or not kind:
         return None
     ansatz: Fitted = BUILT_IN[kind](**options)
-    model, budget = encoded.hamiltonian.model, ansatz.max_gates
+    budget = ansatz.max_gates
     # A short search finds as good a circuit by itself, but it can't choose between sectors.
     short = budget is not None and budget <= _SHORT_GATES_PER_QUBIT * encoded.num_qubits
-    if short and kind == "compressed" and len(model.flavours) == 1:
+    if short and not model.keeps_gauss_law and kind == "compressed" and len(model.flavours) == 1:
         return None
     try:
         ansatz.check_problem(encoded)

@@ -1,4 +1,4 @@
-"""For matter: a long circuit of physical rotations, compressed to few CZ gates."""
+"""For matter or all links: a long circuit of physical rotations, compressed to few CZ gates."""
 
 import itertools
 from collections.abc import Callable
@@ -11,6 +11,7 @@ from qiskit.quantum_info import Statevector
 from threadpoolctl import threadpool_limits
 
 from qlgt.ansatze.base import Trained, Training
+from qlgt.ansatze.fit import other_ansatz, uses_moves
 from qlgt.ansatze.fitted import Fitted, StandIn, thinned
 from qlgt.ansatze.real_form import Parities, has_real_form, leaving_real_form, real_form
 from qlgt.optimisers.chain import Chain
@@ -18,30 +19,30 @@ from qlgt.optimisers.compression import Compression, Fit
 from qlgt.qubits.by_register import ByRegister
 from qlgt.qubits.encoded import Encoded, Observable
 from qlgt.support.errors import InputError
-from qlgt.support.limits import require
 from qlgt.support.types import Array
 from qlgt.synthesis.gates import two_qubit_gates
 from qlgt.synthesis.recode import recoding
+from qlgt.synthesis.sizes import require_train_qubits
 
 _LOSS_SHARE = 0.65  # so that a circuit doesn't spend its tolerance on unphysical bit strings
 
 
 @dataclass(frozen=True)
 class Compressed(Fitted):
-    """It is fitted in the Hamiltonian's real form, on the device's own couplers."""
+    """It is fitted to a state that was solved classically, on the device's own couplers."""
 
     name: ClassVar[str] = "compressed"
 
     def check_problem(self, encoded: Encoded) -> None:
         ham, dense = encoded.hamiltonian, recoding(encoded).dense
-        if not (ham.model.matter and isinstance(dense, ByRegister) and has_real_form(ham)):
+        remedy = other_ansatz(encoded, self.limited)
+        if not (uses_moves(ham.model) and isinstance(dense, ByRegister) and has_real_form(ham)):
             raise InputError(
-                "`ansatz` compressed: it takes `matter`, in any `encoding` but compact and any "
-                "`basis` with a real form; use those, or `ansatz` adaptive"
+                "`ansatz` compressed: it takes `matter` or all links, in any `encoding` but "
+                f"compact and any `basis` with a real form; {remedy}"
             )
-        work = f"`lattice` {ham.model.lattice}: training on a simulated state"
-        # The parity of the particles' number fixes one qubit.
-        require("max_train_qubits", dense.num_qubits - 1, work, "qubits", "use `ansatz` local")
+        # The parity of the particles' number, or Gauss's law, fixes one qubit.
+        require_train_qubits(encoded, dense.num_qubits - 1, remedy)
         self.require_gates(_fixed_gates(encoded))
 
     def train(self, training: Training) -> Trained:
@@ -52,9 +53,12 @@ class Compressed(Fitted):
         encoded, dense = training.encoded, _dense(training.encoded)
         stand_in = StandIn(real_form(dense), self, training)
         fixed, parities = _fixed_gates(encoded), Parities.of(stand_in.words, dense.num_qubits)
-        couplers = training.pairs if dense is encoded else None
+        # Without matter the parities copy each loop onto its links, and the search stalls if it
+        # has to find them itself. So that circuit is routed afterwards.
+        matter = encoded.hamiltonian.model.matter is not None
+        couplers = training.pairs if dense is encoded and matter else None
         spare = np.inf if self.max_gates is None else self.max_gates - fixed
-        if couplers or 4 * len(parities.pairs) > spare or not parities.free:
+        if couplers or (4 if matter else 1) * len(parities.pairs) > spare or not parities.free:
             parities = Parities.none(dense.num_qubits)
         fixed += len(parities.pairs)
         width, words = len(parities.free), parities.packed(stand_in.words)

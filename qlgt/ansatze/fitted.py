@@ -1,4 +1,7 @@
-"""What the ansätze for matter share: a short circuit is fitted to a long one of low energy."""
+"""What the ansätze for matter share: a short circuit is fitted to a long one of low energy.
+
+The long one is simulated on all physical states, so the problem is solved classically first.
+"""
 
 from abc import abstractmethod
 from collections.abc import Callable, Sequence
@@ -9,6 +12,7 @@ import numpy as np
 from qiskit import QuantumCircuit
 
 from qlgt.ansatze.base import Ansatz, Training
+from qlgt.ansatze.fit import cold_refusal
 from qlgt.exact.scipy_forms import sparse_matrix
 from qlgt.optimisers.long_circuit import long_state
 from qlgt.qubits.by_register import ByRegister
@@ -55,10 +59,11 @@ class Fitted(Ansatz):
     def check(self, encoded: Encoded, simulate: bool) -> None:
         self.check_problem(encoded)
         if not simulate:
-            raise InputError(
-                f"`start` cold: the {self.name} ansatz comes from simulation; use `ansatz` "
-                "layered, or `start` warm"
-            )
+            raise cold_refusal(self.name, encoded, self.limited)
+
+    @property
+    def limited(self) -> bool:
+        return self.max_gates is not None or self.tolerance is not None
 
     @abstractmethod
     def check_problem(self, encoded: Encoded) -> None:
@@ -68,7 +73,7 @@ class Fitted(Ansatz):
         if self.max_gates is not None and self.max_gates < fixed:
             raise InputError(
                 f"`max_gates` {self.max_gates}: the {self.name} ansatz takes {fixed} for this "
-                "basis and code alone; raise it, or use `ansatz` adaptive and `encoding` gray"
+                f"basis and code alone; use `max_gates` {fixed} or more"
             )
 
 

@@ -11,6 +11,7 @@ from qiskit import QuantumCircuit
 from qiskit.circuit import Parameter
 
 from qlgt.ansatze.base import Ansatz, Trained, Training
+from qlgt.ansatze.fit import other_ansatz
 from qlgt.ansatze.generators import (
     GRAY,
     append_bare_state,
@@ -51,7 +52,7 @@ class Layered(Ansatz):
 
     def check(self, encoded: Encoded, simulate: bool) -> None:
         if simulate:
-            require_trainable(encoded, "use `training` with `start` cold")
+            require_trainable(encoded, other_ansatz(encoded))
 
     def train(self, training: Training) -> Trained:
         if len(set((model := training.encoded.hamiltonian.model).flavours)) > 1:

@@ -9,6 +9,7 @@ from qiskit.circuit import Parameter
 from threadpoolctl import threadpool_limits
 
 from qlgt.ansatze.base import Trained, Training
+from qlgt.ansatze.fit import local_remedy, other_ansatz
 from qlgt.ansatze.fitted import Fitted, StandIn, thinned
 from qlgt.ansatze.generators import (
     GRAY,
@@ -48,7 +49,7 @@ class _Move(NamedTuple):
 
 @dataclass(frozen=True)
 class Physical(Fitted):
-    """It is trained on the physical states alone, which with all links are a tiny share."""
+    """It is fitted to a state that was solved classically, on the physical states alone."""
 
     name: ClassVar[str] = "physical"
     cheap: ClassVar[int] = 150
@@ -64,9 +65,10 @@ class Physical(Fitted):
         ):
             raise InputError(
                 "`ansatz` physical: it takes `matter`, `basis` electric, and any `encoding` but "
-                "compact; use those, or `ansatz` compressed or adaptive"
+                f"compact; {other_ansatz(encoded, self.limited)}"
             )
-        work, remedy = f"`lattice` {ham.model.lattice}: the physical ansatz", "use `ansatz` local"
+        work = f"`lattice` {ham.model.lattice}: the physical ansatz"
+        remedy = local_remedy(encoded, self.limited)
         if (width := recoded.dense.num_qubits) > _WIDEST:
             raise InputError(f"{work} takes up to {_WIDEST} qubits, not {width}; {remedy}")
         qubits = (ham.dimension - 1).bit_length()

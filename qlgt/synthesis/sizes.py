@@ -9,7 +9,8 @@ from qlgt.hamiltonian.terms import is_dense, matrix_of, shift_step
 from qlgt.qubits.by_register import ByRegister
 from qlgt.qubits.codes import CODES
 from qlgt.qubits.encoded import Encoded, require_encoded
-from qlgt.support.limits import require, require_memory
+from qlgt.support.errors import TooLargeError
+from qlgt.support.limits import active_limits, fits_in_memory, require, require_memory
 from qlgt.support.types import Array
 
 _WEIGHT_OF_A_DENSE_CX = 20  # gates; a dense unitary is slow to decompose and to check
@@ -88,9 +89,16 @@ def require_steps(steps: int, gates: int) -> None:
     require("max_circuit_gates", gates, f"`steps` {steps}: the circuit", "gates", "use fewer steps")
 
 
-def require_trainable(encoded: Encoded, remedy: str = "use `ansatz` layered `training`") -> None:
+def require_trainable(encoded: Encoded, remedy: str = "use `ansatz` local") -> None:
+    require_train_qubits(encoded, sum(_dense_widths(encoded)), remedy)
+
+
+def require_train_qubits(encoded: Encoded, qubits: int, remedy: str) -> None:
+    """A higher limit is offered only if such a state fits in memory."""
     work = f"`lattice` {encoded.hamiltonian.model.lattice}: training on a simulated state"
-    require("max_train_qubits", sum(_dense_widths(encoded)), work, "qubits", remedy)
+    if qubits > active_limits().max_train_qubits and not fits_in_memory(16 << qubits):
+        raise TooLargeError(f"{work} needs {qubits} qubits, too many to hold; {remedy}")
+    require("max_train_qubits", qubits, work, "qubits", remedy)
 
 
 def require_simulable(backend: str, qubits: int) -> None:
