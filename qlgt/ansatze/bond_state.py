@@ -240,13 +240,42 @@ class BondState:
         self, operators: Mapping[str, Operator], angles: Array | None, progress: Progress = silent
     ) -> dict[str, float]:
         """The operators' means at these bond `angles`; with None, in the bare product state."""
+        progress(Event("finding the circuit's noiseless values"))
+        return self._values(operators, angles, self._side())
 
+    def estimates(
+        self, operators: Mapping[str, Operator], angles: Array, progress: Progress = silent
+    ) -> tuple[dict[str, float], dict[str, float]]:
+        """The `values`, and how far each may be from the whole circuit's.
+
+        What a wider window adds takes one more rotation, and so is smaller by about its angle.
+        """
+        values, widest = self.values(operators, angles, progress), self._side()
+        errors, parameters = (
+            dict.fromkeys(values, 0.0),
+            np.r_[self.parameters[: self.squeezes], angles],
+        )
+        for side in range(2, widest) if self.method == "windows" else ():
+            turn = max(abs(own.weight * parameters[own.parameter]) for own in self.state.rotations)
+            share = float(2 * turn) ** (widest - side)
+            for name, value in self._values(operators, angles, side).items():
+                errors[name] = max(errors[name], share * float(abs(values[name] - value)))
+        return values, errors
+
+    @property
+    def method(self) -> str:
+        """What gives the `values`."""
+        whole = self._side() >= max(plaquette_grid(self.ham.model.lattice))
+        return "statevector" if whole else "windows"
+
+    def _values(
+        self, operators: Mapping[str, Operator], angles: Array | None, side: int
+    ) -> dict[str, float]:
         @cache
         def projected(site: Site, register: int, *name: Any) -> Array:
             levels = self.levels[register]
             return levels.conj().T @ matrix_of(self.ham.registers, Factor(register, *name)) @ levels
 
-        progress(Event("finding the circuit's noiseless values"))
         first = {site: index for index, site in enumerate(self.sites)}
         factors = list({term.factors for terms in operators.values() for term in terms})
         products = [
@@ -257,7 +286,7 @@ class BondState:
             means = [complex(np.prod([m[0, 0] for m in product.values()])) for product in products]
         else:
             parameters = np.r_[self.parameters[: self.squeezes], angles]
-            means = self.state.means(products, parameters, self._windows(self._side()), self.sites)
+            means = self.state.means(products, parameters, self._windows(side), self.sites)
         mean = dict(zip(factors, means, strict=True))
         return {
             name: sum(t.coefficient * (1 + t.has_adjoint) * mean[t.factors].real for t in terms)

@@ -17,6 +17,7 @@ from qlgt.hamiltonian.hamiltonian import Hamiltonian
 from qlgt.qubits.encoded import Encoded
 from qlgt.support import checks
 from qlgt.support.progress import Event, Progress, silent
+from qlgt.support.types import Array
 from qlgt.synthesis.builder import Builder, Diagonal, layout_of
 from qlgt.synthesis.frames import Frame, diagonal_form
 from qlgt.synthesis.parity import Polynomial, multiply
@@ -53,18 +54,33 @@ class Local(Ansatz):
 
     def train(self, training: Training) -> Trained:
         """A cold start keeps the product state, and sets the rotations' angles to zero."""
-        state, energies = trained_state(
-            training.encoded.hamiltonian, self.layers, training.progress
-        )
-        if isinstance(state, BondState):
-            circuit = _bond_circuit(training.encoded, state, training.progress)
-        else:
-            angles = [RADIANS * Parameter(f"t{k:05d}") for k in range(len(state.angles))]
-            circuit = move_circuit(training.encoded, state.plan, angles, training.progress)
-        trained = Trained(circuit, state.angles, None, list(enumerate(energies)), classical=state)
-        if training.simulate:
-            return trained
-        return dataclasses.replace(trained, parameters=0 * trained.parameters, history=[])
+        ham = training.encoded.hamiltonian
+        return _trained(training, *trained_state(ham, self.layers, training.progress))
+
+    def resume(self, training: Training, parameters: Array, shape: Any) -> Trained:
+        """A checkpoint of an earlier release may have other flavours' numbers, or other rounds."""
+        ham = training.encoded.hamiltonian
+        found = [trained_state(ham, self.layers, training.progress)]
+        if len(ham.model.flavours) > 1:
+            found.append(trained_moves(ham, self.layers, training.progress, rough=True))
+
+        def distance(state: BondState | MoveState) -> float:
+            fits = state.angles.shape == parameters.shape
+            return float(np.linalg.norm(state.angles - parameters)) if fits else np.inf
+
+        return _trained(training, *min(found, key=lambda own: distance(own[0])))
+
+
+def _trained(training: Training, state: BondState | MoveState, energies: list[float]) -> Trained:
+    if isinstance(state, BondState):
+        circuit = _bond_circuit(training.encoded, state, training.progress)
+    else:
+        angles = [RADIANS * Parameter(f"t{k:05d}") for k in range(len(state.angles))]
+        circuit = move_circuit(training.encoded, state.plan, angles, training.progress)
+    trained = Trained(circuit, state.angles, None, list(enumerate(energies)), classical=state)
+    if training.simulate:
+        return trained
+    return dataclasses.replace(trained, parameters=0 * trained.parameters, history=[])
 
 
 def trained_state(

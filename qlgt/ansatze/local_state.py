@@ -5,26 +5,27 @@ from functools import cache
 
 import numpy as np
 
-from qlgt.ansatze.fit import cut_width
+from qlgt.ansatze.fit import ALL_LINKS, all_of, cut_width
 from qlgt.ansatze.local_moves import MovePlan, product_of
+from qlgt.ansatze.local_sector import SectorSearch
 from qlgt.ansatze.local_training import Fit, train_moves
 from qlgt.ansatze.local_values import WindowMeans, means_in, simulated
 from qlgt.ansatze.local_windows import Shape, whole_lattice
+from qlgt.ansatze.product_state import physical_product_values
 from qlgt.exact.bare import starting_levels
 from qlgt.exact.space import Space
 from qlgt.execution.mps.prepared import OnQubits
 from qlgt.execution.mps.sparse_state import SparseState
 from qlgt.hamiltonian.hamiltonian import Hamiltonian
-from qlgt.hamiltonian.terms import Operator, Term
-from qlgt.model.flavours import Numbers, sectors, sectors_near, vacuum_numbers
+from qlgt.hamiltonian.terms import Operator, Term, term_norm
 from qlgt.optimisers.reachable import Product, Reachable, TooManyStatesError
 from qlgt.qubits.by_register import ByRegister
-from qlgt.support.errors import InputError, TooLargeError, warn
-from qlgt.support.progress import Event, Progress, silent
+from qlgt.support.errors import TooLargeError, collected_warnings, warn
+from qlgt.support.progress import Progress, silent
 from qlgt.support.types import Array
 
 RADIANS = 0.25  # per unit of a parameter; about a usual angle, which training from shots expects
-_MOST_ROUNDS, _SKETCH_ROUNDS = 6, 4
+_MOST_ROUNDS = 6
 _WORTH_TWO_ROUNDS = 0.003  # of the energy gained
 
 # The weight that a move may drop at a bond, by the number of links across the lattice.
@@ -47,18 +48,25 @@ class MoveState:
     def __init__(self, fit: Fit) -> None:
         self.plan, self.ham, self.angles = fit.plan, fit.plan.ham, fit.angles / RADIANS
         self._whole = whole_lattice(self.plan)
+        self.method = ""
         self._simulated: dict[bytes, SparseState | None] = {}
 
     def energy(self, angles: Array | None) -> float:
         return self.values({"energy": self.ham.terms}, angles)["energy"]
 
     def product_values(self, operators: Mapping[str, Operator]) -> dict[str, float]:
-        return self.values(operators, None)
+        return physical_product_values(self.ham, self.plan.start, operators)
 
     def values(
         self, operators: Mapping[str, Operator], angles: Array | None, progress: Progress = silent
     ) -> dict[str, float]:
         """The operators' means at these `angles`; with None, in the bare state."""
+        return self.estimates(operators, angles, progress)[0]
+
+    def estimates(
+        self, operators: Mapping[str, Operator], angles: Array | None, progress: Progress = silent
+    ) -> tuple[dict[str, float], dict[str, float]]:
+        """The `values`, and how far each may be from the circuit's; `method` names their source."""
         factors = list({term.factors: None for terms in operators.values() for term in terms})
         number = {own: index for index, own in enumerate(factors)}
         products = [product_of(self.ham, Term(1.0, own)) for own in factors]
@@ -70,22 +78,30 @@ class MoveState:
             }
 
         if angles is None:
-            return summed([own.within({}, self.plan.start).coefficient for own in products])
+            bare = summed([own.within({}, self.plan.start).coefficient for own in products])
+            return bare, dict.fromkeys(bare, 0.0)
         wide = self.ham.model.keeps_gauss_law and cut_width(self.ham.model) > _WIDEST_WHOLE
         if not wide and (state := self._state(angles, progress)) is not None:
-            if (worst := state.discarded.max()) > _EXACT_ENOUGH:
+            if (worst := float(state.discarded.max())) > _EXACT_ENOUGH:
                 warn(
                     "the noiseless values are approximate: their matrix product state discarded a "
                     f"weight of {worst:.0e} at one bond, and {state.discarded.sum():.0e} in all"
                 )
-            return summed(means_in(state, map(self._whole.within, products)))
+            self.method = "matrix product state of whole rotations"
+            # Each term moves by about its size times the weight discarded; the rest is rounding.
+            errors = {
+                name: round(worst * sum(term_norm(self.ham.registers, t) for t in terms), 8)
+                for name, terms in operators.items()
+            }
+            return summed(means_in(state, map(self._whole.within, products))), errors
         narrower, found = map(summed, self._in_windows(products, angles, progress))
-        name = max(found, key=lambda name: abs(found[name] - narrower[name]))
+        self.method, errors = "windows", {name: abs(found[name] - narrower[name]) for name in found}
+        name = max(errors, key=errors.__getitem__)
         warn(
             "the noiseless values are approximate: they are sums over windows of the circuit, and "
-            f"narrower windows change the {name} by {abs(found[name] - narrower[name]):.1g}"
+            f"narrower windows change the {name} by {errors[name]:.1g}"
         )
-        return found
+        return found, errors
 
     def _in_windows(
         self, products: Sequence[Product], angles: Array, progress: Progress
@@ -100,10 +116,10 @@ class MoveState:
                 continue
             if len(found) == 2:
                 return found
-        remedy = "" if model.keeps_gauss_law else "`variables` all-links, "
+        remedy = "use a smaller `lattice`" if model.keeps_gauss_law else all_of(model, [ALL_LINKS])
         raise TooLargeError(
-            "`ansatz` local: the circuit is too entangled to find its noiseless values; use "
-            f"{remedy}fewer `layers` or a smaller `lattice`"
+            "`ansatz` local: the circuit is too entangled to find its noiseless values; "
+            f"{remedy}{', or fewer `layers`' * bool(self.plan.layer_of.any())}"
         )
 
     def _state(self, angles: Array, progress: Progress) -> SparseState | None:
@@ -118,8 +134,8 @@ class MoveState:
         """The circuit's state, with each register's levels as its code words."""
         if (state := self._state(angles, progress)) is None:
             raise TooLargeError(
-                "`backend` aer: the circuit is too entangled for a matrix product state; use fewer "
-                "`layers`, a real device, or `backend` statevector for its values without shots"
+                "`backend` aer: the circuit is too entangled for a matrix product state; use "
+                "`backend` statevector for its values without shots, or a real device"
             )
         state, sites = state.copy(), []
         for register, site in self._whole.place.items():
@@ -136,49 +152,38 @@ class MoveState:
 
 
 def trained_moves(
-    ham: Hamiltonian, layers: int, progress: Progress
+    ham: Hamiltonian, layers: int, progress: Progress, *, rough: bool = False
 ) -> tuple[MoveState, list[float]]:
-    """The trained state, and the estimate of its energy after each step."""
-    start = starting_levels(ham, _best_numbers(ham, progress))
+    """The trained state, and the estimate of its energy after each step.
+
+    If `rough`, the flavours' numbers and the rounds are chosen by the windows' energies alone.
+    """
+    model, numbers = ham.model, None
+    if several := len(model.flavours) > 1:
+        search = SectorSearch(ham, progress)
+        numbers = search.roughly(model) if rough else search.lowest(model)
+    start = starting_levels(ham, numbers)
 
     @cache
     def trained(layers: int, rounds: int) -> Fit:
         return train_moves(MovePlan(ham, start, layers, rounds), progress)
 
+    @cache
+    def gain(rounds: int) -> float:
+        """With several flavours the windows are short, and large angles can deceive them."""
+        fit = trained(1, rounds)
+        if rough or not several:
+            return fit.gain
+        with collected_warnings():
+            return fit.energies[0] - MoveState(fit).energy(fit.angles / RADIANS)
+
     rounds = 2
-    while not ham.model.lattice.planes and rounds < _MOST_ROUNDS:
-        now, later = (trained(1, n).gain for n in (rounds, min(rounds + 2, _MOST_ROUNDS)))
+    while not model.lattice.planes and rounds < _MOST_ROUNDS:
+        now, later = gain(rounds), gain(min(rounds + 2, _MOST_ROUNDS))
         if later - now <= _WORTH_TWO_ROUNDS * later:
             break
         rounds += 1
+    if several and not rough and rounds > 2:
+        rounds = max(range(2, rounds + 1), key=gain)
     fit = trained(layers, rounds)
     return MoveState(fit), fit.energies
-
-
-def _best_numbers(ham: Hamiltonian, progress: Progress) -> Numbers | None:
-    """The (N_f) of the lowest energy after a rough training, searched in ever shorter strides."""
-    model = ham.model
-    if len(model.flavours) < 2:
-        return None
-
-    @cache
-    def energy(numbers: Numbers) -> float:
-        if not all(0 <= number <= len(model.lattice.sites) for number in numbers):
-            return np.inf
-        progress(Event(f"trying the flavours' numbers {numbers}"))
-        try:
-            start = starting_levels(ham, numbers)
-        except InputError:  # the links can't carry this sector's flux
-            return np.inf
-        plan = MovePlan(ham, start, 1, _SKETCH_ROUNDS)
-        return train_moves(plan, silent, rough=True).energies[-1]
-
-    free, vacuum = sectors(model, 1)[0], vacuum_numbers(model)
-    best, stride = min((vacuum, free), key=energy), max(1, max(abs(np.subtract(free, vacuum))) // 2)
-    while stride:
-        steps = (np.subtract(near, best) for near in sectors_near(model, best))
-        tried = [tuple((best + stride * step).tolist()) for step in steps]
-        if (lowest := min([best, *tried], key=energy)) == best:
-            stride //= 2
-        best = lowest
-    return best

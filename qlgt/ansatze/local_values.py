@@ -7,7 +7,7 @@ import numpy as np
 from qlgt.ansatze.local_moves import MovePlan
 from qlgt.ansatze.local_windows import Shape, Touching, Window, windows_on
 from qlgt.execution.mps.sparse_state import Matrices, SparseState
-from qlgt.optimisers.reachable import Move, Product, Reachable
+from qlgt.optimisers.reachable import Move, Part, Product, Reachable
 from qlgt.support.progress import Event, Progress
 from qlgt.support.types import Array
 
@@ -38,19 +38,22 @@ def simulated(
 
 
 def _gate(move: Move, angle: float) -> list[Matrices]:
-    """1 + (cos θ − 1)(TᵀT + TTᵀ) + sin θ (T − Tᵀ)."""
-    sign, parts = move.product
-    forth = {part.register: part.matrix() for part in parts}
+    sin = move.product.coefficient * np.sin(angle)
+    return pair_gate(move.product.parts, np.cos(angle), sin, -sin)
+
+
+def pair_gate(parts: Sequence[Part], stay: float, forth: float, back: float) -> list[Matrices]:
+    """1 + (`stay` − 1)(TᵀT + TTᵀ) + `forth` T + `back` Tᵀ, for a T with disjoint pairs."""
+    own = {part.register: part.matrix() for part in parts}
     products = [
-        {site: np.eye(len(matrix)) for site, matrix in forth.items()},
-        {site: matrix.T @ matrix for site, matrix in forth.items()},
-        {site: matrix @ matrix.T for site, matrix in forth.items()},
-        {site: matrix.T for site, matrix in forth.items()},
-        forth,
+        {site: np.eye(len(matrix)) for site, matrix in own.items()},
+        {site: matrix.T @ matrix for site, matrix in own.items()},
+        {site: matrix @ matrix.T for site, matrix in own.items()},
+        {site: matrix.T for site, matrix in own.items()},
+        own,
     ]
-    cos, sin, first = np.cos(angle), sign * np.sin(angle), min(forth)
-    scales = 1, cos - 1, cos - 1, -sin, sin
-    return [own | {first: scale * own[first]} for scale, own in zip(scales, products, strict=True)]
+    scales, first = (1, stay - 1, stay - 1, back, forth), min(own)
+    return [one | {first: scale * one[first]} for scale, one in zip(scales, products, strict=True)]
 
 
 def means_in(state: SparseState, products: Iterable[Product]) -> list[float]:

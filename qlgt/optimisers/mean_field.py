@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from qlgt.hamiltonian.hamiltonian import Hamiltonian
-from qlgt.hamiltonian.terms import Factor, matrix_of, products, split_local
+from qlgt.hamiltonian.terms import Factor, Operator, matrix_of, products, split_local
 from qlgt.model.classical import string_centres
 from qlgt.support.errors import warn
 from qlgt.support.types import Array
@@ -32,17 +32,23 @@ class MeanField(NamedTuple):
 
 
 def mean_field(
-    ham: Hamiltonian, anchors: Array | None = None, forces: Sequence[Array] | None = None
+    ham: Hamiltonian,
+    anchors: Array | None = None,
+    forces: Sequence[Array] | None = None,
+    *,
+    terms: Operator | None = None,
+    first: Array | None = None,
 ) -> MeanField:
     """Hartree's equations for a pure gauge theory, solved from the shortest strings on.
 
     With `anchors`, a spring holds each ⟨R⟩ near that value: a truncation can leave the smooth
     modes so soft that they would run away. `forces` are further matrices on each register. Both
-    then count as part of its h.
+    then count as part of its h. `terms` on the gauge registers take the place of H, and the means
+    `first` that of the shortest strings.
     """
     registers = ham.gauge_registers
     count, size = len(registers), max(register.levels for register in registers)
-    local, rest = split_local(registers, ham.terms)
+    local, rest = split_local(registers, ham.terms if terms is None else terms)
     couplings = sparse.lil_array((count, count))
     for term in (term for term in rest if term.factors and not term.has_adjoint):
         couplings[term.registers] = couplings[term.registers[::-1]] = term.coefficient
@@ -56,7 +62,8 @@ def mean_field(
         n = register.levels
         own[i], field[i, :n, :n] = ceiling * np.eye(size), matrix_of(registers, Factor(i, "value"))
         own[i, :n, :n] = local[i] + (0 if forces is None else forces[i])
-    means, speed = first_means(ham) if anchors is None else anchors, np.zeros(count)
+    first = anchors if first is None else first
+    means, speed = first_means(ham) if first is None else first, np.zeros(count)
     start, spring = means, 0 if anchors is None else _SPRING * ham.model.electric_coupling
     states = np.linalg.eigh(own + (couplings @ means)[:, None, None] * field)[1][:, :, 0]
     for _ in range(_MOST_SWEEPS):
@@ -78,7 +85,7 @@ def mean_field(
         speed = _MOMENTUM * speed * (speed @ change > 0) + _STEP * change
         means = means + speed
     else:
-        warn("the product state that the local ansatz starts from has not fully converged")
+        warn("the mean-field product state has not fully converged")
     sizes = [register.levels for register in registers]
     return MeanField(
         [vectors[i, :n, :n] for i, n in enumerate(sizes)],

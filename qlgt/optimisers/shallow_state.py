@@ -142,7 +142,8 @@ class ShallowState:
     ) -> list[complex]:
         """The mean of each product of matrices.
 
-        For one that fits in no window, the logarithm is expanded instead.
+        For one on over two registers, or that fits in no window, the logarithm is expanded instead:
+        a loop feels each bond along its rim, and no window holds them all.
         """
         touching: dict[int, list[int]] = defaultdict(list)
         for number, product in enumerate(products):
@@ -151,7 +152,10 @@ class ShallowState:
         groups = self.distinct(windows, kinds, 12)
         supports = [(set(r), r) for _, members in groups for _, r in members]
         inside = {
-            n for own, _ in supports for n in _touched(touching, own) if products[n].keys() <= own
+            n
+            for own, _ in supports
+            for n in _touched(touching, own)
+            if len(products[n]) <= 2 and products[n].keys() <= own
         }
         totals = [complex(number not in inside) for number in range(len(products))]
         for patch, members in groups:

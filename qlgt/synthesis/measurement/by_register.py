@@ -18,7 +18,7 @@ from qlgt.hamiltonian.terms import (
 )
 from qlgt.qubits.by_register import ByRegister
 from qlgt.qubits.encoded import Observable
-from qlgt.support.limits import require
+from qlgt.support.limits import active_limits, require
 from qlgt.support.types import Array
 from qlgt.synthesis.frames import Frame, code_frame, eigenframe
 from qlgt.synthesis.ladder import Shift, make_ladder
@@ -87,11 +87,20 @@ def _lone_pieces(encoded: ByRegister, piece: Piece) -> list[Piece]:
     ]
 
 
-def _normal_pieces(encoded: ByRegister, name: str, term: Term) -> Iterator[Piece]:
-    registers = encoded.hamiltonian.registers
-    matrices = [matrix_of(registers, factor) for factor in term.factors]
+def _normal_parts(encoded: ByRegister, term: Term) -> tuple[list[list[tuple[complex, Array]]], int]:
+    """Each factor's parts, and the gates that it takes to measure all their products."""
+    matrices = [matrix_of(encoded.hamiltonian.registers, factor) for factor in term.factors]
     parts = [[(1 + 0j, m)] if is_diagonal(m) and m.any() else hermitian_parts(m) for m in matrices]
-    gates = _GATES_PER_SETTING * math.prod(map(len, parts))
+    return parts, _GATES_PER_SETTING * math.prod(map(len, parts))
+
+
+def can_measure(encoded: ByRegister, term: Term) -> bool:
+    most = active_limits().max_circuit_gates
+    return _wants_ladder(encoded, term) or _normal_parts(encoded, term)[1] <= most
+
+
+def _normal_pieces(encoded: ByRegister, name: str, term: Term) -> Iterator[Piece]:
+    parts, gates = _normal_parts(encoded, term)
     require(
         "max_circuit_gates",
         gates,

@@ -7,9 +7,10 @@ import numpy as np
 from qlgt.hamiltonian.observables import main_observables, observables
 from qlgt.qubits.by_register import ByRegister
 from qlgt.qubits.encoded import Encoded, Observable
+from qlgt.support.errors import warn
 from qlgt.support.types import Array
 from qlgt.synthesis.measurement.by_flips import flip_settings
-from qlgt.synthesis.measurement.by_register import register_settings
+from qlgt.synthesis.measurement.by_register import can_measure, register_settings
 from qlgt.synthesis.measurement.setting import MeasurementPlan, Setting
 from qlgt.synthesis.recode import recoding
 
@@ -21,6 +22,23 @@ def standard_observables(
     ham = encoded.hamiltonian
     wanted = main_observables(ham) | observables(ham, observe)
     return {name: Observable(terms, name == "energy") for name, terms in wanted.items()}
+
+
+def measurable(encoded: Encoded, wanted: dict[str, Observable]) -> dict[str, Observable]:
+    """If a Wilson loop takes too many settings, those up to 2×2 stay, as on large lattices."""
+    dense = recoding(encoded).dense
+    loops = [name for name in wanted if name.startswith("wilson[")]
+    if not isinstance(dense, ByRegister):
+        return wanted
+    costly = {name for name in loops if not all(can_measure(dense, t) for t in wanted[name].terms)}
+    if not costly:
+        return wanted
+    small = {f"wilson[{width}x{height}]" for width in (1, 2) for height in (1, 2)} - costly
+    warn(
+        f"larger Wilson loops take too many settings in the {dense.hamiltonian.basis.name} basis, "
+        "so only those up to 2×2 are measured"
+    )
+    return {name: own for name, own in wanted.items() if name in small or name not in loops}
 
 
 def measurement_plan(encoded: Encoded, wanted: dict[str, Observable]) -> MeasurementPlan:
