@@ -3,6 +3,7 @@
 from qiskit import QuantumCircuit, transpile
 from qiskit.circuit import ControlFlowOp, ParameterExpression, Reset, Store
 from qiskit.transpiler.exceptions import TranspilerError
+from qiskit.transpiler.passes import UnitarySynthesis
 
 from qlgt.qubits.encoded import Encoded
 from qlgt.support.errors import InputError
@@ -63,6 +64,8 @@ def _in_known_gates(argument: str, circuit: QuantumCircuit) -> QuantumCircuit:
         gates.append(step)
         used.update(step.qubits)
     try:
+        # Offered both CX and CZ, Qiskit picks one at random for a matrix, and no seed fixes that.
+        gates = UnitarySynthesis([g for g in _KNOWN_GATES if g != "cz"], min_qubits=2)(gates)
         plain = transpile(gates, basis_gates=_KNOWN_GATES, optimization_level=0)
     except TranspilerError as error:
         raise InputError(f"`{argument}`: can't be written in standard gates ({error})") from None

@@ -9,7 +9,13 @@ from qiskit import QuantumCircuit, qasm2, qasm3, qpy
 from qiskit.circuit import Gate, Instruction, Parameter
 from qiskit.circuit.library import PermutationGate, StatePreparation, real_amplitudes
 from qiskit.providers.fake_provider import GenericBackendV2
-from qiskit.quantum_info import Operator, SparsePauliOp, Statevector, random_clifford
+from qiskit.quantum_info import (
+    Operator,
+    SparsePauliOp,
+    Statevector,
+    random_clifford,
+    random_unitary,
+)
 from qiskit.transpiler import CouplingMap
 
 import qlgt
@@ -196,6 +202,9 @@ def test_an_ansatz_is_known_by_its_gates_and_expressions():
     kept = [scaled(2), scaled(2, "block"), scaled(3)]
     assert kept[0] == kept[1] != kept[2]
     assert circuit_fingerprint(real_amplitudes(3)) == "00f4b5bddc1c9bb4"  # in stored scans
+    with_matrix = IMPOSTORS["swap"]()[1]
+    with_matrix.unitary(random_unitary(4, seed=1), [0, 1])
+    assert len({circuit_fingerprint(with_matrix) for _ in range(20)}) == 1
 
 
 def check_round_trip(loaded, logical, encoded, backend):
