@@ -5,7 +5,7 @@ import itertools
 import numpy as np
 import pytest
 import qiskit
-from helpers import as_json, dense, encoded, ignore_warnings, random_state
+from helpers import as_json, dense, encoded, random_state
 from qiskit import QuantumCircuit, qasm3, qpy
 from qiskit.circuit import Parameter
 from qiskit.circuit.library import RZZGate
@@ -135,7 +135,6 @@ def test_a_saved_circuit_is_the_same_unitary(tmp_path, suffix, encoding):
 
 
 @pytest.mark.slow
-@ignore_warnings
 def test_layered_ansatz_and_its_measurements_fit_boston_on_the_open_5x5():
     qubits = encode(truncate(QED(Lattice(5, 5, "open"))))
     run = qlgt.prepare_vqe(

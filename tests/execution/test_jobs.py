@@ -14,7 +14,7 @@ from pathlib import Path
 import loopback_only
 import numpy as np
 import pytest
-from helpers import DATA, PLAQUETTE, QLGT, as_json, command, ignore_warnings
+from helpers import DATA, PLAQUETTE, QLGT, as_json, command
 from mock_cloud import TOKEN, Killed, crn
 from requests import ConnectionError as Dropped
 
@@ -95,7 +95,6 @@ def test_work_is_split_to_fit_the_limit_on_executions(cloud, monkeypatch):
 
 
 @pytest.mark.slow
-@ignore_warnings
 def test_decoupled_jobs_fit_the_limit_on_instructions(cloud, monkeypatch):
     line = (
         "evolve --lattice 3x2 --boundary open --time 0.2 --steps 1 --shots 40 --seed 1 "
@@ -218,7 +217,8 @@ def scan(**options):
     return qlgt.scan(qlgt.QED(PLAQUETTE), [1, 2], qlgt.Electric(1), "s.jsonl", **run, **options)
 
 
-@ignore_warnings
+@pytest.mark.filterwarnings("ignore:beta = 1. failed")
+@pytest.mark.filterwarnings("ignore:beta = 2. the plaquette.* disagrees")  # from 20 shots
 def test_a_scan_passes_a_failed_job_and_retries_it_on_request(cloud):
     cloud.statuses = ["Failed"]
     for _ in range(2):
@@ -226,7 +226,7 @@ def test_a_scan_passes_a_failed_job_and_retries_it_on_request(cloud):
     assert [p["job_ids"] for p in scan(retry_failed=True).points] == [["job2"], ["job1"]]
 
 
-@ignore_warnings
+@pytest.mark.filterwarnings("ignore:beta = 2. the plaquette.* disagrees")  # from 20 shots
 def test_a_scan_resumes_after_an_outage_and_a_lost_reply(cloud):
     cloud.instances = ["open", "premium"]
     cloud.fail("GET /backends", Dropped, skip=2, times=ALWAYS)

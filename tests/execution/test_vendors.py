@@ -4,12 +4,12 @@ import os
 from types import SimpleNamespace
 
 import pytest
-from helpers import PLAQUETTE, ignore_warnings
+from helpers import PLAQUETTE
 from qiskit.providers.fake_provider import GenericBackendV2
 
 import qlgt
 
-pytestmark = ignore_warnings
+pytestmark = pytest.mark.filterwarnings("ignore:the automatic truncation .* is poor")
 
 
 class Vendor(GenericBackendV2):
@@ -68,29 +68,30 @@ def test_an_interruption_loses_no_counts():
 
 @pytest.mark.parametrize("stated", ["max_shots", "configuration", "validator", "option"])
 def test_a_shot_limit_is_kept(stated):
-    backend = Vendor(limit=90)
+    backend = Vendor(limit=50)
     if stated == "max_shots":
-        backend.max_shots = 90
+        backend.max_shots = 50
     elif stated == "configuration":
-        backend.configuration = lambda: SimpleNamespace(max_shots=90)
+        backend.configuration = lambda: SimpleNamespace(max_shots=50)
     elif stated == "validator":
-        backend.options.set_validator("shots", (1, 90))
-    run = prepare(backend, max_shots=90 if stated == "option" else None)
+        backend.options.set_validator("shots", (1, 50))
+    run = prepare(backend, max_shots=50 if stated == "option" else None)
     run.run()
-    assert (max(backend.calls), sum(backend.calls)) == (90, 600)
+    assert (max(backend.calls), sum(backend.calls)) == (50, 600)
     assert run.preview.jobs == len(backend.calls)
 
 
 def test_a_limit_can_be_set_after_it_was_hit():
-    backend = Vendor(limit=90)
+    backend = Vendor(limit=50)
     with pytest.raises(qlgt.JobError, match="too many shots"):
         prepare(backend).run("job.json")
-    qlgt.collect("job.json", backend=backend, max_shots=90)
+    qlgt.collect("job.json", backend=backend, max_shots=50)
     assert sum(backend.calls) == 600
-    with pytest.raises(qlgt.InputError, match="`max_shots` 90: has no effect"):
-        prepare("aer", max_shots=90)
+    with pytest.raises(qlgt.InputError, match="`max_shots` 50: has no effect"):
+        prepare("aer", max_shots=50)
 
 
+@pytest.mark.filterwarnings("ignore:the circuit disagrees with the exact ground state")
 def test_a_training_resumes_within_an_iteration_after_a_recalibration():
     options = {"ansatz": "layered", "training": qlgt.ShotTraining(1, 50, checkpoint="c.json")}
     before, after = Vendor(fails_at=14), Vendor(calibration=2)
