@@ -5,7 +5,7 @@ import json
 
 import numpy as np
 import pytest
-from helpers import STRIP, as_json, dense, each_encoding, encoded, ignore_warnings
+from helpers import STRIP, as_json, dense, each_encoding, encoded
 from qiskit import QuantumCircuit
 from qiskit.circuit import Parameter
 from qiskit.circuit.library import efficient_su2, real_amplitudes
@@ -116,7 +116,7 @@ def test_the_adjoint_gradient():
 
 
 @pytest.mark.slow
-@ignore_warnings
+@pytest.mark.filterwarnings("ignore:the .*disagrees with the exact:qlgt.QlgtWarning")
 def test_an_own_ansatz_from_shots_and_in_a_scan(tmp_path):
     training = qlgt.ShotTraining(2, 2000, checkpoint=tmp_path / "c.json")
     qubits = encode(truncate(QED(qlgt.Lattice(2, 2, "open")), Electric(1)))
@@ -137,7 +137,9 @@ def test_an_own_ansatz_from_shots_and_in_a_scan(tmp_path):
     ]
 
 
-@ignore_warnings
+@pytest.mark.filterwarnings(
+    "ignore:no estimate of the truncation error for your own:qlgt.QlgtWarning"
+)
 def test_a_quench_from_an_own_state():
     qubits, start, mine = strip(), random_circuit(4), random_operator(4)
     result = qlgt.evolve(

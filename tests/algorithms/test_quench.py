@@ -10,7 +10,6 @@ from helpers import (
     each_encoding,
     encoded,
     hamiltonian,
-    ignore_warnings,
 )
 from plain_lattice import plain_hamiltonian
 from scipy.linalg import expm
@@ -81,7 +80,9 @@ def test_steps_are_chosen_for_an_error():
 @pytest.mark.parametrize(
     "name", ["fermions-magnetic", "fermions-adapted", "bosons", "static-magnetic"]
 )
-@ignore_warnings
+@pytest.mark.filterwarnings(
+    "ignore:the .* basis holds only|no estimate of the truncation:qlgt.QlgtWarning"
+)
 def test_the_circuit_starts_where_the_exact_curve_does(name):
     assert qlgt.evolve(encoded(name), 0.02, 1, backend="statevector").trotter_error < 1e-3
 

@@ -14,7 +14,6 @@ from helpers import (
     each_encoding,
     each_model,
     encoded,
-    ignore_warnings,
 )
 from qiskit import qpy
 from qiskit.quantum_info import SparsePauliOp, Statevector
@@ -30,6 +29,10 @@ SEVEN_QUBITS = "-l 2 --encoding compact"
 STRING = (
     "--lattice 3x2 --boundary open --matter fermions --mass 2 --kappa 0.5 --hopping staggered "
     "--static 0,0,-1 --static 2,1,1 --basis electric"
+)
+
+beside_the_point = pytest.mark.filterwarnings(
+    "ignore:no estimate of the truncation|the ground state is degenerate:qlgt.QlgtWarning"
 )
 
 
@@ -87,7 +90,7 @@ def test_a_saved_circuit_gives_the_reported_values_in_plain_qiskit(tmp_path):
 
 
 @pytest.mark.slow
-@ignore_warnings
+@beside_the_point
 @each_model
 def test_every_model(name):
     result = qlgt.vqe(encoded(name), seed=2, shots=20_000, observe="all")
@@ -148,7 +151,8 @@ def test_training_never_diagonalises(monkeypatch):
 
 
 @pytest.mark.slow
-@ignore_warnings
+@beside_the_point
+@pytest.mark.filterwarnings("ignore:the .*disagrees with the exact:qlgt.QlgtWarning")
 @each_model
 def test_no_model_is_solved_without_gates(name):
     """Otherwise the bounds on the fidelity in this file would test nothing."""
