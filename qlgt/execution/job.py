@@ -321,7 +321,7 @@ def _stored_marginals(stored: dict[str, Any], experiment: Experiment) -> dict[in
     for task, own in stored.items():
         for key, values in own.items():
             bits, counts = tuple(map(int, key.split(","))), np.array(values, int)
-            shots = experiment.tasks[int(task)].shots
+            shots = experiment.tasks[int(task)].total_of(bits)
             if counts.shape != (2 ** len(bits),) or counts.sum() != shots or counts.min() < 0:
                 raise ValueError(f"the marginals of task {task} don't hold its {shots} shots")
             marginals.setdefault(int(task), {})[bits] = counts
