@@ -151,7 +151,7 @@ class VQEMeasurement(Measurement):
             )
         state, parameters = self._state(), (trainer or trained).parameters
         methods: dict[str, str | None] = {"ansatz": self.name}
-        product_state, errors, checks = None, {}, []
+        product_state, errors, checks = None, dict[str, float](), []
         if trained.classical is not None:
             operators = {name: own.terms for name, own in self.estimator.observables.items()}
             checks.append(self._checked_circuit(parameters))

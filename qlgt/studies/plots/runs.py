@@ -4,6 +4,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from qlgt.runs.methods import where
 from qlgt.runs.results import QuenchResult, VQEResult
 from qlgt.studies.plots.style import COLOURS, PLAQUETTE, panels
 from qlgt.support.errors import InputError
@@ -49,7 +50,7 @@ def quench_figure(result: QuenchResult, quantity: str) -> Figure:
         curve.error,
         fmt="o",
         color=COLOURS[0],
-        label=result.inputs["backend"],
+        label=where(result.inputs["backend"], result.methods).partition(" ")[2],
     )
     axes.set(xlabel="time", ylabel=PLAQUETTE if quantity == "plaquette" else quantity)
     axes.legend()
