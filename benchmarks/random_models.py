@@ -68,7 +68,8 @@ def plain_values(
 
     No automatic choice that looks at matter enters: the basis is electric wherever that converges.
     """
-    model, found = replace(model, variables="rotators"), []
+    model = replace(model, variables="rotators")
+    found = [(np.zeros(len(names)), np.full(len(names), np.inf))]
     cutoffs = [
         cutoff
         for cutoff in (2, 3, 4, 5, 6, 8, 10, 13, 16, 20, 25, 32, 40)
@@ -77,6 +78,8 @@ def plain_values(
     for basis in (qlgt.Electric, qlgt.Magnetic):
         if basis is qlgt.Electric and model.lattice.planes and 2 * model.beta**0.5 > cutoffs[-1]:
             continue  # the field is wider than any window that fits
+        if basis is qlgt.Magnetic and model.matter and any(model.lattice.wraps):
+            continue  # its window confines the strings, so it seems to settle where it hasn't
         rows = [np.full(len(names), np.inf)]
         for cutoff in cutoffs:
             ham = qlgt.truncate(model, basis(cutoff, background="centred"))

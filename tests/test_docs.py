@@ -9,7 +9,42 @@ from nbclient import NotebookClient
 
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r"(?<!<!-- not run -->\n)^```(sh|python)\n(.*?)^```", re.MULTILINE | re.DOTALL)
+OUTPUT = re.compile(r"^```sh\n([^`]*)```\n\n```text\n([^`]*)```", re.MULTILINE)
+NUMBER = r"-?\d[\d,]*\.?\d*(?:e[-+]\d+)?"
 WITH_EXAMPLES = [page for page in PAGES if BLOCK.search(page.read_text())]
+
+
+def differences(shown, printed):
+    """Where two outputs differ by more than shot noise and another processor's rounding explain.
+
+    That is four error bars, or 1% of a value of four digits or more. Counts of gates and
+    estimates of errors come from searches, and may differ by a factor of 1.5 or 3.
+    """
+    words = [re.sub(NUMBER, "#", text).split() for text in (shown, printed)]
+    if words[0] != words[1]:
+        return words
+    values = (re.findall(rf"({NUMBER})(?: ± ({NUMBER}))?", text) for text in (shown, printed))
+    found = []
+    for (old, bar), (new, _) in zip(*values, strict=True):
+        a, b = (float(text.replace(",", "")) for text in (old, new))
+        digits = len(re.sub(r"e.*|\D", "", old).lstrip("0"))
+        factor = 1.01 if digits >= 4 else 1.5 if a.is_integer() else 3
+        agree = abs(a - b) <= 4 * float(bar) if bar else a == b or 1 / factor <= b / a <= factor
+        found += [(old, new)] * (not agree)
+    return found
+
+
+def test_a_changed_output_is_noticed():
+    shown = "7 qubits, 24 gates\nplaquette  0.95742 ± 0.00014  0.957306  1.2e-05"
+    assert not differences(shown, shown.replace("24 ", "26 ").replace("742", "730"))
+    for old, new in (
+        ("742", "842"),
+        ("0.957306", "0.93"),
+        ("24", "48"),
+        ("-05", "-04"),
+        ("ga", "la"),
+    ):
+        assert differences(shown, shown.replace(old, new))
 
 
 @pytest.mark.slow
@@ -17,13 +52,15 @@ WITH_EXAMPLES = [page for page in PAGES if BLOCK.search(page.read_text())]
 @pytest.mark.parametrize("page", WITH_EXAMPLES, ids=lambda page: page.name)
 def test_examples_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    namespace = {"__name__": __name__}
+    namespace, shown = {"__name__": __name__}, dict(OUTPUT.findall(page.read_text()))
+    demo = re.search(r"-m (qlgt vqe .*)", (ROOT / "Makefile").read_text())[1]
     for language, code in BLOCK.findall(page.read_text()):
         if language == "python":
             exec(code, namespace)
-        for line in re.findall(r"^qlgt (.*)", code, re.MULTILINE):
-            status, _, err = command(line)
+        for line in re.findall(r"^qlgt (.*)", re.sub(r"make demo.*", demo, code), re.MULTILINE):
+            status, out, err = command(line)
             assert status == 0, f"{line}: {err}"
+            assert code not in shown or not differences(shown[code], out), out
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

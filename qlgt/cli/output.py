@@ -23,7 +23,9 @@ if TYPE_CHECKING:
 Text = str | None
 PlotFile = Annotated[Text, option("Draw the result: .png, .pdf or .svg.", OUTPUT, "FILE")]
 CsvFile = Annotated[Text, option("Write the rows as CSV.", OUTPUT, "FILE")]
-CircuitFile = Annotated[Text, option("Save the circuit: .qpy or .qasm.", OUTPUT, "FILE", "-o")]
+CircuitFile = Annotated[
+    Text, option("Save the circuit: .qpy, .qasm or .qasm2.", OUTPUT, "FILE", "-o")
+]
 
 _SECONDS_PER_LINE, _BAR = 2.0, 24
 

@@ -17,6 +17,7 @@ from qlgt.support.errors import ConvergenceError
 from qlgt.truncation.smaller import moved, shorter_chains
 
 QUICK_CONFIGURATIONS = 1000  # of the matter; a few solutions with so many take under a second
+WHOLE_CONFIGURATIONS = 15_000  # with up to so many, ground states take a few seconds
 SHARE_OF_THE_RUN = 40  # an estimate in passing takes this many times fewer states than the run
 _MEAN_CUTOFF, _WIDEST_CUTOFF = 32, 400  # with all the configurations allowed, and with few
 _MARGIN = 2  # on what a shorter chain gives
@@ -48,6 +49,8 @@ def chain_excess(
 
 def _quick_configurations(ham: Hamiltonian) -> int:
     """How many configurations of the matter an estimate in passing may take."""
+    if ham.matter_dimension <= WHOLE_CONFIGURATIONS:
+        return ham.matter_dimension + QUICK_CONFIGURATIONS
     share = ham.matter_dimension // SHARE_OF_THE_RUN
     is_solvable = share <= 100 * QUICK_CONFIGURATIONS  # else the run's time doesn't grow with it
     return max(share * is_solvable, QUICK_CONFIGURATIONS)
@@ -64,7 +67,10 @@ def on_a_short_chain(
     measure: Callable[[Hamiltonian], ByQuantity],
     most_configurations: int,
 ) -> ByQuantity:
-    """The excess of each quantity: measured on the chain itself, or bounded by a shorter one's."""
+    """The excess of each quantity: measured on the chain itself, or bounded by a shorter one's.
+
+    A shorter one says nothing of the gap where static charges or flavours make levels cross.
+    """
     sites = ham.model.lattice.nx
     if not ham.gauge_registers:
         return {name: Uncertain(0.0, 0.0) for name in names}
@@ -80,12 +86,13 @@ def on_a_short_chain(
             continue
         if model.keeps_gauss_law and not has_states(model, ham.link_cutoff):
             break
-        # With all links each is cut off. Otherwise only one is, and all sites share its error.
-        ratio = sites / model.lattice.nx
-        growth = {"energy": ratio} if model.keeps_gauss_law else {"condensate": 1 / ratio}
+        # With all links each is cut off. Otherwise only one is, whatever the length.
+        growth = {"energy": sites / model.lattice.nx} if model.keeps_gauss_law else {}
+        has_crossings = bool(model.static) or len(model.flavours) > 1
         return {
             name: Uncertain(0.0, _MARGIN * growth.get(name, 1) * excess.bound)
             for name, excess in measure(assemble(model, ham.basis)).items()
+            if not (name == "gap" and has_crossings)
         }
     raise ConvergenceError("even a short chain with this `matter` is too large to solve in passing")
 

@@ -26,12 +26,12 @@ from qlgt.support.errors import (
     warn,
 )
 from qlgt.support.limits import readable
-from qlgt.truncation.chain_error import chain_excess
+from qlgt.truncation.chain_error import WHOLE_CONFIGURATIONS, chain_excess
 from qlgt.truncation.extrapolation import NO_SMALLER_BOXES, extrapolated
 from qlgt.truncation.quench_error import curve_excess
 
 REFERENCE_STATES, _MOST_STATES = 1 << 21, 3_000_000  # each takes up to about a minute
-_QUENCH_STATES, _CHAIN_CONFIGURATIONS = 1 << 19, 15_000
+_QUENCH_STATES = 1 << 19
 _MOST_LEVELS = 257
 REFERENCE_SHARE, _SMALL_LATTICE_SHARE = 0.2, 0.04  # of the accuracy
 Judge = Callable[[Hamiltonian], Uncertain]  # a quantity's excess over its value in U(1)
@@ -104,19 +104,23 @@ def _scale(name: str, model: QED) -> int:
 
 def _judge(model: QED, name: str, accuracy: float, quench: Quench | None) -> Judge:
     precision: Precision = {name: lambda _: REFERENCE_SHARE * accuracy * _scale(name, model)}
+
+    def only(found: ByQuantity) -> Uncertain:
+        if name not in found:
+            raise ConvergenceError("U(1) on this lattice is too large to solve for it")
+        return found[name]
+
     if quench is not None:
         return lambda ham: curve_excess(ham, quench, precision, _QUENCH_STATES)[name]
     if not model.lattice.planes:
-        return lambda ham: chain_excess(ham, precision, _CHAIN_CONFIGURATIONS)[name]
+        return lambda ham: only(chain_excess(ham, precision, WHOLE_CONFIGURATIONS))
 
     @cache
     def reference(sector: QED) -> Uncertain:
-        found: ByQuantity = untruncated_values(sector, precision, REFERENCE_STATES)
-        if name not in found:
-            raise ConvergenceError("U(1) on this lattice is too large to solve for it")
-        if (doubt := found[name].doubt) > 0.8 * accuracy:
-            raise ConvergenceError(f"the value in U(1) is only known to {doubt:.1g}")
-        return found[name]
+        found = only(untruncated_values(sector, precision, REFERENCE_STATES))
+        if found.doubt > 0.8 * accuracy:
+            raise ConvergenceError(f"the value in U(1) is only known to {found.doubt:.1g}")
+        return found
 
     def excess(ham: Hamiltonian) -> Uncertain:
         if ham.dimension <= _MOST_STATES:

@@ -155,3 +155,17 @@ def test_a_long_diagonalisation_shows_progress():
     events.clear()
     ground_state(truncate(QED(Lattice(3, 3)), Electric(1)), progress=events.append)
     assert not events
+
+
+@pytest.mark.slow
+def test_the_gap_of_a_long_ring_with_charges():
+    def ring(sites):
+        return QED(Lattice.of(sites), 198.5, matter=Fermions(0.38, 0.52), static=[(2, 1), (7, -1)])
+
+    narrow = truncate(ring(14), Electric(1, background="centred"))
+    true = lowest_values(truncate(ring(14), Electric(6)), ["gap"])["gap"]
+    result = ground_state(narrow, 2)
+    assert result.truncation_errors["gap"] == pytest.approx(abs(result.gap - true), rel=0.2)
+    with pytest.warns(qlgt.QlgtWarning, match="no estimate of the truncation error in the gap"):
+        errors = ground_errors(truncate(ring(40), Electric(1)), {"energy": 0.0, "gap": 1.0})
+    assert errors["gap"] is None and errors["energy"] > 0
