@@ -76,6 +76,9 @@ class SectorSearch:
             if new := sorted(set(sectors_near(model, best)) - stages.keys()):
                 stages |= dict.fromkeys(new, 0)
                 continue
+            if not (model.lattice.planes or stages[best] or known[best].error <= level):
+                stages[best] = 1  # large angles can deceive a rough training's short windows
+                continue
             floors = {own: energy - max(error, level) for own, (energy, error) in known.items()}
             rivals = [own for own in known if own != best and floors[own] <= known[best].energy]
             if not rivals:

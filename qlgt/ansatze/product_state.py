@@ -39,8 +39,8 @@ def _lowest_levels(ham: Hamiltonian, start: Sequence[int]) -> tuple[int, ...]:
     most = int(abs(bare).max()) + len(model.flavours) * abs(model.matter.charge) + 1
     most = ham.link_cutoff if model.keeps_gauss_law else most
     law, links = gauss_constraints(model), len(bare)
-    masses = [model.matter.mass_sign(s) * model.flavours[f][0] for s, f in model.modes]
-    masses = np.subtract(masses, [model.flavours[f][1] for _, f in model.modes])
+    sign = model.matter.mass_sign
+    masses = [sign(site) * model.flavours[f][0] - model.flavours[f][1] for site, f in model.modes]
     # E² is a sum of |E| unit steps, up or down, that cost 1, 3, 5, …
     steps = sparse.kron(np.tile([1, -1], most)[None], sparse.eye_array(links))
     costs = model.electric_coupling * np.repeat(2 * np.arange(most) + 1, 2 * links)

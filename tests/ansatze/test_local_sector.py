@@ -52,10 +52,14 @@ def test_over_a_grid_of_chemical_potentials():
 
 
 @pytest.mark.slow
-def test_sixteen_sites_just_past_the_first_jump():
-    """DMRG gives −35.7247, against −35.6847 for (6, 10) and −35.6338 for (8, 8)."""
-    ham = two_flavours(16, 2)
-    assert SectorSearch(ham, silent).lowest(ham.model) == (7, 9)
+def test_sixteen_sites():
+    """At μ = 2 DMRG gives −35.7247, against −35.6847 for (6, 10) and −35.6338 for (8, 8).
+
+    At μ = 2.5 it gives (5, 11), where the rough training of (4, 12) promises far too much.
+    """
+    search = SectorSearch(two_flavours(16, 2), silent)
+    found = [search.lowest(two_flavours(16, mu).model) for mu in (2, 2.5)]
+    assert found == [(7, 9), (5, 11)]
 
 
 @pytest.mark.parametrize("sides", [4, (2, 2)], ids=str)
