@@ -5,7 +5,7 @@ from functools import cache
 
 import numpy as np
 import pytest
-from helpers import as_json, command, ignore_warnings
+from helpers import as_json, command
 from qiskit import qpy
 from qiskit_aer import AerSimulator
 
@@ -156,7 +156,6 @@ def test_the_command_past_the_state_vector(tmp_path):
 
 
 @pytest.mark.slow
-@ignore_warnings
 def test_refining_from_shots():
     encoded = encode(truncate(QED(Lattice(4, 4, "open"), 3), Adapted(2)))
     training = qlgt.ShotTraining(sweeps=2, shots=40_000)

@@ -4,7 +4,7 @@ from functools import cache
 
 import numpy as np
 import pytest
-from helpers import PLAQUETTE, STRIP, as_json, command, ignore_warnings
+from helpers import PLAQUETTE, STRIP, as_json, command
 from qiskit import qpy
 from qiskit.quantum_info import Statevector
 
@@ -84,7 +84,6 @@ def gained(model, layers=1):
     return (bare - found) / (bare - qlgt.ground_state(ham).energy)
 
 
-@ignore_warnings
 @pytest.mark.parametrize(
     ("model", "least"),
     [
@@ -93,6 +92,8 @@ def gained(model, layers=1):
         (QED(Lattice(3, 3, "open"), matter=HEAVY, static=[(0, 1, 1), (2, 1, -1)], **LINKS), 0.9),
         (QED(Lattice.of((2, 2, 2), "open"), matter=HEAVY, **LINKS), 0.95),
         (QED(Lattice(3, 3, "periodic,open"), **LINKS), 0.95),
+        (QED(Lattice(3, 3, "open"), matter=Fermions(0.5, 1, 1, "staggered")), 0.92),
+        (QED(Lattice(3, 3, "open"), matter=Fermions(0.1, 1, 1, "staggered"), **LINKS), 0.85),
         (QED(chain(8), matter=Fermions(0.1, 1)), 0.99),
         (QED(chain(8, "periodic"), matter=HEAVY, **LINKS), 0.99),
     ],
@@ -122,7 +123,7 @@ def test_light_fermions_pass_the_nearest_minimum():
     assert 0.99 < (-2.5 - state.energy(state.angles)) / (-2.5 + 26.801325) < 1
 
 
-@ignore_warnings
+@pytest.mark.filterwarnings("ignore:the circuit disagrees with the exact ground state")
 @pytest.mark.parametrize(("potential", "numbers"), [(0, [2, 2]), (2.8, [1, 3]), (9, [0, 4])])
 def test_the_flavours_numbers_are_the_ground_states(potential, numbers):
     matter = Fermions(kappa=0.5, flavours=[(1, 0), (1, potential)])
@@ -190,7 +191,6 @@ def test_the_command_draws_shots_beyond_the_state_vector(tmp_path):
 
 
 @pytest.mark.slow
-@ignore_warnings
 def test_refining_from_shots():
     encoded = encode(truncate(QED(chain(6), matter=HEAVY)))
     training = qlgt.ShotTraining(sweeps=2, shots=20_000)
