@@ -3,7 +3,9 @@
 import dataclasses
 
 import numpy as np
+from qiskit.circuit.library import RZZGate
 from qiskit.quantum_info import SparsePauliOp
+from qiskit_aer.noise import NoiseModel, coherent_unitary_error
 
 import qlgt
 from benchmarks.generic_route import zero_padded
@@ -109,6 +111,22 @@ def coverage() -> None:
         )
 
 
+def coherent_noise(angles: tuple[float, ...] = (0.1, 1e-6), seeds: int = 100) -> None:
+    """One trained circuit, measured with the default mitigation and an RZZ after each CZ."""
+    header("4×3 open, RZZ angle", "value", "seeds", "within 1σ of their mean", "within 2σ", "worst")
+    model = qlgt.QED(qlgt.Lattice(4, 3, "open"), beta=2)
+    encoded = qlgt.encode(qlgt.truncate(model, qlgt.Adapted(2)))
+    circuit = qlgt.vqe(encoded, "statevector", seed=1).circuit
+    for angle in angles:
+        noise = NoiseModel()
+        noise.add_all_qubit_quantum_error(coherent_unitary_error(RZZGate(angle).to_matrix()), "cz")
+        runs = [qlgt.estimate(encoded, circuit, noise_model=noise, seed=s) for s in range(seeds)]
+        for name in "plaquette", "energy":
+            values = np.array([getattr(run, name) for run in runs])
+            pulls = abs(values - values.mean()) / [getattr(run, f"{name}_error") for run in runs]
+            row(angle, name, seeds, *(f"{np.mean(pulls <= k):.0%}" for k in (1, 2)), pulls.max())
+
+
 def cold_start() -> None:
     encoded = qlgt.encode(qlgt.truncate(qlgt.QED(), qlgt.Electric(1)))
     results = [
@@ -127,4 +145,5 @@ def cold_start() -> None:
 def main() -> None:
     compare_with_pauli_groups()
     coverage()
+    coherent_noise()
     cold_start()

@@ -1,7 +1,8 @@
 """Values and error bars from counts.
 
 An error bar holds the shot noise of every setting, with the covariance of the terms measured
-together, carried through post-selection and extrapolation; and the calibration's shot noise.
+together, carried through post-selection and extrapolation; the calibration's shot noise; and what
+the scatter between twirls has beyond their shot noise.
 """
 
 import dataclasses
@@ -17,7 +18,8 @@ from qlgt.execution.devices.base import Counts
 from qlgt.execution.experiment import WIDE, Experiment, Marginals, Task, is_marginals
 from qlgt.execution.mitigation.base import Mitigation
 from qlgt.execution.mitigation.extrapolation import extrapolation_weights
-from qlgt.execution.term_by_term import Shots, TermByTerm
+from qlgt.execution.scatter import Copies
+from qlgt.execution.term_by_term import Mean, Shots, TermByTerm
 from qlgt.support.errors import InputError, warn
 from qlgt.support.types import Array
 from qlgt.synthesis.measurement.readout import Readout
@@ -44,12 +46,13 @@ class PointEstimates:
 
 @dataclass(frozen=True)
 class _Sample:
-    """All the shots of one setting at one noise scale."""
+    """All the shots of one setting at one noise scale: `counts` is the sum of `copies`."""
 
     readout: Readout
     qubits: tuple[int, ...]
     scale: int
     counts: Mapping[int, float]
+    copies: Sequence[Mapping[int, float]]
 
     @cached_property
     def _split(self) -> tuple[list[Array], Array]:
@@ -69,7 +72,7 @@ class _Sample:
 
     def means(
         self, methods: Sequence[Mitigation], postselect: bool, errors: bool = True
-    ) -> dict[str, tuple[float, float]]:
+    ) -> dict[str, Mean]:
         """Each observable's mean and the variance of that mean: a ratio, by the delta method."""
 
         def correct(block: int, table: Array) -> Array:
@@ -77,45 +80,55 @@ class _Sample:
             qubits = self.qubits[start : start + width]
             return reduce(lambda t, method: method.correct_table(t, qubits), methods, table)
 
-        corrected = reduce(lambda c, m: m.correct_counts(c, self.qubits), methods, self.counts)
+        corrected = _corrected(self.counts, methods, self.qubits)
         sample = self if corrected is self.counts else dataclasses.replace(self, counts=corrected)
         digits, counts = sample._split
         results, shots, sizes = {}, counts.sum(), abs(counts)
+        copies = None
+        if errors and len(self.copies) > 1:
+            each = [_corrected(copy, methods, self.qubits) for copy in self.copies]
+            copies = Copies(sorted(corrected), each)
         for part in self.readout.in_parts(_OBSERVABLES_AT_ONCE):
             values, weights = part.evaluate(digits, postselect=postselect, correct=correct)
             total = counts @ weights
             for name, value in values.items():
                 mean = counts @ value / total
-                spread = sizes @ (value - mean * weights) ** 2 if errors else 0.0
-                results[name] = mean, spread / total**2 * shots / (shots - 1)
+                variance = excess = 0.0
+                if errors:
+                    influence = (value - mean * weights) * (shots / total)
+                    variance = sizes @ influence**2 / (shots * (shots - 1))
+                    excess = copies.excess(influence, variance) if copies else 0.0
+                results[name] = Mean(mean, variance, excess)
         return results
 
 
 class _WideSample:
-    """The same as a `_Sample`, where each term is treated on its own."""
+    """The same as a `_Sample`, where each term is treated on its own.
+
+    `own` and `twin` have the outcomes of each copy of the circuit and of its twin.
+    """
 
     def __init__(
-        self, readout: Readout, qubits: tuple[int, ...], scale: int, own: Outcomes, twin: Outcomes
+        self,
+        readout: Readout,
+        qubits: tuple[int, ...],
+        scale: int,
+        own: Sequence[Outcomes],
+        twin: Sequence[Outcomes],
     ) -> None:
-        self.readout, self.qubits, self.scale, self._own, self._twin = (
-            readout,
-            qubits,
-            scale,
-            own,
-            twin,
-        )
-        self._terms = self._term_by_term(own)
+        self.readout, self.qubits, self.scale, self._own = readout, qubits, scale, own
+        self._twin = self._shots(twin) if twin else None
+        self._terms = TermByTerm(readout, qubits, self._shots(own), self._twin)
         self.shots = self._terms.shots.total
 
-    def _term_by_term(self, own: Outcomes) -> TermByTerm:
-        def shots(outcomes: Any) -> Shots:
-            if is_marginals(outcomes):
-                return Shots([], np.zeros(0), outcomes)
-            return Shots(self.readout.split(list(outcomes)), np.array([*outcomes.values()], float))
-
-        return TermByTerm(
-            self.readout, self.qubits, shots(own), shots(self._twin) if self._twin else None
-        )
+    def _shots(self, copies: Sequence[Outcomes], methods: Sequence[Mitigation] = ()) -> Shots:
+        if is_marginals(total := _added(copies)):
+            return Shots([], np.zeros(0), total)
+        counts = _corrected(total, methods, self.qubits)
+        digits, each = self.readout.split(list(counts)), None
+        if len(copies) > 1:
+            each = Copies(counts, [_corrected(copy, methods, self.qubits) for copy in copies])
+        return Shots(digits, np.array([*counts.values()], float), copies=each)
 
     def kept(self) -> tuple[int, int]:
         shares = self._terms.shares_kept()
@@ -123,19 +136,31 @@ class _WideSample:
 
     def means(
         self, methods: Sequence[Mitigation], postselect: bool, errors: bool = True
-    ) -> dict[str, tuple[float, float]]:
-        own: Any = self._own
+    ) -> dict[str, Mean]:
         changed = [m for m in methods if type(m).correct_counts is not Mitigation.correct_counts]
         if changed and self._terms.shots.marginals is not None:
             raise InputError(
                 "`mitigation`: a forecast has no bit strings for your method to correct"
             )
-        own = reduce(
-            lambda counts, method: method.correct_counts(counts, self.qubits), changed, own
-        )
-        return (self._term_by_term(own) if changed else self._terms).means(
-            methods, postselect, errors
-        )
+        terms = self._terms
+        if changed:
+            own = self._shots(self._own, changed)
+            terms = TermByTerm(self.readout, self.qubits, own, self._twin)
+        return terms.means(methods, postselect, errors)
+
+
+def _corrected(
+    counts: Mapping[int, float], methods: Sequence[Mitigation], qubits: Sequence[int]
+) -> Mapping[int, float]:
+    return reduce(lambda own, method: method.correct_counts(own, qubits), methods, counts)
+
+
+def _added(copies: Sequence[Outcomes]) -> Outcomes:
+    total: Outcomes = {}
+    for own in copies:
+        for outcome, count in own.items():
+            total[outcome] = total.get(outcome, 0) + count
+    return total
 
 
 def analyse(experiment: Experiment, counts: Sequence[Counts | Marginals]) -> list[PointEstimates]:
@@ -156,15 +181,15 @@ def analyse(experiment: Experiment, counts: Sequence[Counts | Marginals]) -> lis
 def _samples(
     experiment: Experiment, runs: Sequence[tuple[Task, Any]]
 ) -> list[_Sample | _WideSample]:
-    merged: dict[tuple[int, int, tuple[int, ...]], tuple[Outcomes, Outcomes]] = {}
+    merged: dict[tuple[int, int, tuple[int, ...]], tuple[list[Outcomes], list[Outcomes]]] = {}
     for task, own in runs:
-        total = merged.setdefault((task.setting, task.scale, task.qubits), ({}, {}))[task.twin]
-        for outcome, count in own.items():
-            total[outcome] = total.get(outcome, 0) + count
+        if own:
+            key = task.setting, task.scale, task.qubits
+            merged.setdefault(key, ([], []))[task.twin].append(own)
     return [
         _WideSample(readout, qubits, scale, own, twin)
-        if twin or len(qubits) > WIDE or is_marginals(own)
-        else _Sample(readout, qubits, scale, own)
+        if twin or len(qubits) > WIDE or is_marginals(own[0])
+        else _Sample(readout, qubits, scale, _added(own), own)
         for (setting, scale, qubits), (own, twin) in merged.items()
         if own
         for readout in [experiment.readouts[setting]]
@@ -186,11 +211,11 @@ def _point(
     def combine(
         weights: dict[int, float], methods: list[Mitigation], postselect: bool, errors: bool = True
     ) -> Array:
-        totals = np.array([[constant, 0.0] for constant in experiment.constants.values()])
+        totals = np.array([[constant, 0.0, 0.0] for constant in experiment.constants.values()])
         for sample in samples:
             if weight := weights.get(sample.scale):
-                for name, (mean, variance) in sample.means(methods, postselect, errors).items():
-                    totals[names[name]] += weight * mean, weight**2 * variance
+                for name, mean in sample.means(methods, postselect, errors).items():
+                    totals[names[name]] += np.multiply(mean, [weight, weight**2, weight**2])
         return totals
 
     weights = extrapolation_weights({sample.scale for sample in samples})
@@ -204,9 +229,10 @@ def _point(
     raw = combine({1: 1.0}, [], False) if best else mitigated
 
     def estimates(totals: Array) -> dict[str, Estimate]:
+        # Only the sum of the excesses is clipped. Clipping each would add up their noise.
         return {
-            name: Estimate(float(v), float(np.sqrt(s)))
-            for name, (v, s) in zip(names, totals, strict=True)
+            name: Estimate(float(value), float(np.sqrt(variance + max(excess, 0))))
+            for name, (value, variance, excess) in zip(names, totals, strict=True)
         }
 
     return PointEstimates(estimates(mitigated), estimates(raw), shots, shots - sum(kept))

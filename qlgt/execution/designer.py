@@ -131,6 +131,8 @@ class ExperimentBuilder:
             np.repeat(np.abs([*scales.values()]), 1 + self._twins),
         )
         floor = max(-(-_FEWEST_SHOTS // unit), min(50 // unit, units // (5 * weights.size)))
+        if len(scales) > 1 or self._twins:  # each unit is one twirl, and a scatter takes two
+            floor = max(floor, min(2, units // weights.size))
         shares = allocate(units, weights.ravel(), floor).reshape(weights.shape)
         for setting, rotation in enumerate(rotations):
             circuit = state.circuit.compose(rotation.circuit, range(rotation.circuit.num_qubits))

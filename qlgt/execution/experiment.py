@@ -1,10 +1,12 @@
 """The circuits to run, and everything needed to turn their counts into values."""
 
-from collections.abc import Iterator, Mapping, Sequence
+import itertools
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
 
+import numpy as np
 from qiskit import QuantumCircuit
 
 from qlgt.execution.export import pack_circuits, unpack_circuits
@@ -14,13 +16,26 @@ from qlgt.support.types import Array
 from qlgt.synthesis.measurement.readout import Readout
 
 # A forecast's counts: for each of a readout's supports, how often each outcome of those bits came.
+# Some pairs of supports are there too, as the later one's bits followed by the earlier one's. They
+# serve only error bars, so they hold the chances themselves, in parts of `_PAIR_TOTAL`.
 Marginals = dict[tuple[int, ...], Array]
+_PAIR_TOTAL = 10**9
 WIDE = 24  # measured qubits, beyond which each term is mitigated on its own
 
 
 def is_marginals(outcomes: Mapping[Any, Any]) -> bool:
     """Counts are keyed by bit strings, and marginals by tuples of bits."""
     return isinstance(next(iter(outcomes)), tuple)
+
+
+def covariances(
+    marginals: Marginals, supports: Iterable[tuple[int, ...]]
+) -> Iterator[tuple[tuple[int, ...], tuple[int, ...], Array]]:
+    """Each pair of these supports that `marginals` has, with the table P(a, b) − P(a)·P(b)."""
+    for first, second in itertools.combinations_with_replacement(sorted(supports), 2):
+        if (counts := marginals.get(second + first)) is not None:
+            joint = counts.reshape(2 ** len(first), -1) / counts.sum()
+            yield first, second, joint - np.outer(joint.sum(axis=1), joint.sum(axis=0))
 
 
 class Task(NamedTuple):
@@ -36,6 +51,10 @@ class Task(NamedTuple):
     shots: int
     qubits: tuple[int, ...]
     twin: bool = False  # the circuit's twin, for renormalisation
+
+    def total_of(self, bits: tuple[int, ...]) -> int:
+        """What a forecast's counts of these bits add up to."""
+        return self.shots if bits == tuple(sorted(set(bits))) else _PAIR_TOTAL
 
 
 @dataclass(frozen=True, eq=False)

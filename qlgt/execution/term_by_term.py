@@ -11,14 +11,23 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qlgt.execution.experiment import Marginals
+from qlgt.execution.experiment import Marginals, covariances
 from qlgt.execution.mitigation.base import Mitigation
 from qlgt.execution.mitigation.renormalisation import renormalised
+from qlgt.execution.scatter import Copies
 from qlgt.support.errors import warn
 from qlgt.support.types import Array
 from qlgt.synthesis.measurement.readout import Readout
 
 _WIDEST_TABLE = 12  # bits
+
+
+class Mean(NamedTuple):
+    """A mean, its `variance` from shot noise, and the `excess` of the scatter between twirls."""
+
+    value: float
+    variance: float
+    excess: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,6 +37,7 @@ class Shots:
     digits: Sequence[Array]
     counts: Array
     marginals: Marginals | None = None
+    copies: Copies | None = None
 
     @cached_property
     def total(self) -> float:
@@ -48,26 +58,55 @@ class Shots:
 class _Spread:
     """The variance of a mean, from each term's influence on it.
 
-    Bit strings hold the covariance of the terms. A forecast has none between different qubits.
+    Bit strings hold the covariance of the terms. A forecast has it for terms near each other.
     """
 
     def __init__(self, shots: Shots) -> None:
         self.shots = shots
         self._per_string: Array | float = 0.0
         self._apart = 0.0
+        self._on_bits: dict[tuple[int, ...], Array] = {}
 
-    def add(self, influence: Array, outcomes: Array | None, chances: Array | None = None) -> None:
+    def add(
+        self,
+        bits: tuple[int, ...],
+        influence: Array,
+        outcomes: Array | None,
+        chances: Array | None = None,
+    ) -> None:
         if chances is not None:
             influence = influence - chances @ influence
         if self.shots.marginals is not None:
             self._apart += float(chances @ influence**2)
+            self._on_bits[bits] = influence
         else:
             self._per_string += influence if outcomes is None else influence.take(outcomes)
 
-    @property
+    @cached_property
     def variance(self) -> float:
         together = np.sum(abs(self.shots.counts) * self._per_string**2) / self.shots.total
-        return float(together + self._apart) / max(self.shots.total - 1, 1)
+        if self.shots.marginals is not None:
+            together = self._paired(self.shots.marginals) or self._apart
+        return float(together) / max(self.shots.total - 1, 1)
+
+    def _paired(self, marginals: Marginals) -> float:
+        """The variance of one shot from a forecast's pairs of supports; zero without them."""
+        own = self._on_bits
+        total = sum(
+            (1 if first == second else 2) * float(own[first] @ table @ own[second])
+            for first, second, table in covariances(marginals, own)
+        )
+        if total <= 0:
+            return 0.0
+        # Each drawn count is whole, and so off by up to a half, which cancels between no terms.
+        drawn = (own[bits][marginals[bits] > 0] for bits in own if marginals[bits].dtype == int)
+        return total + sum(float(part @ part) for part in drawn) / (4 * self.shots.total)
+
+    @property
+    def excess(self) -> float:
+        if self.shots.copies is None or isinstance(self._per_string, float):
+            return 0.0
+        return self.shots.copies.excess(self._per_string, self.variance)
 
 
 class _Group(NamedTuple):
@@ -109,7 +148,7 @@ class TermByTerm:
 
     def means(
         self, methods: Sequence[Mitigation], postselect: bool, errors: bool = True
-    ) -> dict[str, tuple[float, float]]:
+    ) -> dict[str, Mean]:
         """Each observable's mean and, with `errors`, the variance of that mean.
 
         Without any method it is the raw value, and the twin is left out.
@@ -122,11 +161,16 @@ class TermByTerm:
         for name, terms in parts.items():
             spread, of_twin = _Spread(self.shots), self._twin and _Spread(self._twin)
             for group, _, influence, twin_influence in terms if errors else ():
-                spread.add(influence, *group.own or (None,))
+                bits = self._readout.bits(group.blocks)
+                spread.add(bits, influence, *group.own or (None,))
                 if of_twin and group.twin and twin_influence is not None:
-                    of_twin.add(twin_influence, *group.twin)
-            variance = spread.variance + (of_twin.variance if of_twin else 0) if errors else 0.0
-            results[name] = sum(mean for _, mean, _, _ in terms), variance
+                    of_twin.add(bits, twin_influence, *group.twin)
+            spreads = [own for own in (spread, of_twin) if own and errors]
+            results[name] = Mean(
+                sum(mean for _, mean, _, _ in terms),
+                sum(own.variance for own in spreads),
+                sum(own.excess for own in spreads),
+            )
         return results
 
     def _outcomes(self, group: _Group) -> tuple[Sequence[Array], Array]:

@@ -27,7 +27,7 @@ def forecast_bias(experiment: Experiment, device: Device, progress: Progress) ->
     noisy = forecast(experiment, noise, allowance, progress)
     points = analyse(experiment, without_shot_noise(experiment.tasks, noisy.chances))
     plain = _without_mitigation(experiment)
-    ideal = forecast(plain, DeviceNoise(None), allowance / 2, progress)
+    ideal = forecast(plain, DeviceNoise(None), allowance / 2, progress, errors=False)
     noiseless = analyse(plain, without_shot_noise(plain.tasks, ideal.chances))
     simulation = max(noisy.simulation, ideal.simulation, key=lambda own: own["term_error"])
     check_forecast(simulation)

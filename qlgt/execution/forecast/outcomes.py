@@ -8,13 +8,15 @@ import numpy as np
 from qlgt.exact.matrix_free import apply_on_axis
 from qlgt.execution.devices.base import Counts
 from qlgt.execution.experiment import Experiment, Marginals, Task
-from qlgt.execution.forecast.channels import as_channels
+from qlgt.execution.forecast.channels import Channels, as_channels
+from qlgt.execution.forecast.covariance import drawn_together, near_pairs
 from qlgt.execution.forecast.noise import DeviceNoise
 from qlgt.execution.forecast.parities import DOUBTFUL, Parities, parities
 from qlgt.support.errors import TooLargeError, warn
 from qlgt.support.progress import Event, Progress, silent
 from qlgt.support.seeds import derive_seed
 from qlgt.support.types import Array
+from qlgt.synthesis.measurement.plan import allocate
 
 METHOD = "Pauli propagation"
 ALLOWANCE = 8e8  # updates of a Pauli string, for all of an experiment
@@ -32,13 +34,18 @@ class Forecast(NamedTuple):
 
 
 def forecast(
-    experiment: Experiment, noise: DeviceNoise, allowance: float, progress: Progress = silent
+    experiment: Experiment,
+    noise: DeviceNoise,
+    allowance: float,
+    progress: Progress = silent,
+    errors: bool = True,
 ) -> Forecast:
-    """The twirls of a circuit share one propagation, with the noise averaged over all twirls."""
+    """The twirls of a circuit share one propagation, with the noise averaged over all twirls.
+
+    With `errors`, the first of them also gets the pairs of supports that error bars need.
+    """
     tasks, circuits = experiment.tasks, experiment.circuits
-    twirls: dict[Task, list[int]] = {}
-    for index, task in enumerate(tasks):
-        twirls.setdefault(task._replace(shots=0), []).append(index)
+    twirls = _twirls(tasks)
     costs = {
         task: len(circuits[own[0]]) ** 1.5 * (_TWIN_COST if task.twin else 1) + 1
         for task, own in twirls.items()
@@ -50,22 +57,66 @@ def forecast(
     for task in sorted(twirls, key=costs.__getitem__, reverse=True):
         progress(Event("propagating the device's noise", len(found), len(twirls)))
         own, supports = twirls[task], _supports(experiment, task)
-        on_qubits = [tuple(task.qubits[bit] for bit in support) for support in supports]
-        products = _products(on_qubits)
         share = max(least, allowance * costs[task] / sum(costs.values()))
         channels = as_channels(circuits[own[0]], noise, twirled=len(own) > 1)
-        found.append(parities(channels, products, share))
+        shared, accuracy = _marginals(channels, task, supports, noise, share)
+        found.append(accuracy)
         allowance -= found[-1].work
         del costs[task]
-        means = dict(zip(products, found[-1].values, strict=True)) | {(): 1.0}
-        shared = {
-            bits: _distribution(qubits, means, noise)
-            for bits, qubits in zip(supports, on_qubits, strict=True)
-        }
         chances |= dict.fromkeys(own, shared)
+        if errors and task.point >= 0 and len(supports) > 1:
+            pairs = near_pairs(experiment.readouts, task.setting, _MOST_PRODUCTS)
+            chances[own[0]] = shared | (
+                _joint(channels, task, pairs, noise, share) if pairs else {}
+            )
     worst = max(found, key=lambda own: (own.error, own.threshold))
     simulation = {"method": METHOD, "threshold": worst.threshold, "term_error": worst.error}
     return Forecast([chances[index] for index in range(len(tasks))], simulation)
+
+
+def _twirls(tasks: Sequence[Task]) -> dict[Task, list[int]]:
+    twirls: dict[Task, list[int]] = {}
+    for index, task in enumerate(tasks):
+        twirls.setdefault(task._replace(shots=0), []).append(index)
+    return twirls
+
+
+def _marginals(
+    channels: Channels,
+    task: Task,
+    supports: Sequence[tuple[int, ...]],
+    noise: DeviceNoise,
+    allowance: float,
+) -> tuple[Marginals, Parities]:
+    on_qubits = [tuple(task.qubits[bit] for bit in support) for support in supports]
+    products = _products(on_qubits)
+    found = parities(channels, products, allowance)
+    means = dict(zip(products, found.values, strict=True)) | {(): 1.0}
+    distributions = (_distribution(qubits, means, noise) for qubits in on_qubits)
+    return dict(zip(supports, distributions, strict=True)), found
+
+
+def _joint(
+    channels: Channels,
+    task: Task,
+    pairs: Sequence[tuple[int, ...]],
+    noise: DeviceNoise,
+    allowance: float,
+) -> Marginals:
+    """The distributions of pairs of supports, which may share bits; none if they are in doubt."""
+    unions = {pair: tuple(sorted(set(pair))) for pair in pairs}
+    try:
+        whole, found = _marginals(channels, task, sorted(set(unions.values())), noise, allowance)
+    except TooLargeError:
+        return {}
+    if found.error > DOUBTFUL:
+        return {}
+    joint = {}
+    for pair, bits in unions.items():
+        outcomes = np.arange(2 ** len(bits))
+        places = sum((outcomes >> bits.index(bit) & 1) << place for place, bit in enumerate(pair))
+        joint[pair] = np.bincount(places, whole[bits], 2 ** len(pair))
+    return joint
 
 
 def check_forecast(simulation: dict[str, Any]) -> None:
@@ -78,16 +129,38 @@ def check_forecast(simulation: dict[str, Any]) -> None:
 
 
 def with_shot_noise(experiment: Experiment, chances: Sequence[Marginals]) -> list[Any]:
-    """Each task's counts or marginals. Every support is drawn on its own."""
-    outcomes: list[Counts | Marginals] = []
-    for index, (task, own) in enumerate(zip(experiment.tasks, chances, strict=True)):
-        rng = np.random.default_rng(derive_seed(experiment.seed, index, 0))
-        if task.point < 0 and len(task.qubits) > _WHOLE:
-            outcomes.append(_independent_bits([p[1] for p in own.values()], task.shots, rng))
-        else:
-            drawn = {bits: rng.multinomial(task.shots, p) for bits, p in own.items()}
-            outcomes.append(_as_counts(drawn) if len(task.qubits) <= _WHOLE else drawn)
-    return outcomes
+    """Each task's counts or marginals. Supports that no pair joins are drawn on their own."""
+    outcomes: dict[int, Counts | Marginals] = {}
+    for twirls in _twirls(experiment.tasks).values():
+        supports = _supports(experiment, experiment.tasks[twirls[0]])
+        for index in twirls:
+            task, own = experiment.tasks[index], chances[index]
+            rng = np.random.default_rng(derive_seed(experiment.seed, index, 0))
+            if len(own) > len(supports):
+                shots = [experiment.tasks[twirl].shots for twirl in twirls]
+                each = _dealt(drawn_together(own, supports, sum(shots), rng), shots)
+                pairs = {
+                    b: allocate(task.total_of(b), own[b], 0) for b in sorted(own.keys() - supports)
+                }
+                outcomes |= zip(twirls, [each[0] | pairs, *each[1:]], strict=True)
+                break
+            if task.point < 0 and len(task.qubits) > _WHOLE:
+                outcomes[index] = _independent_bits([p[1] for p in own.values()], task.shots, rng)
+            else:
+                drawn = {bits: rng.multinomial(task.shots, p) for bits, p in own.items()}
+                outcomes[index] = _as_counts(drawn) if len(task.qubits) <= _WHOLE else drawn
+    return [outcomes[index] for index in range(len(chances))]
+
+
+def _dealt(counts: Marginals, shots: Sequence[int]) -> list[Marginals]:
+    """The counts in parts of so many shots. Only their sum is ever used."""
+    return [
+        {
+            bits: np.diff((own.cumsum() - first).clip(0, size), prepend=0)
+            for bits, own in counts.items()
+        }
+        for first, size in zip(np.cumsum(shots) - shots, shots, strict=True)
+    ]
 
 
 def without_shot_noise(tasks: Sequence[Task], chances: Sequence[Marginals]) -> list[Any]:

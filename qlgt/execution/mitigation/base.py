@@ -84,7 +84,8 @@ class Mitigation:
             seed: For random choices.
 
         Returns:
-            The copies, whose counts are added up.
+            The copies, whose counts are added up. They are taken for random draws, so the scatter
+            between them goes into the error bars.
         """
         return [circuit]
 
@@ -128,6 +129,8 @@ class Mitigation:
         self, counts: Mapping[int, float], qubits: Sequence[int]
     ) -> Mapping[int, float]:
         """Change one setting's counts. Error bars treat the new ones as independent shots.
+
+        Where a circuit has copies, it is also called on the counts of each, to find their scatter.
 
         Args:
             counts: How often each outcome came.

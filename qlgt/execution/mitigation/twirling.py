@@ -6,13 +6,13 @@ from qiskit.transpiler.passes import Optimize1qGatesDecomposition
 
 from qlgt.execution.native_gates import twirled
 
-_SHOTS_PER_TWIRL, _MOST_TWIRLS = 1000, 16
+_SHOTS_PER_TWIRL, _FEWEST_TWIRLS, _MOST_TWIRLS = 1000, 4, 16  # an error bar needs their scatter
 
 
 def twirls(
     circuit: QuantumCircuit, shots: int, most: int, target: Target | None, seed: int
 ) -> list[QuantumCircuit]:
-    count = max(1, min(shots // _SHOTS_PER_TWIRL, most, _MOST_TWIRLS))
+    count = max(1, min(max(shots // _SHOTS_PER_TWIRL, _FEWEST_TWIRLS), most, _MOST_TWIRLS))
     return [merged(twirl, target) for twirl in twirled(circuit, count, seed)]
 
 
