@@ -94,6 +94,18 @@ def coverage() -> None:
                 row(str(ham.model.lattice), variables, mass, bond, *energy, *plaquette)
 
 
+def close_levels() -> None:
+    """Rings with a negative mass, whose two lowest levels mix the fields that run either way."""
+    header("sites", "mass", "gap", "energy off", "error", "field off", "error")
+    for sites, mass in (4, -30), (8, -6), (8, -12), (10, -4), (12, -3), (16, -2):
+        model = qlgt.QED(qlgt.Lattice.of(sites, "periodic"), matter=qlgt.Fermions(mass))
+        ham, name = qlgt.truncate(model, qlgt.Electric(3)), "field[0,x]"
+        exact = qlgt.ground_state(ham, states=2, observe="field")
+        found = qlgt.reference(ham, "dmrg", observe="field")
+        field = found.observables[name] - exact.observables[name], found.observable_errors[name]
+        row(sites, mass, exact.gap, found.energy - exact.energy, found.energy_error, *field)
+
+
 def speed() -> None:
     header("open lattice", "variables", "mass", "kappa", "energy", "error", "CPU seconds")
     for sides, mass, kappa, cutoff in ((100,), 0.5, 1, 2), ((4, 4), 1, 0.5, 1):
@@ -107,4 +119,5 @@ def speed() -> None:
 def main() -> None:
     small_models()
     coverage()
+    close_levels()
     speed()

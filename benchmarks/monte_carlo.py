@@ -36,15 +36,29 @@ def coverage(
     for beta in betas:
         model = qlgt.QED(lattice, beta)
         runs = [qlgt.reference(model, precision=1e-3, seed=seed) for seed in range(seeds)]
-        exact = converged(model, lambda _: 1e-6, 1 << 17) if lattice in (SMALL, CUBE) else None
+        goals = dict.fromkeys(NAMES, lambda _: 1e-6)
+        exact = converged(model, goals, 1 << 17) if lattice in (SMALL, CUBE) else None
         for name in NAMES:
             values, errors = np.array(
                 [(getattr(run, name), getattr(run, f"{name}_error")) for run in runs]
             ).T
-            true = getattr(exact, name) if exact else values.mean()
+            true = exact[name].value if exact else values.mean()
             shares = [f"{np.mean(abs(values - true) <= k * errors):.1%}" for k in (1, 2)]
             mean = f"{values.mean():.6f} ± {values.std() / math.sqrt(seeds):.6f}"
             row(str(lattice), beta, name, seeds, *shares, mean, f"{true:.6f}" if exact else "-")
+
+
+def strong_coupling(seeds: int = 40) -> None:
+    """Where a run meets few states with two loops of flux, or none."""
+    header("3×3 open, beta", "value", "seeds", "within 1σ", "within 2σ", "worst, in σ")
+    for beta in 0.2, 0.1, 0.05:
+        model = qlgt.QED(qlgt.Lattice(3, 3, "open"), beta)
+        exact = qlgt.ground_state(qlgt.truncate(model, qlgt.Electric(2)))
+        runs = [qlgt.reference(model, "monte-carlo", seed=seed) for seed in range(seeds)]
+        for name in NAMES:
+            off = np.array([getattr(run, name) for run in runs]) - getattr(exact, name)
+            pulls = abs(off) / [getattr(run, f"{name}_error") for run in runs]
+            row(beta, name, seeds, *(f"{np.mean(pulls <= k):.1%}" for k in (1, 2)), pulls.max())
 
 
 def stored_values() -> None:
@@ -98,6 +112,7 @@ def speed() -> None:
 def main() -> None:
     coverage()
     coverage(CUBE, 100)
+    strong_coupling()
     boxes()
     stored_values()
     speed()

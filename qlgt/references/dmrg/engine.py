@@ -20,7 +20,7 @@ with warnings.catch_warnings():
     from tenpy.algorithms.dmrg import TwoSiteDMRGEngine
     from tenpy.algorithms.mps_common import DensityMatrixMixer
     from tenpy.linalg import np_conserved as npc
-    from tenpy.networks.mpo import MPO
+    from tenpy.networks.mpo import MPO, MPOEnvironment
     from tenpy.networks.mps import MPS
     from tenpy.networks.site import Site
     from tenpy.tools.optimization import temporary_level
@@ -124,6 +124,18 @@ def fidelity(one: State, other: State) -> float:
     if (one.get_total_charge(True) != other.get_total_charge(True)).any():
         return 0.0
     return float(abs(one.overlap(other)) ** 2)
+
+
+def two_levels(model: Model, state: State, other: State) -> tuple[float, float]:
+    """⟨φ|H|φ⟩ − ⟨ψ|H|ψ⟩ and |⟨ψ|H|φ⟩|, where φ is the part of `other` orthogonal to ψ = `state`."""
+    own, between, others = (
+        model.scale * MPOEnvironment(bra, model.mpo, ket).full_contraction(0)
+        for bra, ket in ((state, state), (state, other), (other, other))
+    )
+    overlap = state.overlap(other)
+    coupling, rest = between - own * overlap, 1 - abs(overlap) ** 2
+    gap = (others - own - 2 * np.conj(overlap) * coupling).real / rest
+    return float(gap), float(abs(coupling) / np.sqrt(rest))
 
 
 class Sweep(NamedTuple):

@@ -1,7 +1,9 @@
 """DMRG as a `Reference`: what it accepts, when it stops, and what it says if it stops short."""
 
+import importlib.metadata
 import importlib.util
 import math
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
@@ -19,8 +21,9 @@ from qlgt.support.limits import active_limits
 from qlgt.support.progress import Progress
 
 if TYPE_CHECKING:
-    from qlgt.references.dmrg.search import Search
+    from qlgt.references.dmrg.search import Rival, Search
 
+_OLDEST_TENPY = (1, 1)
 # By default the usual errors are needed, and the fine ones are taken where they come cheaply.
 _USUAL_ERROR, _FINE_ENERGY, _FINE_PLAQUETTE = 1e-3, 3e-8, 5e-7
 _FINE_WORK, _USUAL_WORK, _MOST_WORK = 45.0, 270.0, 1200.0  # see `work.py`
@@ -38,16 +41,15 @@ _REMEDIES = {
 
 @dataclass(frozen=True)
 class Dmrg(Refinable):
-    """The truncation given, as a matrix product state of rising bond dimension."""
+    """The truncation given, as a matrix product state of rising bond dimension.
+
+    Its errors are estimated bounds, and not standard deviations.
+    """
 
     name = "dmrg"
 
     def check(self, ham: Hamiltonian) -> None:
-        if importlib.util.find_spec("tenpy") is None:
-            raise InputError(
-                'DMRG needs TeNPy, which is not installed; run pip install ".[dmrg]" in a clone '
-                "of qlgt, or pip install physics-tenpy"
-            )
+        _require_tenpy()
         if self.precision and not ham.model.lattice.plaquettes:
             raise InputError(
                 f"`precision` {self.precision:g}: a chain has no plaquette; give `energy_precision`"
@@ -76,7 +78,8 @@ class Dmrg(Refinable):
         with silenced(), threadpool_limits(1):  # small blocks gain nothing from threads
             search = Search(ham, seed, progress)
             limit = self._converge(search)
-            result = _result(search, ham, operators)
+            rivals = search.rivals()
+            result = _result(search, rivals, ham, operators)
         if limit:
             asked = " and ".join(f"`{option}` {value:g}" for option, value in self.asked.items())
             warn(
@@ -84,12 +87,24 @@ class Dmrg(Refinable):
                 f"{search.best.stages[-1].last.bond} the energy is an upper bound that may still "
                 f"fall by about {result.energy_error:.1e}. It stopped at {_REMEDIES[limit]}"
             )
+        mixed = max((r for r in rivals if r.gap), key=lambda rival: rival.share, default=None)
         if search.is_tied or ham.tied_windings:
+            sectors = " and ".join(map(str, sorted(tied := set(search.runs.values()))))
             warn(
                 "another state has the ground energy too, within DMRG's errors; values other than "
                 "the energy belong to one of them"
+                + (f". The flavour numbers {sectors} are level" if len(tied) > 1 else "")
+            )
+        elif mixed and not limit and (mixed.share > _USUAL_ERROR or self._is_short(result)):
+            warn(
+                f"another level lies about {mixed.gap:.0e} above the ground state, which is too "
+                "close for DMRG to separate them fully; its errors are widened to allow for that"
             )
         return result
+
+    def _is_short(self, result: ReferenceResult) -> bool:
+        errors = {"precision": result.plaquette_error, "energy_precision": result.energy_error}
+        return any((errors[option] or 0) > value for option, value in self.asked.items())
 
     def _converge(self, search: "Search") -> str | None:
         from qlgt.references.dmrg.search import Goal
@@ -109,6 +124,25 @@ class Dmrg(Refinable):
         return limit
 
 
+def _require_tenpy() -> None:
+    """The version is read without loading TeNPy, which takes seconds."""
+    if importlib.util.find_spec("tenpy") is None:
+        raise InputError(
+            'DMRG needs TeNPy, which is not installed; run pip install ".[dmrg]" in a clone '
+            "of qlgt, or pip install physics-tenpy"
+        )
+    try:
+        version = importlib.metadata.version("physics-tenpy")
+    except importlib.metadata.PackageNotFoundError:  # a source folder on the path
+        version = importlib.import_module("tenpy").__version__
+    if tuple(map(int, re.findall(r"\d+", version))) < _OLDEST_TENPY:
+        needed = ".".join(map(str, _OLDEST_TENPY))
+        raise InputError(
+            f"DMRG needs TeNPy {needed} or later, and {version} is installed; run "
+            f'pip install "physics-tenpy>={needed},<2"'
+        )
+
+
 def require_moderate(ham: Hamiltonian) -> None:
     """Refuse a problem that is too hard to start on unasked."""
     if expected_work(ham) > _MODERATE_WORK:
@@ -118,17 +152,34 @@ def require_moderate(ham: Hamiltonian) -> None:
         )
 
 
-def _result(search: "Search", ham: Hamiltonian, operators: dict[str, Operator]) -> ReferenceResult:
-    run = search.best
+def _result(
+    search: "Search", rivals: Sequence["Rival"], ham: Hamiltonian, operators: dict[str, Operator]
+) -> ReferenceResult:
+    run, line = search.best, search.problem.line
+
+    def measured(operator: Operator) -> tuple[float, float]:
+        value, error = run.measured(operator)
+        others = line.expectations(operator, [rival.state for rival in rivals]) if rivals else []
+        shifts = (r.share * abs(other - value) for r, other in zip(rivals, others, strict=True))
+        return value, error + max(shifts, default=0.0)
+
     if ham.model.keeps_gauss_law:
-        (broken,) = search.problem.line.expectations(_gauss_squared(ham), [run.state])
+        (broken,) = line.expectations(_gauss_squared(ham), [run.state])
         if not abs(broken) < _GAUSS_TOLERANCE * len(ham.registers):
             raise ConvergenceError(f"DMRG's state breaks Gauss's law, with ⟨ΣG²⟩ = {broken:.1e}")
-    plaquette, plaquette_error = run.measured(ham.plaquette) if ham.plaquette else (None, None)
-    found = {name: run.measured(operator) for name, operator in operators.items()}
+    plaquette, plaquette_error = measured(ham.plaquette) if ham.plaquette else (None, None)
+    found = {name: measured(operator) for name, operator in operators.items()}
     values, errors = ({name: pair[k] for name, pair in found.items()} for k in (0, 1))
+    error = search.error + max((rival.gain for rival in rivals), default=0.0)
     return ReferenceResult(
-        Dmrg.name, run.energy, plaquette, search.error, plaquette_error, values, errors
+        Dmrg.name,
+        run.energy,
+        plaquette,
+        error,
+        plaquette_error,
+        values,
+        errors,
+        errors_are="bounds",
     )
 
 

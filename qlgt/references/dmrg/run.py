@@ -33,10 +33,18 @@ class Problem:
         self.model = self.line.model(ham.terms)
         self.shaken = self.line.model(ham.terms + _random_fields(ham, seed))
         self.floor = tolerance(ham) + _ENERGY_FLOOR
+        self.resolution = self.floor / 100  # a smaller change in the energy may be rounding
         self.most_bond = most_bond or math.inf
         self.first_bond = most_bond / 4 if most_bond else _FIRST_BOND
         while self.first_bond > _FIRST_BOND:  # a last step short of a doubling would hide the error
             self.first_bond /= 2
+
+    def relaxed(self, shaken: State) -> State:
+        """The nearest low state of H itself. The sweeps are too coarse to tunnel to another."""
+        sweeper = Sweeper(self.model, shaken)
+        for _ in range(_STAGES):
+            sweeper.improve(int(self.first_bond), 0.0, _LANCZOS_WEIGHTS[1])
+        return sweeper.state()
 
 
 def _random_fields(ham: Hamiltonian, seed: int) -> Operator:
@@ -68,7 +76,8 @@ class Run:
         bond = problem.first_bond
         sweeps = [sweeper.improve(int(bond), mixing, _LANCZOS_WEIGHTS[1]) for mixing in mixings]
         self.work = sum(sweep.work for sweep in sweeps)
-        self._sweeper = Sweeper(problem.model, sweeper.state())
+        self.shaken = sweeper.state()
+        self._sweeper = Sweeper(problem.model, self.shaken)
         self._stage(bond, sweeps[-1].discarded, None)
 
     @property
@@ -89,7 +98,8 @@ class Run:
     @property
     def is_young(self) -> bool:
         """Whether `error` can't be trusted yet. Two stages do if nothing is left to gain."""
-        finished = not self.is_truncated and self.error < 2 * self._problem.floor
+        problem = self._problem
+        finished = not self.is_truncated and self.error < problem.floor + problem.resolution
         return len(self.stages) < _STAGES and not finished
 
     def measured(self, operator: Operator) -> tuple[float, float]:
@@ -102,9 +112,9 @@ class Run:
     def _changes(self, values: Sequence[float], power: float) -> float:
         """The last change, or more if the changes shrink slowly or the last is small by chance."""
         gains = abs(np.diff([stage.last.energy for stage in self.stages]))
-        ratio = min(gains[-1] / (gains[0] + self._problem.floor), _SLOWEST_RATIO) ** power
+        ratio = min(gains[-1] / (gains[0] + self._problem.resolution), _SLOWEST_RATIO) ** power
         changes = abs(np.diff(values))
-        if gains[-1] < self._problem.floor or len(gains) == 1:
+        if gains[-1] < self._problem.resolution or len(gains) == 1:
             return float(changes[-1])
         return float(max(changes[-1], ratio * changes[0]) * max(1, 2 * ratio / (1 - ratio)))
 

@@ -1,6 +1,7 @@
 """The race between starts and flavour sectors, which ends when the lowest is known well enough."""
 
 import functools
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -8,7 +9,7 @@ import numpy as np
 
 from qlgt.hamiltonian.hamiltonian import Hamiltonian
 from qlgt.model.flavours import Numbers, sectors, sectors_near
-from qlgt.references.dmrg.engine import fidelity
+from qlgt.references.dmrg.engine import State, fidelity, two_levels
 from qlgt.references.dmrg.run import Problem, Run
 from qlgt.references.dmrg.starts import starts
 from qlgt.support.errors import ConvergenceError
@@ -30,6 +31,19 @@ class Goal(NamedTuple):
     work: float
 
 
+class Rival(NamedTuple):
+    """Another state that the search met, and that the ground state may have a part of.
+
+    The ground state may lie `share` of the way from the best run's values to this state's, and
+    `gain` below the best run's energy. Another run that ended level with the best has no `gap`.
+    """
+
+    state: State
+    gap: float | None = None
+    share: float = 1.0
+    gain: float = 0.0
+
+
 class Search:
     """`runs` holds those that may still be lowest, with the flavour numbers of each."""
 
@@ -38,6 +52,9 @@ class Search:
         self.problem = Problem(ham, derive_seed(seed, 0), active_limits().max_bond_dimension)
         self.runs: dict[Run, Numbers] = {}
         self._first_energies: dict[Numbers, float] = {}
+        self._met: list[tuple[Numbers, State]] = []  # the state after every stage of every run
+        self._shaken: list[tuple[Numbers, State]] = []  # and before the first, with no symmetry
+        self._dropped: list[tuple[float, State]] = []  # with their energies
         self._work = 0.0
         for numbers in sectors(ham.model):
             self._enter(numbers)
@@ -85,6 +102,7 @@ class Search:
     def _advance(self, run: Run) -> None:
         run.advance()
         self._work += run.stages[-1].work
+        self._met.append((self.runs[run], run.state))
 
     def _enter(self, numbers: Numbers) -> None:
         """Start the runs of one sector."""
@@ -92,6 +110,8 @@ class Search:
         for start in starts(self._ham, numbers, derive_seed(self._seed, 1)):
             run = Run(self.problem, start, report)
             self.runs[run] = numbers
+            self._shaken.append((numbers, run.shaken))
+            self._met.append((numbers, run.state))
             self._work += run.work
             energies.append(run.energy)
         self._first_energies[numbers] = min(energies)
@@ -135,7 +155,35 @@ class Search:
             lost = run.energy - _ERRORS_TO_LOSE * run.error > self.best.energy
             if not lost and all(fidelity(run.state, other.state) < _SAME_STATE for other in kept):
                 kept[run] = self.runs[run]
+            else:
+                self._dropped.append((run.energy, run.state))
         self.runs = kept
+
+    def rivals(self) -> list[Rival]:
+        """The runs that ended level with the best, and the states that H mixes with it.
+
+        Sweeps hardly tunnel between two close levels, so their changes don't show a wrong mixture.
+        H is therefore diagonalised between the best state and each other one. The other's own
+        error enlarges the gap and may hide some coupling, so both get a margin of two.
+        """
+        best = self.best
+
+        def differs(numbers: Numbers, state: State) -> bool:
+            return numbers == self.runs[best] and fidelity(best.state, state) < _SAME_STATE
+
+        broken = [(n, self.problem.relaxed(own)) for n, own in self._shaken if differs(n, own)]
+        level = [run.state for run in self.runs if run is not best]
+        level += [
+            s for energy, s in self._dropped if energy - best.energy < self.problem.resolution
+        ]
+        found = [Rival(state) for state in level]
+        for numbers, state in self._met + broken:
+            if differs(numbers, state):
+                gap, coupling = two_levels(self.problem.model, best.state, state)
+                half, coupling = gap / 4, 2 * coupling
+                share = min(1.0, math.atan2(coupling, half))
+                found.append(Rival(state, gap, share, math.hypot(half, coupling) - half))
+        return found
 
     @property
     def is_tied(self) -> bool:

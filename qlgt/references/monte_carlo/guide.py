@@ -145,7 +145,25 @@ class Guide:
             if not (np.linalg.norm(residuals) < norm and trial[:_LENGTH].any()):
                 break
             best = trial
-        return Guide(sector, best)._widened()
+        guide = Guide(sector, best)._widened()
+        return guide if guide.neglect(fields) <= self.neglect(fields) else self
+
+    def neglect(self, fields: Array) -> float:
+        """How much too rare the guide makes any hop of these walkers; 1 if none is.
+
+        At strong coupling a hop to a state with ΣE² above the least by d has an amplitude of x/d or
+        more, and half will do. A guide that forbids a hop may show little noise, and be wrong.
+        """
+        sector = self.sector
+        if sector.coupling >= 1:
+            return 1.0
+        links, loops = fields[:, : sector.links], sector.raising[:, : sector.links]
+        across, excess = 2 * links @ loops.T, (links**2).sum(axis=1) - sector.least_squares
+        above = np.stack([across, -across], axis=1) + (loops * loops).sum(axis=1)
+        above = above + excess[:, None, None] + 2 * sector.coupling
+        least = sector.model.magnetic_coupling / 2 * sector.coupling / (2 * above)
+        with np.errstate(divide="ignore"):
+            return float((least / self.rates(fields)[..., : sector.plaquettes]).max(initial=1))
 
     def _widened(self) -> "Guide":
         """The guide with at least the ratio x/16 that a second unit of flux has to the first."""

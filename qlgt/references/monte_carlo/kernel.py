@@ -48,8 +48,9 @@ class Trail(NamedTuple):
     """What each step left, for each walker before the population was redrawn.
 
     `growth` is the logarithm of the mean weight, and `weights` sum to 1. `squares` is the step's
-    mean of ΣE² − `least_squares`. `marks`, unless it is empty, has the links' final fields and then
-    each plaquette's hops. The walker in place i of the next step is a copy of `parents[i]`.
+    mean of ΣE² − `least_squares`. `marks`, unless it is empty, has the step's mean of each link's
+    E, then of each E², and then each plaquette's hops. The walker in place i of the next step is a
+    copy of `parents[i]`.
     """
 
     growth: Array
@@ -127,6 +128,9 @@ def walk(fields: Array, rates: Array, hops: Hops, trail: Trail, rng: np.random.G
             total, squares = _scale(own, ones, ones, sums), -hops.least_squares
             for link in range(links):
                 squares += field[link] * field[link]
+            mark = marks[step, walker]
+            for link in range(links if marked else 0):
+                mark[link], mark[links + link] = field[link], field[link] * field[link]
             left, rate_integral, squares_integral = hops.step, 0.0, 0.0
             while True:
                 wait = min(rng.standard_exponential() / total, left)
@@ -142,6 +146,9 @@ def walk(fields: Array, rates: Array, hops: Hops, trail: Trail, rng: np.random.G
                     new = field[place] = old + (1 - 2 * lowers) * amounts[entry]
                     is_curl = int(place >= links)
                     squares += (new * new - old * old) * (1 - is_curl)
+                    if marked and not is_curl:
+                        mark[place] += (new - old) * left / hops.step
+                        mark[links + place] += (new * new - old * old) * left / hops.step
                     before = REACH + max(-REACH, min(REACH, old))
                     after = REACH + max(-REACH, min(REACH, new))
                     for other in range(starts[place], starts[place + 1]):
@@ -151,12 +158,10 @@ def walk(fields: Array, rates: Array, hops: Hops, trail: Trail, rng: np.random.G
                         own[1, q] *= local[is_curl, after, down] * inverse[is_curl, before, down]
                 total = _scale(own, gaussian[p, lowers], gaussian[p, 1 - lowers], sums)
                 if marked:
-                    marks[step, walker, links + p] += 1
+                    mark[2 * links + p] += 1
             weights[step, walker] = rate_integral - hops.electric * squares_integral
             highest = max(highest, weights[step, walker])
             mean_squares[step, walker] = squares_integral / hops.step
-            for link in range(links if marked else 0):
-                marks[step, walker, link] = field[link]
         norm = 0.0
         for walker in range(size):
             weights[step, walker] = np.exp(weights[step, walker] - highest)

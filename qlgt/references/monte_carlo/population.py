@@ -48,9 +48,9 @@ class Plan:
 
 
 def planned(sector: Sector, rng: np.random.Generator) -> Plan:
-    """The plan with the least noise, from any of the first guesses at the guide."""
+    """The plan with the least noise, from the first guesses at the guide that neglect no hop."""
     plans = [_fitted(guide, rng) for guide in Guide.first_guesses(sector)]
-    return min(plans, key=lambda plan: plan.noise)
+    return min(plans, key=lambda plan: (plan.guide.neglect(sector.shortest), plan.noise))
 
 
 def _fitted(guide: Guide, rng: np.random.Generator) -> Plan:
@@ -79,13 +79,21 @@ def _fitted(guide: Guide, rng: np.random.Generator) -> Plan:
 
 
 class Population:
-    """`marked` also measures each link and plaquette. `loops` has rows to add to a walker."""
+    """`marked` also measures each link and plaquette. `loops` has rows to add to a walker.
+
+    `side` is as in `Sector.starts`.
+    """
 
     def __init__(
-        self, plan: Plan, rng: np.random.Generator, marked: bool, loops: Mapping[str, Array]
+        self,
+        plan: Plan,
+        rng: np.random.Generator,
+        marked: bool,
+        loops: Mapping[str, Array],
+        side: float,
     ) -> None:
         self._plan, self._rng, self._marked, self._loops = plan, rng, marked, loops
-        self._fields = plan.guide.sector.starts(plan.walkers, rng)
+        self._fields = plan.guide.sector.starts(plan.walkers, rng, side)
         self._rates = plan.guide.rates(self._fields)
         self._growth = self._walk(2 * plan.lag).growth
         self._trail = self._walk(plan.lag, marked)
@@ -112,9 +120,8 @@ class Population:
         if self._marked:
             marks, weights = trail.marks[:-lag].reshape(weights.size, -1), weights.ravel()
             marks, weights = marks[weights > 0].astype(float), weights[weights > 0]
-            fields, hops = marks[:, :links], marks[:, links:]
-            sums |= {"field": weights @ fields, "field_squared": weights @ fields**2}
-            sums["hops"] = weights @ hops
+            means = np.split(weights @ marks, [links, 2 * links])
+            sums |= zip(("field", "field_squared", "hops"), means, strict=True)
         if self._loops:
             sums["loop_norm"] = factors[-1]
             sums["loops"] = factors[-1] * np.array([*map(self._side_walk, self._loops.values())])
@@ -127,6 +134,8 @@ class Population:
         """The weight that a copy of the population reaches in `lag` steps, after one of `loops`."""
         plan, rng, size = self._plan, self._rng, len(self._fields)
         ratios = plan.guide.loop_ratios(self._fields, loops)
+        # A loop and its reverse give the same amplitude, so count it where the walkers are common.
+        ratios = 2 / (ratios + 1 / ratios)
         parents = np.empty(size, np.int64)
         redraw(ratios.sum(axis=1) / ratios.sum(), rng.random(), parents)
         running = np.cumsum(ratios[parents], axis=1)
@@ -145,7 +154,8 @@ def _walked(
     marked: bool = False,
 ) -> Trail:
     shape = steps, len(fields)
-    marks = np.zeros((*shape, fields.shape[1] * marked), np.float32)
+    links = fields.shape[1] - len(hops.gaussian)
+    marks = np.zeros((*shape, (links + fields.shape[1]) * marked), np.float32)
     trail = Trail(np.empty(steps), np.empty(shape), np.empty(shape), marks, np.empty(shape, "i8"))
     walk(fields, rates, hops, trail, rng)
     return trail

@@ -27,6 +27,7 @@ _MARGIN = 1.2  # a run aims past its target, or it would tend to stop on a bar t
 _MOST_GROWTH, _WORK_PER_EVENT = 8, 2.0
 _DRIFT_SIGMAS, _MOST_DOUBLINGS = 4, 2
 _LEAST_EFFECTIVE_SHARE = 0.1
+_UNSEEN = 2  # events; with this in quadrature, two errors cover a Poisson mean at any count
 
 
 class Request(NamedTuple):
@@ -51,10 +52,17 @@ def sampled(model: QED, request: Request, seed: int) -> ReferenceResult:
         if not drifts or not doublings_left or work_left < 4 * run.work(FIRST_BLOCKS):
             break
         plan = dataclasses.replace(plan, lag=2 * plan.lag, walkers=2 * plan.walkers)
-    if drifts or run.effective_share() < _LEAST_EFFECTIVE_SHARE:
+    neglects = plan.guide.neglect(plan.guide.sector.shortest) > 1
+    if drifts or neglects or run.effective_share() < _LEAST_EFFECTIVE_SHARE:
         warn(
             "the Monte Carlo walkers did not settle on this problem, so its values may be further "
             "off than their error bars say"
+        )
+    elif run.is_split:
+        warn(
+            "the flux has several arrangements of nearly equal energy, and the Monte Carlo walkers "
+            "seldom pass between them; the error bars are widened where that shows, but fields and "
+            "loops may be further off"
         )
     return result
 
@@ -66,6 +74,7 @@ class _Run:
         paths = wilson_loops(lattice) if "wilson" in groups else {}
         self._loops = {s: self._sector.loops(paths[s]) for s in _WILSON_SIZES if s in paths}
         self._marked = bool({"plaquettes", "field", "field-squared"} & set(groups))
+        self.is_split = False  # whether the populations disagree
         self._rngs = rng.spawn(POPULATIONS)
         self._populations: dict[int, Population] = {}
         self._sums: list[list[Sums]] = [[] for _ in range(POPULATIONS)]
@@ -101,8 +110,10 @@ class _Run:
         def extend_one(part: slice) -> None:
             index = part.start
             if index not in self._populations:
-                rng = self._rngs[index]
-                self._populations[index] = Population(self._plan, rng, self._marked, self._loops)
+                rng, side = self._rngs[index], (index + 0.5) / POPULATIONS
+                self._populations[index] = Population(
+                    self._plan, rng, self._marked, self._loops, side
+                )
             self._sums[index] += [self._populations[index].block() for _ in range(blocks)]
 
         over_slices(extend_one, POPULATIONS, 1)
@@ -121,8 +132,15 @@ class _Run:
         table = np.array([[*other.values()] for other in others])
         if not np.isfinite(table).all():
             raise ConvergenceError("the Monte Carlo weights overflowed on this problem")
-        spreads = np.sqrt(len(parts) - 1) * table.std(axis=0)
-        errors = dict(zip(values, spreads.tolist(), strict=True))
+        unseen = [self._unseen(name, own, float(total["steps"])) for name, own in values.items()]
+        spreads = np.hypot(np.sqrt(len(parts) - 1) * table.std(axis=0), unseen)
+        # Populations that keep apart are in different states, and any of them may be the true one.
+        quarters = (len(parts) - 1) * table.reshape(POPULATIONS, FIRST_BLOCKS, -1)
+        between = quarters.mean(axis=1).std(axis=0, ddof=1)
+        within = quarters.var(axis=1, ddof=1).mean(axis=0) / FIRST_BLOCKS
+        apart = between**2 > _DRIFT_SIGMAS**2 * (within + POPULATIONS * np.square(unseen))
+        self.is_split = bool(apart.any())
+        errors = dict(zip(values, np.where(apart, between, spreads).tolist(), strict=True))
         drift, drift_error = abs(values.pop("drift")), errors.pop("drift")
         # What is left after the whole lag is at most about a quarter of its second half's change.
         drifts = drift > _DRIFT_SIGMAS * max(drift_error, errors["plaquette"] / 2)
@@ -136,6 +154,23 @@ class _Run:
             errors,
         )
         return result, drifts
+
+    def _unseen(self, name: str, value: float, steps: float) -> float:
+        """How far a value would move if the walk had met a few more rare states; and its rounding.
+
+        At strong coupling a whole run may meet none, and then its scatter says nothing of them.
+        """
+        plan, sector = self._plan, self._sector
+        group, _, size = name.rstrip("]").partition("[")
+        per_step = _UNSEEN / (steps * plan.walkers) if sector.coupling < 1 else 0.0
+        in_energy = per_step / plan.hops.step  # such a state changes a weight by about itself
+        if group.startswith("field"):  # these are summed in single precision
+            return in_energy / plan.hops.electric + abs(value) * float(np.finfo(np.float32).eps)
+        if group == "wilson" and size in self._loops:  # it is measured once in a block
+            return per_step * 2 * plan.lag / len(self._loops[size])
+        if group.endswith("energy"):
+            return in_energy + math.ulp(value)
+        return in_energy / (sector.model.magnetic_coupling * (1 if size else sector.plaquettes))
 
     def _values(self, sums: Sums) -> dict[str, float]:
         """The energy is the rate at which the weights grow, and ⟨□⟩ is what ⟨E²⟩ leaves of it."""

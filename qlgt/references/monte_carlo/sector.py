@@ -32,8 +32,9 @@ class Sector:
         self._with_curl = sparse.hstack([sparse.eye_array(self.links, dtype=np.int64), curl.T])
         self.raising = sparse.csr_array(curl @ self._with_curl)
         self.hops = self.by_stride(sparse.csr_array(sparse.vstack([self.raising, -self.raising])))
-        field = np.rint(shortest_strings(model)[1]).astype(np.int64)
-        self._shortest, self.least_squares = field @ self._with_curl, int(field @ field)
+        tilts = (1, -1) if self.coupling < _ROUGH else (0,)
+        ends = np.rint([shortest_strings(model, tilt=tilt)[1] for tilt in tilts]).astype(np.int64)
+        self.shortest, self.least_squares = ends @ self._with_curl, int(ends[0] @ ends[0])
         stiffness, modes = np.linalg.eigh((curl @ curl.T).toarray())
         moving = stiffness > 1e-9  # raising every plaquette of a closed surface changes nothing
         self.stiffness, self.modes = stiffness[moving], modes[:, moving]
@@ -54,9 +55,13 @@ class Sector:
             for part in (moves[:, : self.links], moves[:, self.links :])
         ]
 
-    def starts(self, count: int, rng: np.random.Generator) -> Array:
-        """Walkers that obey Gauss's law, and roughly follow the ground state."""
-        fields = np.tile(self._shortest, (count, 1))
+    def starts(self, count: int, rng: np.random.Generator, side: float = 0.5) -> Array:
+        """Walkers that obey Gauss's law, and roughly follow the ground state.
+
+        At strong coupling they may never pass from one of the shortest strings to another. So the
+        share `side` of them starts from the highest of those, and the rest from the lowest.
+        """
+        fields = self.shortest[np.where(np.arange(count) + 0.5 < side * count, -1, 0)]
         if self.coupling >= _ROUGH:
             widths = (self.coupling / (4 * self.stiffness)) ** 0.25
             wanted = rng.normal(size=(count, len(widths))) * widths - self.heights(fields[:1])
