@@ -19,7 +19,7 @@ from qlgt.model.theory import QED
 from qlgt.qubits.encode import encode
 from qlgt.references.base import classical_methods
 from qlgt.references.dmrg.method import Dmrg
-from qlgt.references.in_passing import QUICK_STATES
+from qlgt.references.in_passing import states_to_start
 from qlgt.references.monte_carlo.method import MonteCarlo
 from qlgt.references.uncertain import Uncertain
 from qlgt.support import checks
@@ -34,7 +34,6 @@ from qlgt.truncation.truncate import truncate
 
 _FARTHEST = 4  # by default, on lattices too large to diagonalise
 _ENERGY_PRECISION = 0.004  # by Monte Carlo, at beta = 1
-_LARGE_LATTICE_STATES = 16 * QUICK_STATES  # the effort of a reference beside DMRG or an ansatz
 Solver = Callable[[Hamiltonian], tuple[float, float]]
 
 
@@ -134,18 +133,19 @@ def static_potential(
         return StaticPotential(
             *_differences(pairs, energies), untruncated, classical_methods(method)
         )
+    count = checks.integer("layers", 1 if layers is None else layers, 1)
+    simulators: set[str] = set()
     solvers: dict[str, Solver] = {
         "exact": _diagonalised,
         "dmrg": partial(_swept, run_seed(seed), progress),
-        "local": partial(_trained, checks.integer("layers", 1 if layers is None else layers, 1)),
+        "local": partial(_trained, count, simulators),
     }
     basis = Auto() if basis is None else basis
 
     def solved(vacuum: Hamiltonian) -> list[Solved]:
         # The same registers as the vacuum's, so that most of their error cancels.
         same = dataclasses.replace(vacuum.basis, background=basis.background)
-        hams = (truncate(own, same) for own in (model, *pairs.values()))
-        by_model = dict(zip((model, *pairs.values()), hams, strict=True))
+        by_model = {own: truncate(own, same) for own in (model, *pairs.values())}
         energies = _at_each(model, pairs, lambda own: solvers[method](by_model[own]), progress)
         return [Solved(ham, *own) for ham, own in zip(by_model.values(), energies, strict=True)]
 
@@ -158,7 +158,7 @@ def static_potential(
             chosen = truncate(model, basis)
         vacuum, *charged = solved(chosen)
         progress(Event("comparing the potential with U(1)"))
-        effort = 0 if method == "exact" else _LARGE_LATTICE_STATES
+        effort = max(map(states_to_start, pairs.values()), default=0)
         errors = [own.bound for own in potential_excess(vacuum, charged, effort)]
     errors = [min(own, chosen.known_errors.get("potential", own)) for own in errors]
     found = StaticPotential(
@@ -168,7 +168,7 @@ def static_potential(
         vacuum.ham.basis.describe(),
     )
     _check(found, chosen, accuracy if method != "exact" else None)
-    return _of_the_ansatz(found, chosen) if method == "local" else found
+    return _of_the_ansatz(found, chosen, simulators) if method == "local" else found
 
 
 def _at_each(
@@ -218,9 +218,11 @@ def _check(found: StaticPotential, chosen: Hamiltonian, accuracy: float | None) 
             warn_of_poor_choice(chosen, {"potential": max(poor)})
 
 
-def _of_the_ansatz(found: StaticPotential, ham: Hamiltonian) -> StaticPotential:
+def _of_the_ansatz(
+    found: StaticPotential, ham: Hamiltonian, simulators: set[str]
+) -> StaticPotential:
     """The result with the local ansatz's methods, and its whole distance from U(1) as the error."""
-    methods = {"ansatz": "local", "simulator": "the ansatz's own energies", "reference": None}
+    methods = {"ansatz": "local", "simulator": " and ".join(sorted(simulators)), "reference": None}
     errors = found.truncation_errors["potential"]
     if errors is None or not ham.plaquette:
         warn(
@@ -265,10 +267,13 @@ def _diagonalised(ham: Hamiltonian) -> tuple[float, float]:
     return float(lowest_states(ham)[0][0]), 0.0
 
 
-def _trained(layers: int, ham: Hamiltonian) -> tuple[float, float]:
+def _trained(layers: int, simulators: set[str], ham: Hamiltonian) -> tuple[float, float]:
+    """The local ansatz's energy. What simulated it is added to `simulators`."""
     require_local(encode(ham), layers)
     state, _ = trained_state(ham, layers, silent)
-    return state.energy(state.angles), 0.0
+    energy = state.energy(state.angles)
+    simulators.add(state.method)
+    return energy, 0.0
 
 
 def _swept(seed: int, progress: Progress, ham: Hamiltonian) -> tuple[float, float]:

@@ -4,6 +4,7 @@ import contextlib
 
 from qlgt.model.theory import QED
 from qlgt.references.base import ReferenceResult
+from qlgt.references.choice import suits_monte_carlo
 from qlgt.references.monte_carlo.method import lowest_sector, plaquette_and_error
 from qlgt.references.monte_carlo.work import is_box, least_work
 from qlgt.references.uncertain import ByQuantity, Precision, Uncertain, shortfall
@@ -31,6 +32,12 @@ def untruncated_values(model: QED, precision: Precision, most_states: int) -> By
         with contextlib.suppress(ConvergenceError):
             found["gap"] = converged_gap(model, precision["gap"], each)
     return {name: found[name] for name in precision if name in found}
+
+
+def states_to_start(model: QED) -> int:
+    """The effort, as `most_states`, with which Monte Carlo can start, up to about half a minute."""
+    runs = least_work(model) / _QUICK_WORK if suits_monte_carlo(model) else 0
+    return int(QUICK_STATES * min(max(runs, 2), 64))
 
 
 def _ground_values(model: QED, precision: Precision, most_states: int) -> ByQuantity:
