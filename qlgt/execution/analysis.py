@@ -7,6 +7,7 @@ the scatter between twirls has beyond their shot noise.
 
 import dataclasses
 import itertools
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property, reduce
@@ -22,9 +23,10 @@ from qlgt.execution.scatter import Copies
 from qlgt.execution.term_by_term import Mean, Shots, TermByTerm
 from qlgt.support.errors import InputError, warn
 from qlgt.support.types import Array
-from qlgt.synthesis.measurement.readout import Readout
+from qlgt.synthesis.measurement.readout import Readout, TableProduct
 
 _FEWEST_KEPT = 2
+_FEW_SHOTS = 100  # that may all agree by chance; the error is then that of one more that differs
 _OBSERVABLES_AT_ONCE = 100
 Outcomes = dict[Any, Any]  # counts or marginals
 
@@ -98,6 +100,8 @@ class _Sample:
                     influence = (value - mean * weights) * (shots / total)
                     variance = sizes @ influence**2 / (shots * (shots - 1))
                     excess = copies.excess(influence, variance) if copies else 0.0
+                    if shots < _FEW_SHOTS and np.allclose(influence, 0, atol=1e-12):
+                        variance = (_span(part.products[name]) / shots) ** 2
                 results[name] = Mean(mean, variance, excess)
         return results
 
@@ -153,6 +157,13 @@ def _corrected(
     counts: Mapping[int, float], methods: Sequence[Mitigation], qubits: Sequence[int]
 ) -> Mapping[int, float]:
     return reduce(lambda own, method: method.correct_counts(own, qubits), methods, counts)
+
+
+def _span(products: Sequence[TableProduct]) -> float:
+    """A bound on how far the values of two outcomes can differ."""
+    return 2 * sum(
+        abs(c) * math.prod(abs(t).max() for t in tables.values()) for c, tables in products
+    )
 
 
 def _added(copies: Sequence[Outcomes]) -> Outcomes:

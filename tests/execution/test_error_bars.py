@@ -1,4 +1,4 @@
-"""Error bars under coherent noise and in forecasts, against real scatter and whole distributions."""
+"""Error bars under coherent noise and in forecasts, against real scatter and whole bit strings."""
 
 import numpy as np
 import pytest
@@ -52,6 +52,11 @@ def test_few_shots_still_have_several_twirls():
     run = qlgt.prepare_vqe(ising(3, 2), noise_model=coherent(0.1), shots=500, seed=1)
     tasks = [task for task in run._measurement.experiment().tasks if task.point == 0]
     assert len(tasks) == 4 * len({task._replace(shots=0) for task in tasks})
+
+
+def test_a_few_shots_that_all_agree_have_an_error_bar():
+    result = qlgt.vqe(ising(2, 2), shots=20, reference="none", seed=1)
+    assert 0 < result.plaquette_error < 0.2
 
 
 def nine_qubits():

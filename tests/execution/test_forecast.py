@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from helpers import DATA, STRIP, as_json, command, ignore_warnings
+from helpers import DATA, STRIP, as_json, command
 from qiskit import QuantumCircuit
 from qiskit.quantum_info import PTM, Pauli, SuperOp
 from qiskit_aer.noise.device import basic_device_gate_errors
@@ -143,7 +143,6 @@ def test_vqe_agrees_with_aers_noisy_shots(forecasting):
 
 
 @pytest.mark.slow
-@ignore_warnings
 def test_a_quench_agrees_with_aers_noisy_shots(forecasting):
     encoded = qlgt.encode(qlgt.truncate(qlgt.QED(STRIP, 1), qlgt.Electric(1)))
     run = qlgt.prepare_evolve(encoded, 0.8, 2, backend="fake_boston", shots=12_000, seed=2)
@@ -186,7 +185,6 @@ def test_a_stored_forecast_opens_warns_and_notices_damage(tmp_path):
 
 
 @pytest.mark.slow
-@ignore_warnings
 def test_thirty_qubits_on_a_fake_device(tmp_path):
     path = tmp_path / "job.json"
     result = as_json(f"{WIDE} --backend fake_boston --shots 6000 --seed 1 --job-file {path}")
@@ -197,7 +195,6 @@ def test_thirty_qubits_on_a_fake_device(tmp_path):
 
 
 @pytest.mark.slow
-@ignore_warnings
 def test_thirty_qubits_through_ibms_client(cloud):
     cloud.device = "boston"
     line = f"{WIDE} --backend ibm_mock --shots 2000 --seed 1 --mitigation readout"

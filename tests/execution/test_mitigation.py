@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from helpers import encoded, ignore_warnings
+from helpers import encoded
 from qiskit import QuantumCircuit
 from qiskit.circuit.library import get_standard_gate_name_mapping
 from qiskit.providers.fake_provider import GenericBackendV2
@@ -17,8 +17,6 @@ from qlgt.execution.device import resolve_device
 from qlgt.execution.mitigation.extrapolation import Extrapolation, folded
 from qlgt.execution.routing import check_target
 from qlgt.execution.samplers import on_device, sample_locally
-
-pytestmark = ignore_warnings
 
 
 def readout_noise():
@@ -128,6 +126,7 @@ def test_growth_on_a_device_needs_no_routing_and_stops_sooner_when_noisy():
 
 
 @pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:.*disagrees with the exact")
 def test_the_patchs_noise_is_the_whole_fake_devices():
     run = qlgt.prepare_vqe(
         encoded("electric"), "fake_guadalupe", mitigation="none", shots=60_000, seed=1
@@ -185,6 +184,7 @@ def noise_on(**rates):
     ],
     ids="-".join,
 )
+@pytest.mark.filterwarnings("ignore:.*disagrees with the exact")
 def test_the_noisiest_gates_run(rates):
     result = qlgt.vqe(
         encoded("electric"), noise_model=noise_on(**rates), mitigation="none", shots=2000, seed=1
@@ -198,6 +198,7 @@ def test_noise_that_cannot_act_is_refused_beside_noise_that_can(gate):
         resolve_device("aer", noise_on(sx=1e-4, cx=1e-4, **{gate: 0.1}))
 
 
+@pytest.mark.filterwarnings("ignore:the noise model names single couplers")
 def test_models_that_name_spare_gates_are_accepted():
     for model in (
         noise_on(h=1e-3, sx=1e-3, cx=0.01, cz=0.01, swap=0.01),

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from helpers import encoded, ignore_warnings
+from helpers import encoded
 from qiskit import QuantumCircuit
 from qiskit.quantum_info import SparsePauliOp, Statevector
 from qiskit_aer import AerSimulator
@@ -16,8 +16,6 @@ from qlgt.execution.forecast.outcomes import ALLOWANCE, forecast, with_shot_nois
 from qlgt.execution.mitigation.renormalisation import renormalised, twin_of
 from qlgt.execution.samplers import sample_locally
 from qlgt.synthesis.gates import two_qubit_gates
-
-pytestmark = ignore_warnings
 
 
 def two_levels(beta=1.4, sites=(4, 3)):
@@ -140,6 +138,7 @@ def test_a_routed_step_has_a_twin_in_either_basis(backend):
 
 
 @pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:the adapted basis holds only")
 def test_most_of_a_quenchs_bias_goes():
     options = {"steps": 5, "mitigation": "readout,renormalise", "seed": 1}
     qubits = two_levels(2, (3, 3))
@@ -160,6 +159,9 @@ def test_twins_are_the_default_only_where_they_are_sure_to_exist():
 
 
 @pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:no exact curve")
+@pytest.mark.filterwarnings("ignore:the adapted basis holds only")
+@pytest.mark.filterwarnings("ignore:no estimate of the truncation error")
 def test_a_quench_without_a_twin_is_extrapolated():
     qubits = two_levels(2, (6, 6))
     start = QuantumCircuit(qubits.num_qubits)

@@ -5,7 +5,7 @@ import math
 
 import numpy as np
 import pytest
-from helpers import CONVERGED, as_json, command, ignore_warnings
+from helpers import CONVERGED, as_json, command
 
 import qlgt
 from benchmarks.monte_carlo import VALUES, box_expansion, model_of
@@ -200,7 +200,6 @@ def test_a_scan_of_the_untruncated_theory(tmp_path):
 
 
 @pytest.mark.slow
-@ignore_warnings
 def test_a_vqe_scan_is_drawn_over_its_reference(tmp_path):
     def scan(**options):
         model, path = QED(Lattice(2, 2, "open")), tmp_path / "scan.jsonl"

@@ -66,8 +66,12 @@ def drawn_together(
     weights, axes = np.linalg.eigh(correlations)
     root = (axes * np.sqrt(weights.clip(min=0))) @ axes.T
     quantiles = norm.cdf(root @ rng.normal(size=size) / np.linalg.norm(root, axis=1))
-    counts = {bits: np.zeros(len(share), int) for bits, share in shares.items()}
-    for bits, drawn in counts.items():
-        for outcome, quantile in enumerate(quantiles[rows[bits]]):
-            drawn[outcome] = binom.ppf(quantile, shots - drawn.sum(), shares[bits][outcome])
-    return counts
+    starts, ends = np.array([(own.start, own.stop) for own in rows.values()]).T
+    counts, left = np.zeros(size, int), np.full(len(starts), shots)
+    chance = np.concatenate([*shares.values()])
+    for outcome in range((ends - starts).max()):
+        own = np.flatnonzero(starts + outcome < ends)
+        here = starts[own] + outcome
+        counts[here] = binom.ppf(quantiles[here], left[own], chance[here])
+        left[own] -= counts[here]
+    return {bits: counts[own] for bits, own in rows.items()}

@@ -104,12 +104,15 @@ def _joint(
     allowance: float,
 ) -> Marginals:
     """The distributions of pairs of supports, which may share bits; none if they are in doubt."""
+    allowance = max(allowance, ALLOWANCE / 400)  # a small run's share is too little for pairs
     unions = {pair: tuple(sorted(set(pair))) for pair in pairs}
     try:
         whole, found = _marginals(channels, task, sorted(set(unions.values())), noise, allowance)
     except TooLargeError:
         return {}
-    if found.error > DOUBTFUL:
+    # Terms that overlap can cancel in the variance, which magnifies every error.
+    overlap = any(len(pair) / 2 < len(bits) < len(pair) for pair, bits in unions.items())
+    if overlap and found.error > DOUBTFUL:
         return {}
     joint = {}
     for pair, bits in unions.items():
