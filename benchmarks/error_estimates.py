@@ -5,6 +5,7 @@ import warnings
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 
@@ -21,7 +22,7 @@ Truth = dict[str, tuple[float, float]]
 
 def main() -> None:
     warnings.simplefilter("ignore", qlgt.QlgtWarning)
-    judge(models(range(60)))
+    judge(models(range(40)))
     worst_potential()
 
 
@@ -101,20 +102,20 @@ def judge(models: Iterable[qlgt.QED]) -> None:
     print(f"\nmodels on which it said that it can't be checked: {unchecked}")
 
 
-def potential_errors(beta: float, basis: object) -> list[float]:
-    """V's relative error on 3×3 open sites, for each of the eight different pairs of sites."""
+@cache
+def potentials(beta: float, basis: object) -> np.ndarray:
+    """V on 3×3 open sites, for each of the eight different pairs of sites."""
     pairs = [((0, 0), site) for site in ((1, 0), (2, 0), (1, 1), (2, 1), (2, 2))]
     pairs += [((0, 1), site) for site in ((1, 1), (2, 1), (1, 0))]
     statics = [(), *(((*first, 1), (*second, -1)) for first, second in pairs)]
+    own = (qlgt.QED(qlgt.Lattice(3, 3, "open"), beta, static=static) for static in statics)
+    energies = [lowest_values(qlgt.truncate(model, basis), ["energy"])["energy"] for model in own]
+    return np.subtract(energies[1:], energies[0])
 
-    def potential(basis: object) -> np.ndarray:
-        own = (qlgt.QED(qlgt.Lattice(3, 3, "open"), beta, static=static) for static in statics)
-        energies = [
-            lowest_values(qlgt.truncate(model, basis), ["energy"])["energy"] for model in own
-        ]
-        return np.subtract(energies[1:], energies[0])
 
-    return abs(potential(basis) / potential(qlgt.Adapted(5, strength=1)) - 1).tolist()
+def potential_errors(beta: float, basis: object) -> np.ndarray:
+    """Their relative errors."""
+    return abs(potentials(beta, basis) / potentials(beta, qlgt.Adapted(5, strength=1)) - 1)
 
 
 def worst_potential() -> None:

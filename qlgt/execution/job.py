@@ -32,7 +32,7 @@ from qlgt.support.files import PathLike, naming_damage, read_document, write_doc
 from qlgt.support.progress import Event, Notice, Progress, silent
 from qlgt.support.provenance import package_versions
 
-FORMAT, FORMAT_VERSION = "qlgt-job", 2
+FORMAT, FORMAT_VERSION = "qlgt-job", 3
 _OWN_METHODS = {kind.name for kind in mitigations.BUILT_IN}
 
 
@@ -154,7 +154,10 @@ class Job:
             content |= {"simulation": self.simulation} if self.simulation else {}
             content |= {"marginals": _marginals_json(self.marginals)} if self.marginals else {}
             content |= {"calibration_id": self.calibration_id} if self.calibration_id else {}
-            write_document(self.path, FORMAT, FORMAT_VERSION, content)
+            # Only pairs of supports need version 3, so earlier releases read every other job.
+            supports = (bits for own in (self.marginals or {}).values() for bits in own)
+            has_pairs = any(bits != tuple(sorted(set(bits))) for bits in supports)
+            write_document(self.path, FORMAT, FORMAT_VERSION if has_pairs else 2, content)
 
     def _totals(self) -> list[Counter[int]]:
         totals: list[Counter[int]] = [Counter() for _ in self.experiment.tasks]

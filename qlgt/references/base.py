@@ -28,6 +28,7 @@ class ReferenceResult(Tabular):
         errors_are: "sigmas" for standard deviations, or "bounds" for estimated bounds.
         truncation_errors: The estimated distance of the energy, ⟨□⟩ and the condensate from
             U(1), or None where there is no estimate. `reference` fills it in.
+        methods: What made the values, as in every result; it follows from `method`.
 
     Examples:
         >>> qlgt.ReferenceResult("weak coupling", energy=-36.6, plaquette=0.957).plaquette_error
@@ -46,17 +47,16 @@ class ReferenceResult(Tabular):
     truncation_errors: dict[str, float | None] = field(
         default_factory=dict, repr=False, compare=False, kw_only=True
     )
+    methods: dict[str, str | None] = field(
+        default_factory=dict, repr=False, compare=False, kw_only=True
+    )
 
     def __post_init__(self) -> None:
+        checks.set_frozen(self, methods=self.methods | classical_methods(self.method))
         if self.plaquette is None:
             checks.set_frozen(self, plaquette_error=None)
         if self.flavour_numbers is None and (numbers := flavour_numbers(self.observables)):
             checks.set_frozen(self, flavour_numbers=[*map(round, numbers)])
-
-    @property
-    def methods(self) -> dict[str, str | None]:
-        """What made the values: this `reference`, and no `ansatz` or `simulator`."""
-        return classical_methods(self.method)
 
     def to_dict(self) -> dict[str, Any]:
         """The result as JSON values.
@@ -64,7 +64,7 @@ class ReferenceResult(Tabular):
         Returns:
             Every field, by its name; `flavour_numbers` only if flavours were named.
         """
-        values = vars(self) | {"methods": self.methods}
+        values = dict(vars(self))
         if self.flavour_numbers is None:
             del values["flavour_numbers"]
         return values

@@ -112,6 +112,9 @@ def test_layers_buy_accuracy():
 def test_the_potential(beta, potential):
     found = qlgt.static_potential(QED(OPEN, beta), Adapted(2), method="local", distances=3)
     assert found.potential == pytest.approx((potential,), rel=0.05)
+    error = abs(found.potential[0] - potential)
+    assert error / 1.5 < found.potential_errors[0] < 3 * error
+    assert found.methods == {"ansatz": "local", "simulator": "windows", "reference": None}
     pair, vacuum = (
         best_product_values(ham, {"energy": ham.terms})["energy"]
         for static in ([(3, 4, 1), (6, 4, -1)], [])

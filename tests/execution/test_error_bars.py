@@ -115,3 +115,4 @@ def test_a_forecast_run_keeps_its_covariances_in_the_job_file(monkeypatch, tmp_p
     assert result.simulation["method"] == "Pauli propagation"
     assert result.raw["plaquette"].error == pytest.approx(expected["raw_error"], rel=0.02)
     assert qlgt.collect(tmp_path / "job.json").plaquette_error == result.plaquette_error
+    assert '"format_version": 3' in (tmp_path / "job.json").read_text()

@@ -52,3 +52,9 @@ def test_checkpoint_version_1(tmp_path):
     )
     assert [energy for _, energy in result["history"]][:2] == before
     assert len(result["history"]) == 4
+
+
+def test_job_version_3_with_pairs(tmp_path):
+    result = as_json(f"collect {shutil.copy(DATA / 'job-v3.json', tmp_path)}")
+    assert result["plaquette"] == pytest.approx(0.7489136233232897, rel=1e-10)
+    assert result["plaquette_error"] == pytest.approx(0.00019394768186851194, rel=1e-10)
