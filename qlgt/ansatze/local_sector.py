@@ -131,7 +131,10 @@ def _with_all_links(ham: Hamiltonian) -> Hamiltonian:
 
 
 def _relaxing(ham: Hamiltonian, numbers: Numbers) -> Iterator[_Estimate]:
-    """exp(−τH) on a chain's bare state. The error is the spread of H, since dE/dτ = −2 Var H."""
+    """exp(−τH) on a chain's bare state.
+
+    The error is √(−dE/dτ) = √(2 Var H), which is just what a particle on one site has yet to gain.
+    """
     model, whole = ham.model, whole_lattice(MovePlan(ham, starting_levels(ham, numbers), 0))
     assert model.matter is not None
     terms = [whole.within(product_of(ham, term)) for term in ham.terms]
@@ -161,4 +164,4 @@ def _relaxing(ham: Hamiltonian, numbers: Numbers) -> Iterator[_Estimate]:
         state.weights = [own / own.sum() for own in state.weights]
         before, energy = energy, sum(means_in(state, terms))
         if done > 1:  # until then the rough training is closer
-            yield _Estimate(energy, math.sqrt(abs(before - energy) / (2 * step)))
+            yield _Estimate(energy, math.sqrt(abs(before - energy) / step))

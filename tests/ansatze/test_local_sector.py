@@ -12,6 +12,7 @@ from qlgt.ansatze.base import Training
 from qlgt.ansatze.local import Local, trained_state
 from qlgt.ansatze.local_sector import SectorSearch
 from qlgt.ansatze.local_state import trained_moves
+from qlgt.ansatze.local_training import train_moves
 from qlgt.exact.space import Space
 from qlgt.support.errors import collected_warnings
 from qlgt.support.progress import silent
@@ -52,14 +53,22 @@ def test_over_a_grid_of_chemical_potentials():
 
 
 @pytest.mark.slow
-def test_sixteen_sites():
-    """At μ = 2 DMRG gives −35.7247, against −35.6847 for (6, 10) and −35.6338 for (8, 8).
+def test_sixteen_sites_just_past_the_first_jump():
+    """DMRG gives −35.7247, against −35.6847 for (6, 10) and −35.6338 for (8, 8)."""
+    ham = two_flavours(16, 2)
+    assert SectorSearch(ham, silent).lowest(ham.model) == (7, 9)
 
-    At μ = 2.5 it gives (5, 11), where the rough training of (4, 12) promises far too much.
-    """
-    search = SectorSearch(two_flavours(16, 2), silent)
-    found = [search.lowest(two_flavours(16, mu).model) for mu in (2, 2.5)]
-    assert found == [(7, 9), (5, 11)]
+
+def test_a_rough_training_that_promises_too_much_is_found_out(monkeypatch):
+    """On 16 sites that of (4, 12) is too low by 10."""
+
+    def deceived(plan, progress, rough):
+        fit = train_moves(plan, progress, rough=rough)
+        return fit._replace(energies=[e - 10 * (sum(plan.start[::2]) == 1) for e in fit.energies])
+
+    monkeypatch.setattr("qlgt.ansatze.local_sector.train_moves", deceived)
+    search, model = SectorSearch(ham := two_flavours(4, 0), silent), ham.model
+    assert (search.roughly(model), search.lowest(model)) == ((1, 3), (2, 2))
 
 
 @pytest.mark.parametrize("sides", [4, (2, 2)], ids=str)
