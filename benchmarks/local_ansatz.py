@@ -7,7 +7,9 @@ import qlgt
 from benchmarks.measure import command, header, row, timed
 from qlgt.ansatze.base import Training
 from qlgt.ansatze.bond_state import best_product_values
-from qlgt.ansatze.local import Local
+from qlgt.ansatze.local import Local, trained_state
+from qlgt.hamiltonian.observables import main_observables
+from qlgt.support.progress import silent
 from qlgt.synthesis.gates import two_qubit_depth, two_qubit_gates
 
 VALUES = Path(__file__).parent.parent / "tests" / "data" / "large-reference-values.json"
@@ -36,6 +38,24 @@ def with_shots() -> None:
             f"{(product['energy'] - own['energy']) / (product['energy'] - case['energy']):.0%}",
             run.seconds,
             run.gigabytes,
+        )
+
+
+def against_product_state() -> None:
+    """Noiseless values on 10×10 sites. The gain is a share of the product state's excess energy."""
+    header("beta", "1 − ⟨□⟩", "product state", "its excess energy", "gained")
+    for case in (case for case in CASES if "open" in case["args"]):
+        beta, true = float(case["args"].split()[-1]), 1 - case["plaquette"]
+        ham = qlgt.truncate(qlgt.QED(LATTICE, beta), qlgt.Adapted(2))
+        state, wanted = trained_state(ham, 1, silent)[0], main_observables(ham)
+        own, product = state.values(wanted, state.angles), state.product_values(wanted)
+        excess, error = product["energy"] - case["energy"], case["energy_error"]
+        gain = (product["energy"] - own["energy"]) / excess
+        row(
+            beta,
+            *(off(1 - one["plaquette"], true) for one in (own, product)),
+            f"{excess:.4f} ± {error}",
+            f"{gain:.0%}" if excess > 5 * error else "unresolved",
         )
 
 
@@ -85,5 +105,6 @@ def potential_and_size() -> None:
 
 def main() -> None:
     with_shots()
+    against_product_state()
     with_layers()
     potential_and_size()

@@ -1,37 +1,111 @@
-"""The local ansatz with staggered fermions at beta = 1, against DMRG's energies."""
+"""The local ansatz with staggered fermions, against DMRG: its energy, and its flavours' numbers."""
+
+import dataclasses
+from collections import Counter
+
+import numpy as np
 
 import qlgt
 from benchmarks.measure import cpu_timed, header, row
 from qlgt.ansatze.base import Training
 from qlgt.ansatze.local import Local
+from qlgt.ansatze.local_sector import SectorSearch
+from qlgt.exact.bare import starting_levels
+from qlgt.references.dmrg.engine import silenced
+from qlgt.references.dmrg.run import Problem, Run
+from qlgt.support.errors import collected_warnings
+from qlgt.support.progress import silent
 from qlgt.synthesis.gates import two_qubit_depth, two_qubit_gates
 
 # Open sides, variables, mass, kappa, layers, and the energy of `qlgt reference --method dmrg`.
 CASES = (
-    ((4, 4), "all-links", 1, 0.5, 1, -11.83484),
-    ((4, 4), "all-links", 1, 0.5, 2, -11.83484),
     ((4, 4), "rotators", 1, 0.5, 1, -12.05069),
     ((4, 4), "rotators", 1, 0.5, 2, -12.05069),
+    ((4, 4), "rotators", 0.5, 1, 1, -14.11005),
+    ((4, 4), "all-links", 1, 0.5, 1, -11.83484),
+    ((4, 4), "all-links", 1, 0.5, 2, -11.83484),
+    ((4, 4), "all-links", 0.5, 1, 1, -13.86670),
     (50, "rotators", 1, 0.5, 1, -29.433782),
     (50, "all-links", 1, 0.5, 1, -29.433782),
     (50, "rotators", 1, 1, 1, -39.654531),
     (50, "rotators", 0.1, 1, 1, -26.801325),
 )
+# Sites, boundary, the two masses, kappa and beta.
+CHAINS = (
+    (8, "open", (0.5, 0.5), 1, 1),
+    (12, "open", (0.5, 0.5), 1, 1),
+    (16, "open", (0.5, 0.5), 1, 1),
+    (10, "open", (0, 0), 1, 0.5),
+    (14, "open", (0.1, 0.6), 1, 4),
+    (10, "open", (1, 1), 0.5, 1),
+    (9, "open", (0.2, 1), 1, 0.3),
+    (8, "periodic", (0.5, 0.5), 1, 1),
+)
+POTENTIALS = np.linspace(0, 5, 101)
 
 
-def main() -> None:
+def gains(cases=CASES) -> None:
+    """Shares of the energy between the bare vacuum and DMRG, at beta = 1."""
+    shares = "gain", "product state's gain", "gain beyond the product state"
     sizes = "qubits", "angles", "CX", "depth"
-    header("sites", "variables", "m, κ", "layers", "gain", *sizes, "CPU s to train", "to evaluate")
-    for sides, variables, mass, kappa, layers, dmrg in CASES:
+    header("sites", "variables", "m, κ", "layers", *shares, *sizes, "CPU s to train", "to evaluate")
+    for sides, variables, mass, kappa, layers, dmrg in cases:
         lattice, matter = qlgt.Lattice.of(sides, "open"), qlgt.Fermions(mass, kappa, 1, "staggered")
         model = qlgt.QED(lattice, matter=matter, variables=variables)
         task = Training(qlgt.encode(qlgt.truncate(model, qlgt.Electric(1))), 0)
         trained, training = cpu_timed(lambda n=layers, task=task: Local(n).train(task))
         state, circuit = trained.classical, trained.circuit
         energy, evaluating = cpu_timed(lambda state=state: state.energy(state.angles))
-        gain = (state.energy(None) - energy) / (state.energy(None) - dmrg)
+        bare, product = state.energy(None), state.product_values({"H": state.ham.terms})["H"]
+        pairs = (bare, energy), (bare, product), (product, energy)
         row(
-            *(lattice, variables, f"{mass}, {kappa}", layers, f"{gain:.1%}"),
+            *(lattice, variables, f"{mass}, {kappa}", layers),
+            *(f"{(start - end) / (start - dmrg):.1%}" for start, end in pairs),
             *(circuit.num_qubits, circuit.num_parameters),
             *(two_qubit_gates(circuit), two_qubit_depth(circuit), training, evaluating),
         )
+
+
+def sector_energies(ham: qlgt.Hamiltonian) -> dict[tuple[int, int], float]:
+    """By DMRG, in each sector that a positive μ of the second flavour may favour."""
+    total, sites, found = ham.model.particles, len(ham.model.lattice.sites), {}
+    with silenced():
+        problem = Problem(ham, 1, None)
+        for second in range(total // 2 - 1, min(total, sites) + 1):
+            numbers = total - second, second
+            run = Run(problem, tuple(starting_levels(ham, numbers)), lambda *_: None)
+            while run.error > 3e-3:
+                run.advance()
+            found[numbers] = run.energy
+    return found
+
+
+def flavour_numbers(chains=CHAINS) -> None:
+    """Over μ = 0 … 5. It only shifts a sector's energy, so each sector is solved once."""
+    outcomes = "right", "warned, right", "warned, wrong", "wrong", "rough training wrong"
+    header("sites", "masses", "κ", "beta", *outcomes)
+    for sites, boundary, (first, second), kappa, beta in chains:
+        matter = qlgt.Fermions(kappa=kappa, flavours=[first, second])
+        model = qlgt.QED(qlgt.Lattice.of(sites, boundary), beta, matter=matter)
+        ham, counts = qlgt.truncate(model, qlgt.Electric(1)), Counter()
+        search, energies = SectorSearch(ham, silent), sector_energies(ham)
+        for mu in POTENTIALS:
+            shifted = dataclasses.replace(matter, flavours=[first, (second, mu)])
+            own = dataclasses.replace(ham.model, matter=shifted)
+            true = min(energies, key=lambda numbers, mu=mu: energies[numbers] - mu * numbers[1])
+            with collected_warnings() as notes:
+                right = search.lowest(own) == true
+            counts["warned, " * bool(notes) + ("right" if right else "wrong")] += 1
+            counts["rough training wrong"] += search.roughly(own) != true
+        row(
+            f"{sites} {boundary}",
+            f"{first}, {second}",
+            kappa,
+            beta,
+            *map(counts.__getitem__, outcomes),
+        )
+
+
+def main() -> None:
+    gains()
+    flavour_numbers()
