@@ -116,7 +116,9 @@ class SectorSearch:
             yield from itertools.repeat(_Estimate(np.inf, 0.0))
         fit = train_moves(MovePlan(ham, list(start), 1, _SKETCH_ROUNDS), silent, rough=True)
         yield _Estimate(fit.energies[-1], 2 * fit.gain / sites)
-        yield from _relaxing(_with_all_links(ham), numbers)
+        for energy, error in _relaxing(_with_all_links(ham), numbers):
+            behind = energy > fit.energies[-1]  # then it has further to go than its slope shows
+            yield _Estimate(energy, error * (1 + behind))
 
 
 def _with_all_links(ham: Hamiltonian) -> Hamiltonian:
