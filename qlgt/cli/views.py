@@ -120,9 +120,11 @@ def _simulation(data: Data) -> str:
         )
     moved = f"a term by about {data['term_error']:.0e}" if data["term_error"] else "no probed term"
     cut = f"cut at {data['threshold']:.0e}, which moves {moved}"
+    apart = "\nsome error bars leave out the covariance of terms, and can be far off"
     return (
         f"simulated by {data['method']} of the device's gate, relaxation and readout errors; "
         f"{cut if data['threshold'] else 'nothing was cut'}"
+        f"{'' if data.get('covariance', True) else apart}"
     )
 
 

@@ -29,7 +29,9 @@ def stored_simulation(stored: dict[str, Any] | None) -> Simulation | None:
     if stored is None:
         return None
     if stored["method"] == METHOD:
-        return {"method": METHOD} | {key: float(stored[key]) for key in ("threshold", "term_error")}
+        figures = {key: float(stored[key]) for key in ("threshold", "term_error")}
+        remark = {} if stored.get("covariance", True) else {"covariance": False}
+        return {"method": METHOD} | figures | remark
     weights = float(stored["discarded_weight"]), float(stored["worst_bond_weight"])
     return summary([(int(stored["bond_dimension"]), *weights)]) | {"method": str(stored["method"])}
 

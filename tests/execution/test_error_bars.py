@@ -79,8 +79,11 @@ def test_a_forecast_has_the_error_bars_of_whole_bit_strings(prepared, monkeypatc
     experiment = run._measurement.experiment()
     noise = DeviceNoise(run._device.target, experiment.device_qubits)
 
+    said = []
+
     def errors():
-        chances = outcomes.forecast(experiment, noise, outcomes.ALLOWANCE).chances
+        chances, simulation = outcomes.forecast(experiment, noise, outcomes.ALLOWANCE)
+        said.append(simulation.get("covariance", True))
         point = analyse(experiment, outcomes.without_shot_noise(experiment.tasks, chances))[-1]
         return np.array([estimate.error for estimate in point.mitigated.values()])
 
@@ -91,6 +94,7 @@ def test_a_forecast_has_the_error_bars_of_whole_bit_strings(prepared, monkeypatc
     whole = errors()
     assert paired == pytest.approx(whole, rel=0.02)
     assert apart != pytest.approx(whole, rel=0.1)
+    assert said == [True, False, True]
 
 
 def test_drawn_shot_noise_keeps_each_law_and_the_covariance():

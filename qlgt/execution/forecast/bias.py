@@ -32,7 +32,7 @@ def forecast_bias(experiment: Experiment, device: Device, progress: Progress) ->
     simulation = max(noisy.simulation, ideal.simulation, key=lambda own: own["term_error"])
     check_forecast(simulation)
     return {
-        "simulation": simulation,
+        "simulation": noisy.simulation | simulation,
         "points": [
             {
                 name: {

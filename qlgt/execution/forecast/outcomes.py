@@ -52,6 +52,7 @@ def forecast(
     }
     chances: dict[int, Marginals] = {}
     found: list[Parities] = []
+    remark: dict[str, Any] = {}
     least = allowance / (4 * len(twirls))
     # The deepest circuit comes first, and so does a refusal.
     for task in sorted(twirls, key=costs.__getitem__, reverse=True):
@@ -66,12 +67,13 @@ def forecast(
         chances |= dict.fromkeys(own, shared)
         if errors and task.point >= 0 and len(supports) > 1:
             pairs = near_pairs(experiment.readouts, task.setting, _MOST_PRODUCTS)
-            chances[own[0]] = shared | (
-                _joint(channels, task, pairs, noise, share) if pairs else {}
-            )
+            joint = _joint(channels, task, pairs, noise, share) if pairs else {}
+            chances[own[0]] = shared | joint
+            if not joint:
+                remark = {"covariance": False}
     worst = max(found, key=lambda own: (own.error, own.threshold))
     simulation = {"method": METHOD, "threshold": worst.threshold, "term_error": worst.error}
-    return Forecast([chances[index] for index in range(len(tasks))], simulation)
+    return Forecast([chances[index] for index in range(len(tasks))], simulation | remark)
 
 
 def _twirls(tasks: Sequence[Task]) -> dict[Task, list[int]]:

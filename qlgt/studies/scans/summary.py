@@ -1,8 +1,6 @@
 """What a scan's tables show of a point, whichever release stored it."""
 
-from typing import NamedTuple
-
-from qlgt.studies.scans.store import Record
+from typing import Any, NamedTuple
 
 QUANTITIES = ("plaquette", "condensate", "energy", "gap")
 
@@ -13,7 +11,7 @@ class Value(NamedTuple):
     truncation_error: float | None
 
 
-def values_of(point: Record) -> dict[str, Value]:
+def values_of(point: dict[str, Any]) -> dict[str, Value]:
     """Those of the `QUANTITIES` that the point has. The gap counts if it was asked for."""
     values = point.get("observables", {}) | point
     errors = point.get("observable_errors", {})
@@ -27,7 +25,7 @@ def values_of(point: Record) -> dict[str, Value]:
     }
 
 
-def methods_of(point: Record) -> dict[str, str]:
+def methods_of(point: dict[str, Any]) -> dict[str, str]:
     """The ansatz, the simulator and the reference that ran, as far as the point tells."""
     released = {
         "ansatz": point.get("ansatz"),
