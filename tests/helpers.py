@@ -59,7 +59,12 @@ CATALOGUE = {
 
 each_model = pytest.mark.parametrize("name", CATALOGUE)
 each_encoding = pytest.mark.parametrize("encoding", ENCODINGS)
-ignore_warnings = pytest.mark.filterwarnings("ignore::qlgt.QlgtWarning")
+POOR, DEGENERATE = "is poor here", "the ground state is degenerate"
+
+
+def expecting(*phrases):
+    """Let the warnings that hold these phrases pass. Any other fails the test."""
+    return pytest.mark.filterwarnings(*(f"ignore:.*{own}:qlgt.QlgtWarning" for own in phrases))
 
 
 def hamiltonian(name):

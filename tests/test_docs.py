@@ -4,7 +4,7 @@ import re
 
 import nbformat
 import pytest
-from helpers import ROOT, command, ignore_warnings
+from helpers import ROOT, command
 from nbclient import NotebookClient
 
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -48,7 +48,6 @@ def test_a_changed_output_is_noticed():
 
 
 @pytest.mark.slow
-@ignore_warnings
 @pytest.mark.parametrize("page", WITH_EXAMPLES, ids=lambda page: page.name)
 def test_examples_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)

@@ -4,7 +4,7 @@ import json
 
 import numpy as np
 import pytest
-from helpers import as_json, ignore_warnings
+from helpers import POOR, as_json, expecting
 from qiskit import QuantumCircuit
 from qiskit.quantum_info import Statevector
 
@@ -18,7 +18,6 @@ from qlgt.optimisers.overlap_kernel import loss_and_gradient, pair_traces
 from qlgt.optimisers.tangent import vectors
 from qlgt.synthesis.simulate import sparse_state
 
-pytestmark = ignore_warnings
 SQUARE, STRIP = qlgt.Lattice(2, 2, "open"), qlgt.Lattice(3, 2, "open")
 FERMIONS, ELECTRIC = qlgt.Fermions(1, 1), qlgt.Electric(1)
 ON_SQUARE, ON_STRIP = qlgt.QED(SQUARE, matter=FERMIONS), qlgt.QED(STRIP, matter=FERMIONS)
@@ -143,6 +142,7 @@ def test_a_state_of_few_bit_strings_is_simulated_on_those():
 
 
 @pytest.mark.slow
+@expecting(POOR)
 def test_the_papers_torus_with_fermions_by_default():
     result, infidelity, _ = found(on_qubits(qlgt.QED(beta=1, matter=FERMIONS), qlgt.Auto(1)))
     assert infidelity < 0.01

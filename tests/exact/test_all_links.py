@@ -4,7 +4,7 @@ import itertools
 
 import pytest
 from all_links import AllLinks
-from helpers import STRIP, ignore_warnings
+from helpers import DEGENERATE, STRIP, expecting
 
 from qlgt import (
     QED,
@@ -84,7 +84,7 @@ def test_observables():
 
 
 @pytest.mark.slow
-@ignore_warnings
+@expecting(DEGENERATE)
 def test_moving_or_reflecting_charges_on_a_torus_changes_nothing():
     windings = itertools.product((-1, 0), repeat=2)
     lowest = min(AllLinks(3, 2, True, 0.4, 29, PAIR, winding=w).energy for w in windings)

@@ -7,7 +7,15 @@ import sys
 
 import numpy as np
 import pytest
-from helpers import STRIP, dense, each_model, hamiltonian, ignore_warnings, random_state
+from helpers import (
+    DEGENERATE,
+    STRIP,
+    dense,
+    each_model,
+    expecting,
+    hamiltonian,
+    random_state,
+)
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy.linalg import expm
@@ -79,7 +87,6 @@ def test_matrix_free_product_matches_the_matrix(name, inner, monkeypatch):
 
 
 @pytest.mark.slow
-@ignore_warnings
 @pytest.mark.parametrize(
     ("model", "basis", "count"),
     [
@@ -121,7 +128,6 @@ SWEPT = [  # each with a cutoff that gives some hundreds of states
 ]
 
 
-@ignore_warnings
 @pytest.mark.parametrize("seed", range(24))
 def test_iterative_solver_matches_a_dense_one_at_any_coupling(seed, monkeypatch):
     rng = np.random.default_rng(seed)
@@ -167,9 +173,9 @@ def test_degeneracy_is_announced():
         assert ground_state(truncate(mirrored, Electric(6))).degenerate
 
 
-@ignore_warnings
 @pytest.mark.parametrize("side", [2, 3])
 @pytest.mark.parametrize("far", [(1, 0), (0, 1), (1, 1)])
+@expecting(DEGENERATE)
 def test_sectors_that_only_the_truncation_splits_count_as_degenerate(side, far):
     model = QED(qlgt.Lattice(side, 2), 0.3, static=[(0, 0, 1), (*far, -1)])
     converged = sorted(

@@ -7,7 +7,7 @@ import json
 import numpy as np
 import pytest
 from all_links import AllLinks
-from helpers import DATA, PLAQUETTE, STRIP, as_json, command, dense, ignore_warnings, random_state
+from helpers import DATA, PLAQUETTE, STRIP, as_json, command, dense, random_state
 from scipy.sparse.linalg import expm_multiply
 
 import qlgt
@@ -25,9 +25,8 @@ def on_links(lattice, cutoff=1, beta=1.0, **options):
 
 
 @pytest.mark.parametrize("case", VALUES, ids=lambda case: case["args"])
-@ignore_warnings
 def test_reference_values(case, monkeypatch):
-    monkeypatch.setattr("qlgt.algorithms.ground.ground_error", lambda *_: None)
+    monkeypatch.setattr("qlgt.algorithms.ground.ground_errors", lambda *_, **__: {})
     found = as_json(f"exact {case['args']}")
     assert found["energy"] == pytest.approx(case["energy"], abs=1e-8)
     assert found["plaquette"] == pytest.approx(case["plaquette"], abs=1e-8)
@@ -73,7 +72,6 @@ def test_the_states_are_those_that_obey_gauss_law_in_order(lattice, matter, stat
         ((2, 2), True, 1, 8, -1, [(0, 0, 1), (1, 0, -1)]),
     ],
 )
-@ignore_warnings
 def test_local_signs_give_plain_fermions(sides, periodic, cutoff, budget, charge, static):
     plain, signless = (
         AllLinks(*sides, periodic, 0.9, budget, static, kind, 0.3, 1.1, charge, True, cutoff=cutoff)

@@ -6,7 +6,7 @@ import pickle
 
 import numpy as np
 import pytest
-from helpers import DATA, as_json, command, dense, ignore_warnings
+from helpers import DATA, DEGENERATE, as_json, command, dense, expecting
 from plain_lattice import plain_hamiltonian
 
 import qlgt
@@ -26,7 +26,7 @@ def lowest(model, cutoff):
 
 @pytest.mark.parametrize("case", STORED, ids=lambda case: case["args"])
 def test_stored_values(case, monkeypatch):
-    monkeypatch.setattr("qlgt.algorithms.ground.ground_error", lambda *_: None)
+    monkeypatch.setattr("qlgt.algorithms.ground.ground_errors", lambda *_, **__: {})
     found = as_json(f"exact {case['args']}")
     assert found["energy"] == pytest.approx(case["energy"], abs=1e-8)
     assert found["plaquette"] == pytest.approx(case.get("plaquette"), abs=1e-8)
@@ -62,7 +62,6 @@ def test_all_links_have_the_whole_spectrum_of_plain_fermions(
     assert lowest_states(ham, 4)[0] == pytest.approx(levels[:4], abs=1e-8)
 
 
-@ignore_warnings
 @pytest.mark.parametrize("variables", ["rotators", "links"])
 @pytest.mark.parametrize(
     ("sides", "boundary", "beta", "matter", "static", "cutoffs"),
@@ -119,7 +118,7 @@ def test_an_open_chain_without_a_coupling_holds_free_fermions(sites, flavours, v
     assert lowest(model, 4) == pytest.approx(free, abs=1e-6)
 
 
-@ignore_warnings
+@expecting(DEGENERATE)
 def test_equal_flavours_keep_whole_numbers_at_a_level_crossing():
     model = QED(Lattice.of(4, "open"), matter=Fermions(flavours=[0.2, 0.2]), static=[(1, -1)])
     result = qlgt.ground_state(truncate(model))

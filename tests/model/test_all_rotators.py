@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from helpers import CONVERGED, STRIP, ignore_warnings
+from helpers import CONVERGED, DEGENERATE, POOR, STRIP, expecting
 
 import qlgt
 from qlgt import QED, Adapted, Auto, Electric, Fermions, Lattice, Magnetic, ground_state, truncate
@@ -36,8 +36,8 @@ def test_the_hamiltonian_is_local_and_translation_invariant(basis):
     assert moved(0, 0) == moved(1, 0) == moved(0, 1)
 
 
-@ignore_warnings
 @pytest.mark.parametrize("options", [{}, {"static": PAIR}, {"winding": (1, 0)}], ids=str)
+@expecting(DEGENERATE)
 def test_ground_energies_converge_to_those_of_rotators(options):
     true = ground_state(truncate(QED(beta=0.8, **options), Electric(6))).energy
     model = all_rotators(beta=0.8, **options)
@@ -86,7 +86,6 @@ def test_the_plaquettes_inside_a_loop_shift_the_field_along_it(variables, bounda
             assert field.tolist() == [path.get(link, 0) for link in lattice.links]
 
 
-@ignore_warnings
 def test_the_automatic_resolution_is_the_best_one():
     def error(basis):
         return abs(ground_state(truncate(all_rotators(beta=10), basis)).plaquette - CONVERGED[10])
@@ -101,8 +100,8 @@ def test_register_cells():
 
 
 @pytest.mark.slow
-@ignore_warnings
 @pytest.mark.parametrize("basis", [Auto(1), Adapted(2, strength=1)], ids=str)
+@expecting(POOR)
 def test_centring_makes_the_place_of_the_charges_irrelevant(basis):
     pairs = [[(x, y, 1), ((x + 1) % 3, y, -1)] for x, y in [(0, 0), (2, 2), (1, 1)]]
     models = [all_rotators(Lattice(3, 3), 1.2, static=pair) for pair in pairs]

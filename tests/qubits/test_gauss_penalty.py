@@ -2,14 +2,13 @@
 
 import numpy as np
 import pytest
-from helpers import PLAQUETTE, STRIP, ignore_warnings
+from helpers import PLAQUETTE, STRIP
 from scipy.sparse.csgraph import connected_components
 
 import qlgt
 from qlgt import QED, Bosons, Electric, Fermions, Lattice, encode, truncate
 from qlgt.qubits.encoded import Observable
 
-pytestmark = ignore_warnings
 CHAIN = Lattice.of(3, "open")
 
 

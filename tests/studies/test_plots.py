@@ -155,7 +155,6 @@ def test_a_reference_s_lattice_is_recognised_from_its_fields(sides, boundary):
     assert qlgt.plot(result).axes
 
 
-@pytest.mark.filterwarnings("ignore::qlgt.QlgtWarning")
 def test_a_chain_shows_its_field_and_charge():
     chain, static = qlgt.Lattice.of(6, "open"), [(1, 1), (4, -1)]
     ham = qlgt.truncate(qlgt.QED(chain, matter=qlgt.Fermions(1), static=static))

@@ -4,7 +4,7 @@ import json
 
 import numpy as np
 import pytest
-from helpers import PLAQUETTE, STRIP, ignore_warnings, random_state
+from helpers import PLAQUETTE, STRIP, random_state
 
 import qlgt
 from qlgt import QED, Bosons, Electric, Fermions, Lattice, encode, truncate
@@ -14,7 +14,6 @@ from qlgt.synthesis.measurement.plan import measurement_plan, standard_observabl
 from qlgt.synthesis.measurement.readout import Readout
 from qlgt.synthesis.simulate import final_state
 
-pytestmark = ignore_warnings
 MODELS = {
     "strip": (STRIP, None, [(0, 0, 1), (2, 1, -1)], 1, "gray"),
     "fermions": (PLAQUETTE, Fermions(0.3, 1.1, -1), [], 1, "gray"),

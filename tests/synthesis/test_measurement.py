@@ -5,7 +5,7 @@ import json
 
 import numpy as np
 import pytest
-from helpers import each_encoding, each_model, encoded, ignore_warnings, random_state
+from helpers import each_encoding, each_model, encoded, random_state
 from mixed_basis import MIXTURES, angles, mixed
 
 import qlgt
@@ -81,7 +81,6 @@ def test_shots_go_where_the_variance_is():
 
 
 @pytest.mark.slow
-@ignore_warnings
 @pytest.mark.parametrize(
     ("name", "mitigation"), [("electric", "none"), ("magnetic", "none"), ("magnetic", "all")]
 )

@@ -2,19 +2,19 @@
 
 import numpy as np
 import pytest
-from helpers import as_json, command, ignore_warnings
+from helpers import POOR, as_json, command, expecting
 
 import qlgt
 from qlgt import QED, Adapted, Auto, Electric, Lattice, Magnetic, encode, ground_state, truncate
 from qlgt.model.gauss import fixed_field, register_cells, solve_gauss_law
 
-pytestmark = ignore_warnings
 BASES = pytest.mark.parametrize("basis", [Auto(1), Adapted(2), Adapted(3)], ids=str)
 
 
 @pytest.mark.slow
 @BASES
 @pytest.mark.parametrize("seed", range(6))
+@expecting(POOR)
 def test_mirror_images_have_one_energy(basis, seed):
     rng = np.random.default_rng(seed)
     nx, ny = [(3, 3), (4, 3), (3, 2)][seed % 3]
@@ -33,6 +33,7 @@ def test_mirror_images_have_one_energy(basis, seed):
 
 @BASES
 @pytest.mark.parametrize("beta", [0.4, 1, 8])
+@expecting(POOR)
 def test_a_symmetric_pair_draws_a_symmetric_flux(basis, beta):
     def flux(sides, *static):
         model = QED(Lattice(*sides, "open"), beta, static=static)
@@ -79,6 +80,7 @@ def test_the_potential_on_one_qubit_per_plaquette(beta, potential):
 @pytest.mark.parametrize(
     "basis", [Electric(1, background="centred"), Magnetic(1, 3, background="centred"), Adapted(3)]
 )
+@expecting("basis holds only")
 def test_circuits_on_centred_registers(basis):
     model = QED(Lattice(3, 2, "open"), 2, static=[(0, 1, 1), (2, 0, -1)])
     encoded = encode(truncate(model, basis))

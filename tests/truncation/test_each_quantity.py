@@ -4,7 +4,15 @@ import re
 
 import numpy as np
 import pytest
-from helpers import CONVERGED, PLAQUETTE, STRIP, as_json, command, ignore_warnings
+from helpers import (
+    CONVERGED,
+    PLAQUETTE,
+    POOR,
+    STRIP,
+    as_json,
+    command,
+    expecting,
+)
 from plain_lattice import plain_hamiltonian
 
 import qlgt
@@ -132,8 +140,8 @@ def test_the_errors_of_a_lattice_that_was_not_diagonalised():
 
 
 @pytest.mark.slow
-@ignore_warnings
 @pytest.mark.parametrize("seed", range(2000, 2004))
+@expecting(POOR)
 def test_each_estimate_on_random_models(seed):
     for model in random_model(seed, ("2x2 open", "3x2 open"), ("3x2 open",)), random_chain(seed):
         truth = true_values(model, 20_000)

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from helpers import command, ignore_warnings
+from helpers import DEGENERATE, POOR, command, expecting
 from plain_lattice import plain_hamiltonian
 from scipy.sparse.linalg import expm_multiply
 
@@ -26,8 +26,8 @@ def energy(ham):
     return lowest_states(ham)[0][0]
 
 
-@ignore_warnings
 @pytest.mark.parametrize("seed", [2, 11, 12])
+@expecting(POOR, DEGENERATE)
 def test_estimates_on_cylinders_and_the_cube(seed):
     model = random_other_model(seed)
     true, doubt = plain_value(model, 20_000)

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from helpers import STRIP, as_json, command, ignore_warnings
+from helpers import STRIP, as_json, command
 
 import qlgt
 from benchmarks.error_estimates import potential_errors
@@ -25,7 +25,6 @@ def test_a_pair_costs_its_coulomb_energy(beta, cutoff, site, share):
     assert pair["energy"] - as_json(line)["energy"] == pytest.approx(share / beta, rel=1e-3)
 
 
-@ignore_warnings
 @pytest.mark.parametrize(
     "options",
     [

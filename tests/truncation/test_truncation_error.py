@@ -6,7 +6,7 @@ import re
 
 import numpy as np
 import pytest
-from helpers import CONVERGED, STRIP, as_json, command, ignore_warnings
+from helpers import CONVERGED, DEGENERATE, POOR, STRIP, as_json, command, expecting
 
 import qlgt
 from benchmarks.random_models import plain_value, random_model
@@ -25,8 +25,8 @@ def test_the_untruncated_value(beta, value):
 
 
 @pytest.mark.slow
-@ignore_warnings
 @pytest.mark.parametrize("seed", range(1000, 1012))
+@expecting(POOR, DEGENERATE)
 def test_estimates_and_accuracy_on_random_models(seed):
     model = random_model(seed, with_matter=("2x2 open", "3x2 open"))
     true, doubt = plain_value(model, 60_000)
@@ -123,7 +123,6 @@ def test_accuracy_stands_in_place_of_a_basis(other):
 
 
 @pytest.mark.slow
-@ignore_warnings
 def test_vqe_is_judged_by_one_minus_the_plaquette_too():
     line = "vqe --beta 100 -l 2 --backend statevector --seed 1"
     assert "the plaquette" in command(f"{line} --max-gates 0")[2]
