@@ -210,10 +210,15 @@ class Ladder:
         return abs(history[-1] - value) + _doubt(history, left_out) + self.rounding / 2
 
     def may_stop(self, index: int) -> bool:
-        """With matter or excited states, the first rungs can rest at a level that isn't lowest."""
-        is_safe = not self.model.matter and self._count == 1
-        is_whole = self.rung(index).left_out < _ROUNDING
-        return is_safe or is_whole or _FIRST_BUDGET << index >= _CHEAP_BUDGET
+        """Whether a rung is past those on which values stand still before they have converged.
+
+        They do while each register has two orbitals, and with matter or excited states the first
+        rungs can rest at a level that isn't the lowest.
+        """
+        least = _FEWEST_ORBITALS ** len(self.ham.gauge_registers)
+        if self.model.matter or self._count > 1:
+            least = max(least, _CHEAP_BUDGET)
+        return _FIRST_BUDGET << index >= least or self.rung(index).left_out < _ROUNDING
 
     def energy_floor(self, index: int) -> float:
         """A rung's energy, less as much again as the last two rungs have gained."""

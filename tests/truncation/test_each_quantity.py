@@ -127,6 +127,16 @@ def test_the_orbitals_do_not_rest_on_a_higher_level():
     assert abs(found.value - true) <= found.doubt + 1e-4 < 0.006
 
 
+def test_two_orbitals_per_register_do_not_pass_for_convergence():
+    model = QED(Lattice(4, 4, "open"))
+    true = qlgt.reference(model, "monte-carlo").plaquette
+    found = converged(model, {"plaquette": lambda _: 0.002}, 1 << 15)["plaquette"]
+    assert abs(found.value - true) < found.doubt + 6e-4 < 0.003
+    assert ground_state(truncate(model, Auto(accuracy=0.005))).plaquette == pytest.approx(
+        true, abs=0.005
+    )
+
+
 @pytest.mark.slow
 def test_the_errors_of_a_lattice_that_was_not_diagonalised():
     ham = truncate(QED(Lattice(5, 5, "open"), 1), Adapted(2))
