@@ -82,8 +82,8 @@ def _exact_view(data: views.Data) -> views.View:
 
 def classical_view(data: views.Data, heading: str, rows: list[tuple[str, Any]]) -> views.View:
     """The rows under the method's name, with their truncation errors, and then any potential."""
-    errors = {name: e for name, e in data["truncation_errors"].items() if name != "potential"}
-    table = beside_truncation_errors((("", data["methods"]["reference"]), rows), errors)
+    header = "", data["methods"]["reference"]
+    table = beside_truncation_errors((header, rows), data["truncation_errors"])
     return [heading, views.table(*table), *potential_view(data)]
 
 

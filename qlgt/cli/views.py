@@ -166,10 +166,7 @@ def vqe(data: Data) -> View:
     rows = [(name, *(column.get(name) for column in columns.values())) for name in columns["VQE"]]
     if data["exact"]:
         rows.append(("fidelity", data["fidelity"] and f"{data['fidelity']:.5f}"))
-    truncation_errors = {
-        name: e for name, e in data["truncation_errors"].items() if name != "potential"
-    }
-    values = beside_truncation_errors((("", *columns), rows), truncation_errors)
+    values = beside_truncation_errors((("", *columns), rows), data["truncation_errors"])
     return [heading(data), _run_summary(data), "", table(*values, 7)]
 
 

@@ -28,6 +28,11 @@ def is_marginals(outcomes: Mapping[Any, Any]) -> bool:
     return isinstance(next(iter(outcomes)), tuple)
 
 
+def is_pair(bits: tuple[int, ...]) -> bool:
+    """Whether a key of `Marginals` holds two supports, since one support's bits only rise."""
+    return bits != tuple(sorted(set(bits)))
+
+
 def covariances(
     marginals: Marginals, supports: Iterable[tuple[int, ...]]
 ) -> Iterator[tuple[tuple[int, ...], tuple[int, ...], Array]]:
@@ -54,7 +59,7 @@ class Task(NamedTuple):
 
     def total_of(self, bits: tuple[int, ...]) -> int:
         """What a forecast's counts of these bits add up to."""
-        return self.shots if bits == tuple(sorted(set(bits))) else _PAIR_TOTAL
+        return _PAIR_TOTAL if is_pair(bits) else self.shots
 
 
 @dataclass(frozen=True, eq=False)

@@ -18,7 +18,7 @@ from qlgt.execution.device import Device, resolve_device
 from qlgt.execution.devices.base import Counts
 from qlgt.execution.devices.remote import IBMDevice
 from qlgt.execution.errors import JobFailedError, ServiceError
-from qlgt.execution.experiment import Experiment, Marginals, is_marginals
+from qlgt.execution.experiment import Experiment, Marginals, is_marginals, is_pair
 from qlgt.execution.mitigation import choice as mitigations
 from qlgt.execution.samplers import on_device, sample_locally, sample_task
 from qlgt.execution.simulation import (
@@ -155,8 +155,7 @@ class Job:
             content |= {"marginals": _marginals_json(self.marginals)} if self.marginals else {}
             content |= {"calibration_id": self.calibration_id} if self.calibration_id else {}
             # Only pairs of supports need version 3, so earlier releases read every other job.
-            supports = (bits for own in (self.marginals or {}).values() for bits in own)
-            has_pairs = any(bits != tuple(sorted(set(bits))) for bits in supports)
+            has_pairs = any(is_pair(bits) for own in self.marginals.values() for bits in own)
             write_document(self.path, FORMAT, FORMAT_VERSION if has_pairs else 2, content)
 
     def _totals(self) -> list[Counter[int]]:

@@ -26,9 +26,13 @@ def beside_truncation_errors(table: Table, errors: Mapping[str, float | None]) -
     header, rows = table
     if not errors:
         return table
-    cells = {name: estimated(error) for name, error in errors.items()}
-    padded = ([*row, *[""] * (len(header) - len(row)), cells.get(str(row[0]), "")] for row in rows)
-    return [*header, "truncation error"], [*padded]
+
+    def beside(row: Sequence[object]) -> list[object]:
+        name = str(row[0])
+        cell = estimated(errors[name]) if name in errors else ""
+        return [*row, *[""] * (len(header) - len(row)), cell]
+
+    return [*header, "truncation error"], [*map(beside, rows)]
 
 
 def _cell(value: object) -> str:
