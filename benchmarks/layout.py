@@ -9,11 +9,11 @@ from qiskit.transpiler import Target, generate_preset_pass_manager
 import qlgt
 from benchmarks.measure import cpu_timed, header, row
 from benchmarks.swap_networks import swap_networks
-from qlgt.execution.device import resolve_device
-from qlgt.execution.embedding.bonds import with_rzz
-from qlgt.execution.layouts import final_positions, initial_positions
-from qlgt.execution.patch import healthy_couplers, restricted, summed_error
+from qlgt.devices.choice import resolve_device
+from qlgt.devices.patch import healthy_couplers, restricted, summed_error
+from qlgt.routing.bonds import with_rzz
 from qlgt.synthesis.gates import two_qubit_depth, two_qubit_gates
+from qlgt.synthesis.layouts import final_positions, initial_positions
 
 TWO_LEVELS, CUTOFF_ONE = ("2 levels", qlgt.Adapted(2)), ("l = 1", qlgt.Electric(1))
 CASES = (

@@ -6,8 +6,8 @@ from pathlib import Path
 import qlgt
 from benchmarks.measure import command, header, row, timed
 from qlgt.ansatze.base import Training
-from qlgt.ansatze.bond_state import best_product_values
-from qlgt.ansatze.local import Local, trained_state
+from qlgt.ansatze.local.ansatz import Local, trained_state
+from qlgt.ansatze.local.bonds import best_product_values
 from qlgt.hamiltonian.observables import main_observables
 from qlgt.support.progress import silent
 from qlgt.synthesis.gates import two_qubit_depth, two_qubit_gates

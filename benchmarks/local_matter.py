@@ -8,8 +8,8 @@ import numpy as np
 import qlgt
 from benchmarks.measure import cpu_timed, header, row
 from qlgt.ansatze.base import Training
-from qlgt.ansatze.local import Local
-from qlgt.ansatze.local_sector import SectorSearch
+from qlgt.ansatze.local.ansatz import Local
+from qlgt.ansatze.local.sector import SectorSearch
 from qlgt.exact.bare import starting_levels
 from qlgt.references.dmrg.engine import silenced
 from qlgt.references.dmrg.run import Problem, Run

@@ -10,8 +10,8 @@ from qiskit_aer.noise import NoiseModel, coherent_unitary_error
 import qlgt
 from benchmarks.generic_route import zero_padded
 from benchmarks.measure import header, row
-from qlgt.execution.analysis import analyse
-from qlgt.execution.samplers import sample_locally
+from qlgt.experiments.analysis import analyse
+from qlgt.jobs.samplers import sample_locally
 from qlgt.qubits.by_register import ByRegister
 from qlgt.support.types import Array
 from qlgt.synthesis.measurement.plan import measurement_plan, standard_observables

@@ -16,9 +16,9 @@ from qiskit.transpiler.passes.routing.commuting_2q_gate_routing import (
     SwapStrategy,
 )
 
-from qlgt.execution.embedding.bonds import BondLayers, bond_layers
-from qlgt.execution.layouts import set_layout
-from qlgt.execution.patch import DEAD, Pair, best_chain, coupler_errors
+from qlgt.devices.patch import DEAD, Pair, best_chain, coupler_errors
+from qlgt.routing.bonds import BondLayers, bond_layers
+from qlgt.synthesis.layouts import set_layout
 
 LAYERS, MOVES = 24, 4_000_000
 

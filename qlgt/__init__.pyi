@@ -8,14 +8,12 @@ from .algorithms.trotter import compile_trotter as compile_trotter
 from .algorithms.trotter import trotter as trotter
 from .algorithms.vqe import prepare_vqe as prepare_vqe
 from .algorithms.vqe import vqe as vqe
-from .ansatze.layered import layered_ansatz as layered_ansatz
+from .ansatze.local.layered import layered_ansatz as layered_ansatz
 from .bases.adapted import Adapted as Adapted
 from .bases.auto import Auto as Auto
 from .bases.electric import Electric as Electric
 from .bases.magnetic import Magnetic as Magnetic
-from .execution.export import save_circuit as save_circuit
-from .execution.routing import map_observable as map_observable
-from .execution.routing import transpile as transpile
+from .export.files import save_circuit as save_circuit
 from .hamiltonian.hamiltonian import Hamiltonian as Hamiltonian
 from .model.lattice import Lattice as Lattice
 from .model.matter import Bosons as Bosons
@@ -24,6 +22,8 @@ from .model.theory import QED as QED
 from .qubits.encode import encode as encode
 from .qubits.encode import pauli as pauli
 from .qubits.encoded import Encoded as Encoded
+from .routing.transpile import map_observable as map_observable
+from .routing.transpile import transpile as transpile
 from .runs.prepared import PreparedRun as PreparedRun
 from .runs.prepared import collect as collect
 from .runs.results import QuenchResult as QuenchResult
@@ -55,8 +55,8 @@ from .algorithms.estimate import estimate as estimate
 from .ansatze.base import Ansatz as Ansatz
 from .bases.register import Basis as Basis
 from .bases.register import Register as Register
-from .execution.devices.base import Device as Device
-from .execution.mitigation.base import Mitigation as Mitigation
+from .devices.base import Device as Device
+from .mitigation.base import Mitigation as Mitigation
 from .qubits.codes import Code as Code
 from .references.base import Reference as Reference
 from .references.base import ReferenceResult as ReferenceResult

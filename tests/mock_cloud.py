@@ -24,9 +24,9 @@ from qiskit.quantum_info import Statevector
 from qiskit_ibm_runtime.accounts.account import Account
 from qiskit_ibm_runtime.api.auth import CloudAuth
 
-from qlgt.execution.forecast.channels import as_channels
-from qlgt.execution.forecast.noise import DeviceNoise
-from qlgt.execution.forecast.parities import parities
+from qlgt.simulate.forecast.channels import as_channels
+from qlgt.simulate.forecast.noise import DeviceNoise
+from qlgt.simulate.forecast.parities import parities
 
 TOKEN = "made-up-token"
 
@@ -140,7 +140,7 @@ class Cloud:
             lambda adapter, request, **_: self._transport(adapter, request),
         )
         for module in ("guard", "ibm"):
-            monkeypatch.setattr(f"qlgt.execution.{module}.time", SimpleNamespace(sleep=self._sleep))
+            monkeypatch.setattr(f"qlgt.devices.{module}.time", SimpleNamespace(sleep=self._sleep))
 
     def fail(self, call, how, *, times=1, skip=0, arrives=False, instance=None, headers=None):
         """Answer calls that match, such as "POST /jobs", with an exception or a (status, reason).

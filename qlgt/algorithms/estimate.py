@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING
 
 from qiskit import QuantumCircuit
 
-from qlgt.execution.device import Backend
-from qlgt.execution.mitigation.choice import Mitigations
+from qlgt.devices.choice import Backend
+from qlgt.mitigation.choice import Mitigations
 from qlgt.qubits.encoded import Encoded
 from qlgt.runs.estimator import Estimator, Observe, overlap
 from qlgt.runs.measurement import StateMeasurement

@@ -7,8 +7,8 @@ from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
 
-from qlgt.ansatze.fit import require_local
-from qlgt.ansatze.local import trained_state
+from qlgt.ansatze.local.ansatz import trained_state
+from qlgt.ansatze.local.fit import require_local
 from qlgt.bases.auto import Auto
 from qlgt.bases.register import Basis
 from qlgt.exact.spectrum import lowest_states
@@ -21,12 +21,12 @@ from qlgt.references.base import classical_methods
 from qlgt.references.dmrg.method import Dmrg
 from qlgt.references.in_passing import states_to_start
 from qlgt.references.monte_carlo.method import MonteCarlo
-from qlgt.references.uncertain import Uncertain
 from qlgt.support import checks
 from qlgt.support.display import Table, Tabular, estimated, with_error
 from qlgt.support.errors import InputError, warn
 from qlgt.support.progress import Event, Progress, listening, silent
 from qlgt.support.seeds import derive_seed, run_seed
+from qlgt.support.uncertain import Uncertain
 from qlgt.truncation.error_estimate import POOR_DIFFERENCE, warn_of_poor_choice
 from qlgt.truncation.fewest_qubits import REFERENCE_SHARE, REFERENCE_STATES, fewest_qubits
 from qlgt.truncation.potential_error import Solved, potential_excess

@@ -7,9 +7,9 @@ from qiskit import QuantumCircuit
 
 from qlgt.algorithms.quench_run import QuenchMeasurement
 from qlgt.algorithms.quench_states import QuenchStates
-from qlgt.execution.device import Backend
-from qlgt.execution.errors import NoTwinError
-from qlgt.execution.mitigation.choice import Mitigations, resolve_mitigation
+from qlgt.devices.choice import Backend
+from qlgt.devices.errors import NoTwinError
+from qlgt.mitigation.choice import Mitigations, resolve_mitigation
 from qlgt.model.quench import Quench
 from qlgt.qubits.encoded import Encoded
 from qlgt.runs.estimator import Estimator, Observe

@@ -6,7 +6,7 @@ import numpy as np
 
 from qlgt.algorithms.quench_states import QuenchStates
 from qlgt.exact.evolution import evolved_states
-from qlgt.execution.experiment import Experiment
+from qlgt.experiments.experiment import Experiment
 from qlgt.runs.estimator import LARGEST_SIMULATED, Estimator
 from qlgt.runs.measurement import Measurement
 from qlgt.runs.records import QuenchRecord

@@ -9,20 +9,20 @@ from functools import cached_property
 import numpy as np
 from qiskit import QuantumCircuit
 
-from qlgt.ansatze.adaptive import Adaptive
 from qlgt.ansatze.base import Training
 from qlgt.ansatze.choice import resolve_ansatz
-from qlgt.ansatze.compressed import Compressed
-from qlgt.ansatze.fit import default_ansatz, local_misfit
-from qlgt.ansatze.layered import Layered
+from qlgt.ansatze.local.fit import default_ansatz, local_misfit
+from qlgt.ansatze.local.layered import Layered
 from qlgt.ansatze.matter_fit import matter_ansatz
+from qlgt.ansatze.searched.adaptive import Adaptive
+from qlgt.ansatze.searched.compressed import Compressed
 from qlgt.exact.bare import BareState
 from qlgt.exact.evolution import evolved_states
-from qlgt.execution.circuit_check import TOLERANCE, require_same, undone_within
-from qlgt.execution.forecast.outcomes import METHOD
 from qlgt.model.quench import Quench
 from qlgt.references.exact import ground_level, is_solvable
 from qlgt.runs.estimator import LARGEST_SIMULATED, Estimator, overlap
+from qlgt.simulate.circuit_check import TOLERANCE, require_same, undone_within
+from qlgt.simulate.forecast.outcomes import METHOD
 from qlgt.support.errors import InputError, warn
 from qlgt.support.progress import Event
 from qlgt.support.seeds import derive_seed

@@ -6,10 +6,10 @@ from typing import Any
 from qiskit import QuantumCircuit
 
 from qlgt.algorithms.cheaper_variables import advice, cheaper_variables
-from qlgt.execution.device import Backend, resolve_device
-from qlgt.execution.patch import Pair, coupler_errors
-from qlgt.execution.routing import final_positions, place
+from qlgt.devices.choice import Backend, resolve_device
+from qlgt.devices.patch import Pair, coupler_errors
 from qlgt.qubits.encoded import Encoded
+from qlgt.routing.transpile import final_positions, place
 from qlgt.support import checks
 from qlgt.support.progress import Event, Notice, Progress, silent
 from qlgt.support.seeds import run_seed

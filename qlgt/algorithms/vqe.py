@@ -10,10 +10,10 @@ from qiskit import QuantumCircuit
 from qlgt.algorithms.vqe_run import VQEMeasurement, require_runnable
 from qlgt.ansatze.base import Ansatz, Trained, Training
 from qlgt.ansatze.choice import BUILT_IN, described, has_small_turns, resolve_ansatz
-from qlgt.execution.device import Backend
-from qlgt.execution.identity import backend_identity
-from qlgt.execution.mitigation.choice import Mitigations
-from qlgt.execution.patch import coupler_errors
+from qlgt.devices.choice import Backend
+from qlgt.devices.identity import backend_identity
+from qlgt.devices.patch import coupler_errors
+from qlgt.mitigation.choice import Mitigations
 from qlgt.qubits.encoded import Encoded, require_encoded
 from qlgt.references.base import Reference
 from qlgt.references.choice import resolve_reference

@@ -9,19 +9,16 @@ import numpy as np
 
 from qlgt.algorithms.estimate import keeping_unphysical_shots
 from qlgt.ansatze.base import Ansatz, Trained
-from qlgt.ansatze.bond_check import makes_bonds
-from qlgt.ansatze.fit import require_samplable, uses_moves
-from qlgt.ansatze.local import Local
-from qlgt.ansatze.local_state import MoveState
-from qlgt.ansatze.move_check import makes_moves
-from qlgt.execution.circuit_check import require_same
-from qlgt.execution.device import Device
-from qlgt.execution.experiment import WIDE, Experiment
-from qlgt.execution.job import Job
-from qlgt.execution.mitigation.postselection import PostSelection
-from qlgt.execution.mps.prepared import PreparedAer
-from qlgt.execution.mps.sampling import FEWEST_QUBITS, is_ideal_aer
-from qlgt.execution.preview import Preview, preview_of
+from qlgt.ansatze.local.ansatz import Local
+from qlgt.ansatze.local.bond_check import makes_bonds
+from qlgt.ansatze.local.fit import require_samplable, uses_moves
+from qlgt.ansatze.local.move_check import makes_moves
+from qlgt.ansatze.local.state import MoveState
+from qlgt.devices.choice import Device
+from qlgt.experiments.experiment import WIDE, Experiment
+from qlgt.jobs.job import Job
+from qlgt.jobs.preview import Preview, preview_of
+from qlgt.mitigation.postselection import PostSelection
 from qlgt.qubits.by_register import ByRegister
 from qlgt.references.base import Reference
 from qlgt.references.choice import resolve_reference, why_no_reference
@@ -32,6 +29,9 @@ from qlgt.runs.measurement import Measurement, StateMeasurement
 from qlgt.runs.records import VQERecord
 from qlgt.runs.results import by_name
 from qlgt.runs.shot_training import Trainer
+from qlgt.simulate.circuit_check import require_same
+from qlgt.simulate.local.prepared import PreparedAer
+from qlgt.simulate.mps.sampling import FEWEST_QUBITS, is_ideal_aer
 from qlgt.support.errors import InputError, warn
 from qlgt.support.limits import fits_in_memory
 from qlgt.support.progress import Event, listening

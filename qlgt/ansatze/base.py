@@ -8,8 +8,8 @@ from typing import Any, ClassVar
 import numpy as np
 from qiskit import QuantumCircuit
 
-from qlgt.ansatze.bond_state import BondState
-from qlgt.ansatze.local_state import MoveState
+from qlgt.ansatze.local.bonds import BondState
+from qlgt.ansatze.local.state import MoveState
 from qlgt.optimisers.adjoint import RotationCircuit, minimise_energy
 from qlgt.qubits.encoded import Encoded, Observable
 from qlgt.support.digest import digest

@@ -5,16 +5,16 @@ from typing import Any
 
 from qiskit import QuantumCircuit
 
-from qlgt.ansatze.adaptive import Adaptive
 from qlgt.ansatze.base import Ansatz
-from qlgt.ansatze.compressed import Compressed
-from qlgt.ansatze.fit import default_ansatz
-from qlgt.ansatze.fitted import Fitted
-from qlgt.ansatze.layered import Layered
-from qlgt.ansatze.local import Local
+from qlgt.ansatze.local.ansatz import Local
+from qlgt.ansatze.local.fit import default_ansatz
+from qlgt.ansatze.local.layered import Layered
 from qlgt.ansatze.matter_fit import matter_ansatz
 from qlgt.ansatze.own_circuit import OwnCircuit
-from qlgt.ansatze.physical import Physical
+from qlgt.ansatze.searched.adaptive import Adaptive
+from qlgt.ansatze.searched.compressed import Compressed
+from qlgt.ansatze.searched.fitted import Fitted
+from qlgt.ansatze.searched.physical import Physical
 from qlgt.qubits.encoded import Encoded
 from qlgt.support import checks
 from qlgt.support.errors import InputError

@@ -119,7 +119,7 @@ def with_gates(backend: Text, fractional: bool) -> Any:
     name = checks.squash(backend or "")
     if not name.startswith("ibm"):
         refuse_given({"--fractional-gates": True}, "without --backend ibm_NAME")
-    from qlgt.execution.ibm import find_backend
+    from qlgt.devices.ibm import find_backend
 
     return find_backend("ibm_" + name.removeprefix("ibm"), fractional=True)
 

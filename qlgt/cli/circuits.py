@@ -150,7 +150,7 @@ def vqe(
         keywords = circuit.keywords() | running.keywords() | {"observe": observed(observe)}
         charge = charge_option(first_charge, potential)
         encoded = problem.encoded(encoding, observed(observe))
-        from qlgt.ansatze.fit import default_ansatz, other_ansatz
+        from qlgt.ansatze.local.fit import default_ansatz, other_ansatz
         from qlgt.ansatze.matter_fit import matter_ansatz
         from qlgt.synthesis.sizes import require_trainable
 

@@ -48,7 +48,10 @@ class Output:
         Text, option("Limit on qubits in simulated training; 16 by default.", OUTPUT, "N")
     ] = None
     max_bond_dimension: Annotated[
-        Text, option("Limit for matrix product states; by default set by time.", OUTPUT, "N")
+        Text, option("Limit for matrix product states; by default set by the work.", OUTPUT, "N")
+    ] = None
+    max_work: Annotated[
+        Text, option("Limit for each search, simulation or reference.", OUTPUT, "SECONDS")
     ] = None
 
     def check(self, name: str, path: Text, suffixes: Collection[str] = ()) -> None:
@@ -74,7 +77,8 @@ class Output:
         }
         memory = parsing.optional(parsing.real, "--max-memory", self.max_memory)
         terminal = Terminal(self, plot)
-        limits = qlgt.limits(max_memory=memory, **raised)
+        work = parsing.optional(parsing.real, "--max-work", self.max_work)
+        limits = qlgt.limits(max_memory=memory, max_work=work, **raised)
         with limits, warnings.catch_warnings(), listening(terminal.progress):
             warnings.simplefilter("always", QlgtWarning)
             warnings.showwarning = terminal.warning

@@ -60,7 +60,7 @@ class RotationCircuit:
         self, parameters: Array, matrix: sparse.csr_array
     ) -> tuple[float, Array]:
         """`matrix` acts on the lowest qubits; any others are ancillas."""
-        from qlgt.optimisers.adjoint_kernel import angle_gradient, circuit_state
+        from qlgt.simulate.kernels.adjoint import angle_gradient, circuit_state
 
         angles = self.offsets + self.slopes @ parameters
         values = dict(zip(self.column, parameters.tolist(), strict=True))

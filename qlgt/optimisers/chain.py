@@ -40,7 +40,7 @@ class Chain:
         return _REAL_TURNS if self.turns == 1 else _COMPLEX_TURNS
 
     def state(self) -> Array:
-        from qlgt.optimisers.chain_kernel import chain_state
+        from qlgt.simulate.kernels.cz_energy import chain_state
 
         return chain_state(self.width, self.qubits, self.angles, self.generators)
 

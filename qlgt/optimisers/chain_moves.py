@@ -124,7 +124,7 @@ class Moves:
         return abs(float(mean - trained.energy)) or self._stiffness
 
     def _environments(self, current: Trained, cuts: Array, pairs: Array) -> tuple[Array, Array]:
-        from qlgt.optimisers import chain_kernel as kernel
+        from qlgt.simulate.kernels import cz_energy as kernel
 
         chain = current.chain
         cuts, pairs = (np.array(array, np.int64, order="C") for array in (cuts, pairs))

@@ -141,8 +141,10 @@ class Compression:
         return Tangent(chain, self._goal, self._weights)
 
     def _trained(self, chain: Chain, inverse: Array | None = None, laps: int = 1) -> Fit:
-        from qlgt.optimisers.chain_kernel import minimise  # Numba loads only when training starts
-        from qlgt.optimisers.overlap_kernel import prepare
+        from qlgt.simulate.kernels.cz_energy import (
+            minimise,  # Numba loads only when training starts
+        )
+        from qlgt.simulate.kernels.cz_overlap import prepare
 
         angles = chain.angles.copy()
         inverse = self._tangent(chain).inverse_hessian if inverse is None else inverse

@@ -50,7 +50,7 @@ class Pool:
 
     def turn(self, vector: Array, choice: Choice, angle: float) -> None:
         """In place."""
-        from qlgt.optimisers.pair_kernel import rotate  # Numba loads only when it is needed
+        from qlgt.simulate.kernels.pairs import rotate  # Numba loads only when it is needed
 
         pairs = self.pairs_of(choice)
         rotate(vector, pairs, np.array([0, len(pairs)]), np.array([angle]))
@@ -68,7 +68,7 @@ class Pool:
 
         The gain is its squared slope, over the weight that it moves.
         """
-        from qlgt.optimisers.pair_kernel import signed_slopes
+        from qlgt.simulate.kernels.pairs import signed_slopes
 
         best = np.zeros((len(self.rotations), self.signs.shape[1]))
         places = np.zeros(best.shape, int)
@@ -96,7 +96,7 @@ class Product:
         self.pool, self.start, self.apply, self.work = pool, start, apply, 0
 
     def state(self, pairs: Array, edges: Array, angles: Array) -> Array:
-        from qlgt.optimisers.pair_kernel import rotate
+        from qlgt.simulate.kernels.pairs import rotate
 
         state = np.zeros(len(self.pool.signs))
         state[self.start] = 1
@@ -105,7 +105,7 @@ class Product:
         return state
 
     def fitted(self, chosen: list[Choice], angles: Array, iterations: int = _ITERATIONS) -> Stage:
-        from qlgt.optimisers.pair_kernel import unwind
+        from qlgt.simulate.kernels.pairs import unwind
 
         rotations = _joined([self.pool.pairs_of(choice) for choice in chosen])
 

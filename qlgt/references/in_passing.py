@@ -7,11 +7,11 @@ from qlgt.references.base import ReferenceResult
 from qlgt.references.choice import suits_monte_carlo
 from qlgt.references.monte_carlo.method import lowest_sector, plaquette_and_error
 from qlgt.references.monte_carlo.work import is_box, least_work
-from qlgt.references.uncertain import ByQuantity, Precision, Uncertain, shortfall
 from qlgt.references.untruncated import converged, converged_gap
 from qlgt.references.weak_coupling import is_gaussian
 from qlgt.support.errors import ConvergenceError, collected_warnings
 from qlgt.support.progress import silent
+from qlgt.support.uncertain import ByQuantity, Precision, Uncertain, shortfall
 
 QUICK_STATES = 1 << 15  # a reference on this many states takes under a second
 _QUICK_WORK = 0.4  # and so does this much Monte Carlo

@@ -19,12 +19,12 @@ from qlgt.model.classical import candidate_windings
 from qlgt.model.flavours import Numbers, sectors, sectors_near
 from qlgt.model.theory import QED
 from qlgt.references.natural_orbitals import TuckerState, axis_products, improve, mean_field
-from qlgt.references.uncertain import ByQuantity, Precision, Uncertain, shortfall
 from qlgt.references.weak_coupling import coulomb_energy, gaussian_values, is_gaussian
 from qlgt.support.errors import ConvergenceError
 from qlgt.support.limits import readable
 from qlgt.support.progress import Event, report
 from qlgt.support.types import Array
+from qlgt.support.uncertain import ByQuantity, Precision, Uncertain, shortfall
 
 _WIDEST_CUTOFF, _WELL_LEVELS = 120, 20
 _MOST_CONFIGURATIONS = 1000  # of the matter: its mean field is diagonalised as a dense matrix

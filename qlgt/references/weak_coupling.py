@@ -5,7 +5,7 @@ import math
 from qlgt.model.classical import coulomb_field
 from qlgt.model.harmonic import angle_width, is_harmonic_exact, normal_modes, tunnelling
 from qlgt.model.theory import QED
-from qlgt.references.uncertain import ByQuantity, Uncertain
+from qlgt.support.uncertain import ByQuantity, Uncertain
 
 _HARMONIC = 300  # beta/a, from which the Gaussian is more precise than natural orbitals
 

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from qlgt.execution.analysis import Estimate
+from qlgt.experiments.analysis import Estimate
 from qlgt.hamiltonian.observables import flavour_numbers, headline
 from qlgt.references.base import ReferenceResult
 from qlgt.runs.results import QuenchResult, VQEResult, by_name

@@ -9,17 +9,17 @@ import numpy as np
 from qiskit import QuantumCircuit
 from qiskit.quantum_info import SparsePauliOp, Statevector
 
-from qlgt.execution.designer import ExperimentBuilder
-from qlgt.execution.device import Backend, Device, resolve_device
-from qlgt.execution.experiment import WIDE, Experiment
-from qlgt.execution.mitigation.base import Mitigation
-from qlgt.execution.mitigation.choice import Mitigations, resolve_mitigation
-from qlgt.execution.mps.sampling import is_ideal_aer
-from qlgt.execution.patch import Patch, choose_patch
-from qlgt.execution.samplers import checked_shot_limit
+from qlgt.devices.choice import Backend, Device, resolve_device
+from qlgt.devices.patch import Patch, choose_patch
+from qlgt.experiments.designer import ExperimentBuilder
+from qlgt.experiments.experiment import WIDE, Experiment
 from qlgt.hamiltonian.observables import group_names
+from qlgt.jobs.samplers import checked_shot_limit
+from qlgt.mitigation.base import Mitigation
+from qlgt.mitigation.choice import Mitigations, resolve_mitigation
 from qlgt.qubits.encoded import Encoded, Observable, require_encoded
 from qlgt.references.exact import exact_values
+from qlgt.simulate.mps.sampling import is_ideal_aer
 from qlgt.support import checks
 from qlgt.support.errors import InputError
 from qlgt.support.progress import Event, Progress, silent

@@ -8,16 +8,16 @@ from typing import Any
 
 from qiskit import QuantumCircuit
 
-from qlgt.execution.circuit_check import check_routing
-from qlgt.execution.device import Device
-from qlgt.execution.experiment import Experiment
-from qlgt.execution.export import pack_circuits
-from qlgt.execution.forecast.bias import forecast_bias
-from qlgt.execution.job import Job
-from qlgt.execution.preview import Preview, preview_of
-from qlgt.execution.routing import place
+from qlgt.devices.choice import Device
+from qlgt.experiments.experiment import Experiment
+from qlgt.export.files import pack_circuits
+from qlgt.jobs.job import Job
+from qlgt.jobs.preview import Preview, preview_of
+from qlgt.routing.transpile import place
 from qlgt.runs.estimator import LARGEST_SIMULATED, Estimator
 from qlgt.runs.records import EstimateRecord, Record
+from qlgt.simulate.circuit_check import check_routing
+from qlgt.simulate.forecast.bias import forecast_bias
 from qlgt.support.progress import Event
 from qlgt.support.seeds import derive_seed
 from qlgt.support.types import Array

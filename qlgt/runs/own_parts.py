@@ -7,8 +7,8 @@ from typing import Any
 from qiskit.providers import BackendV2
 
 from qlgt.ansatze.base import Ansatz
-from qlgt.execution.device import Device, resolve_device
-from qlgt.execution.identity import backend_identity
+from qlgt.devices.choice import Device, resolve_device
+from qlgt.devices.identity import backend_identity
 from qlgt.qubits.by_register import ByRegister
 from qlgt.qubits.encoded import Encoded
 from qlgt.runs.estimator import Estimator

@@ -9,15 +9,15 @@ from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Generic, TypeVar, cast
 
-from qlgt.execution.analysis import analyse
-from qlgt.execution.device import Backend, resolve_device
-from qlgt.execution.devices.base import Counts
-from qlgt.execution.experiment import Marginals
-from qlgt.execution.job import Job
-from qlgt.execution.mitigation.choice import BUILT_IN
-from qlgt.execution.pickling import without_account
-from qlgt.execution.preview import Preview
-from qlgt.execution.samplers import checked_shot_limit
+from qlgt.devices.base import Counts
+from qlgt.devices.choice import Backend, resolve_device
+from qlgt.devices.pickling import without_account
+from qlgt.experiments.analysis import analyse
+from qlgt.experiments.experiment import Marginals
+from qlgt.jobs.job import Job
+from qlgt.jobs.preview import Preview
+from qlgt.jobs.samplers import checked_shot_limit
+from qlgt.mitigation.choice import BUILT_IN
 from qlgt.runs.measurement import Measurement
 from qlgt.runs.records import record_from_json
 from qlgt.runs.results import EstimateResult, QuenchResult

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any, ClassVar
 
-from qlgt.execution.analysis import Estimate, PointEstimates
+from qlgt.experiments.analysis import Estimate, PointEstimates
 from qlgt.references.base import ReferenceResult
 from qlgt.runs.agreement import check_quench, check_vqe
 from qlgt.runs.methods import Methods, methods_of

@@ -6,8 +6,8 @@ from typing import Any
 
 from qiskit import QuantumCircuit
 
-from qlgt.execution.analysis import Estimate
-from qlgt.execution.export import unpack_circuits
+from qlgt.experiments.analysis import Estimate
+from qlgt.export.files import unpack_circuits
 from qlgt.hamiltonian.observables import flavour_numbers, headline, numbers_entry
 from qlgt.references.base import ReferenceResult
 from qlgt.runs.methods import Methods, WithMethods, methods_of, where

@@ -8,16 +8,16 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from qlgt.ansatze.base import Ansatz, Trained
-from qlgt.ansatze.fit import uses_moves
+from qlgt.ansatze.local.fit import uses_moves
 from qlgt.bases.adapted import Adapted
 from qlgt.bases.electric import Electric
 from qlgt.bases.magnetic import Magnetic
 from qlgt.bases.register import Basis
-from qlgt.execution.analysis import analyse
-from qlgt.execution.designer import ExperimentBuilder, RoutedState
-from qlgt.execution.experiment import Experiment
-from qlgt.execution.job import Job
-from qlgt.execution.mitigation.renormalisation import Renormalisation
+from qlgt.experiments.analysis import analyse
+from qlgt.experiments.designer import ExperimentBuilder, RoutedState
+from qlgt.experiments.experiment import Experiment
+from qlgt.jobs.job import Job
+from qlgt.mitigation.renormalisation import Renormalisation
 from qlgt.optimisers.parabola import ParabolaStep
 from qlgt.optimisers.sinusoid import SinusoidStep
 from qlgt.qubits.encode import encode

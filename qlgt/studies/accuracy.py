@@ -12,10 +12,10 @@ from qlgt.hamiltonian.hamiltonian import Hamiltonian, assemble, require_hamilton
 from qlgt.model.gauss import gauge_register_count
 from qlgt.model.theory import QED
 from qlgt.references.in_passing import untruncated_values
-from qlgt.references.uncertain import Uncertain
 from qlgt.support import checks
 from qlgt.support.display import Table, Tabular
 from qlgt.support.errors import ConvergenceError, InputError
+from qlgt.support.uncertain import Uncertain
 from qlgt.truncation.truncate import truncate
 
 _LARGEST_REFERENCE = 1 << 18  # states; a reference should take seconds

@@ -10,13 +10,13 @@ from qiskit import QuantumCircuit
 
 from qlgt.bases.auto import Auto
 from qlgt.bases.register import Basis
+from qlgt.devices.choice import Backend, Device, resolve_device
 from qlgt.exact.spectrum import require_solvable
-from qlgt.execution.device import Backend, Device, resolve_device
-from qlgt.execution.routing import place
 from qlgt.hamiltonian.hamiltonian import Hamiltonian
 from qlgt.model.theory import QED
 from qlgt.qubits.encode import encode, encoding_name
 from qlgt.qubits.encoded import Encoded
+from qlgt.routing.transpile import place
 from qlgt.studies.accuracy import truncation_error
 from qlgt.studies.clifford_t import FINEST_PRECISION, count_rotations
 from qlgt.studies.tables import write_csv

@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass
+from typing import Any
 
 from qlgt.support import checks
 from qlgt.support.errors import TooLargeError
@@ -19,16 +20,11 @@ class Limits:
     max_circuit_gates: int = 2_000_000
     max_sites: int = 2_500
     max_train_qubits: int = 16
-    bond_cap: int | None = None
-
-    @property
-    def max_bond_dimension(self) -> int | None:
-        """It sets every stage of the work that reads it, and so counts as met."""
-        if (met := _MET.get()) is not None:
-            met["max_bond_dimension"] = self.bond_cap
-        return self.bond_cap
+    max_bond_dimension: int | None = None
+    max_work: float | None = None  # seconds
 
 
+GUIDING = ("max_bond_dimension", "max_work")
 _DEFAULTS = Limits()
 _ACTIVE: ContextVar[Limits] = ContextVar("qlgt_limits", default=_DEFAULTS)
 _MET: ContextVar[dict[str, float | None] | None] = ContextVar("qlgt_limits_met", default=None)
@@ -36,6 +32,14 @@ _MET: ContextVar[dict[str, float | None] | None] = ContextVar("qlgt_limits_met",
 
 def active_limits() -> Limits:
     return _ACTIVE.get()
+
+
+def guiding_limit(name: str) -> Any:
+    """A limit that shapes the work that reads it, and so counts as met. None if it isn't set."""
+    value = getattr(active_limits(), name)
+    if (met := _MET.get()) is not None:
+        met[name] = value
+    return value
 
 
 @contextmanager
@@ -47,10 +51,12 @@ def limits(
     max_sites: int | None = None,
     max_train_qubits: int | None = None,
     max_bond_dimension: int | None = None,
+    max_work: float | None = None,
 ) -> Iterator[None]:
     """Change the limits on the size of the work, inside a `with` block.
 
-    Work over a limit raises `TooLargeError`. A limit that isn't given keeps its value.
+    Work over a limit raises `TooLargeError`. A limit that isn't given keeps its value, and no
+    limit lifts another.
 
     Args:
         max_memory: GB for state vectors, matrices and simulations, by estimate; 8 by default.
@@ -58,8 +64,12 @@ def limits(
         max_circuit_gates: Gates in a compiled circuit; 2,000,000 by default.
         max_sites: Lattice sites; 2,500 by default.
         max_train_qubits: Qubits in a circuit trained on a simulated state; 16 by default.
-        max_bond_dimension: That of a matrix product state in DMRG or on the backend "aer",
-            however long it takes; by default what a few minutes allow, or one per state on "aer".
+        max_bond_dimension: That of a matrix product state in DMRG or on the backend "aer"; by
+            default what `max_work` allows.
+        max_work: Seconds for each stage that could go on improving: a search for gates, a
+            simulation, Monte Carlo or DMRG. A stage that runs out keeps what it has, and warns.
+            Work is counted and not timed, so a seed still fixes the result. By default a stage
+            takes from one to five minutes at most, or twenty to reach a given `precision`.
 
     Returns:
         A context manager, which restores the limits on exit.
@@ -76,13 +86,14 @@ def limits(
         ("max_circuit_gates", max_circuit_gates),
         ("max_sites", max_sites),
         ("max_train_qubits", max_train_qubits),
+        ("max_work", max_work),
     ):
         if value is not None:
             checks.positive(name, value)
             changed = dataclasses.replace(changed, **{name: value})  # type: ignore[arg-type]
     if max_bond_dimension is not None:
         bond = checks.integer("max_bond_dimension", max_bond_dimension, 1)
-        changed = dataclasses.replace(changed, bond_cap=bond)
+        changed = dataclasses.replace(changed, max_bond_dimension=bond)
     token = _ACTIVE.set(changed)
     try:
         yield

@@ -12,8 +12,8 @@ from qlgt.model.constraints import has_states
 from qlgt.model.gauss import gauge_register_count
 from qlgt.model.lattice import Lattice
 from qlgt.model.theory import QED
-from qlgt.references.uncertain import ByQuantity, Precision, Uncertain, shortfall
 from qlgt.support.errors import ConvergenceError
+from qlgt.support.uncertain import ByQuantity, Precision, Uncertain, shortfall
 from qlgt.truncation.smaller import moved, shorter_chains
 
 QUICK_CONFIGURATIONS = 1000  # of the matter; a few solutions with so many take under a second

@@ -6,8 +6,8 @@ from functools import partial
 from qlgt.bases.magnetic import Magnetic
 from qlgt.hamiltonian.hamiltonian import Hamiltonian
 from qlgt.references.in_passing import QUICK_STATES, untruncated_values
-from qlgt.references.uncertain import ByQuantity, Precision
 from qlgt.support.errors import ConvergenceError, warn
+from qlgt.support.uncertain import ByQuantity, Precision
 from qlgt.truncation.chain_error import SHARE_OF_THE_RUN, chain_excess
 from qlgt.truncation.extrapolation import extrapolated
 

@@ -20,8 +20,8 @@ from qlgt.model.gauss import gauge_register_count
 from qlgt.model.lattice import Lattice
 from qlgt.model.theory import QED
 from qlgt.references.in_passing import QUICK_STATES, untruncated_values
-from qlgt.references.uncertain import ByQuantity, Uncertain
 from qlgt.support.errors import ConvergenceError
+from qlgt.support.uncertain import ByQuantity, Uncertain
 from qlgt.truncation.smaller import moved
 
 MOST_STATES = 300_000  # on a small lattice; they take a few seconds

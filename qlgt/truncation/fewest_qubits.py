@@ -17,7 +17,6 @@ from qlgt.model.gauss import gauge_register_count
 from qlgt.model.quench import Quench
 from qlgt.model.theory import QED
 from qlgt.references.in_passing import untruncated_values
-from qlgt.references.uncertain import ByQuantity, Precision, Uncertain
 from qlgt.support.errors import (
     ConvergenceError,
     TooLargeError,
@@ -26,6 +25,7 @@ from qlgt.support.errors import (
     warn,
 )
 from qlgt.support.limits import readable
+from qlgt.support.uncertain import ByQuantity, Precision, Uncertain
 from qlgt.truncation.chain_error import WHOLE_CONFIGURATIONS, chain_excess
 from qlgt.truncation.extrapolation import NO_SMALLER_BOXES, extrapolated
 from qlgt.truncation.quench_error import curve_excess

@@ -7,10 +7,10 @@ from functools import cache
 from typing import NamedTuple
 
 from qlgt.hamiltonian.hamiltonian import Hamiltonian
-from qlgt.references.uncertain import Uncertain
 from qlgt.references.untruncated import windings
 from qlgt.references.weak_coupling import coulomb_energy
 from qlgt.support.errors import ConvergenceError
+from qlgt.support.uncertain import Uncertain
 from qlgt.truncation.error_estimate import SHARPNESS, excess
 
 _FIRST_SHARE = 0.01  # of V: the first precision, before its error is known

@@ -19,10 +19,10 @@ from qlgt.model.gauss import solve_gauss_law, without_redundancy
 from qlgt.model.quench import Quench
 from qlgt.model.theory import QED
 from qlgt.references.in_passing import QUICK_STATES
-from qlgt.references.uncertain import ByQuantity, Precision, Uncertain, shortfall
 from qlgt.support.errors import ConvergenceError, collected_warnings, warn
 from qlgt.support.limits import readable
 from qlgt.support.types import Array
+from qlgt.support.uncertain import ByQuantity, Precision, Uncertain, shortfall
 from qlgt.truncation.automatic import choose
 from qlgt.truncation.chain_error import QUICK_CONFIGURATIONS, on_a_short_chain, wider_cutoff
 from qlgt.truncation.error_estimate import TruncationErrors, reported, sharp

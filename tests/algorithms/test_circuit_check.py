@@ -12,13 +12,13 @@ from qiskit.transpiler import CouplingMap
 import qlgt
 from qlgt import QED, Adapted, Electric, Fermions, Lattice
 from qlgt.algorithms.quench_states import QuenchStates
-from qlgt.ansatze.adaptive import Adaptive
 from qlgt.ansatze.base import Training
-from qlgt.ansatze.bond_check import makes_bonds
-from qlgt.ansatze.local import Local
-from qlgt.ansatze.move_check import makes_moves
-from qlgt.execution.circuit_check import check_routing
+from qlgt.ansatze.local.ansatz import Local
+from qlgt.ansatze.local.bond_check import makes_bonds
+from qlgt.ansatze.local.move_check import makes_moves
+from qlgt.ansatze.searched.adaptive import Adaptive
 from qlgt.runs import measurement
+from qlgt.simulate.circuit_check import check_routing
 from qlgt.support.errors import collected_warnings
 from qlgt.synthesis.simulate import final_state
 from qlgt.synthesis.trotter.compile import TrotterCompiler

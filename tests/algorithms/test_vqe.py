@@ -21,8 +21,8 @@ from scipy import sparse
 
 import qlgt
 from qlgt.exact.space import Space
-from qlgt.optimisers import chain_kernel as kernel
 from qlgt.optimisers.chain import Chain
+from qlgt.simulate.kernels import cz_energy as kernel
 from qlgt.synthesis.simulate import final_state
 
 SEVEN_QUBITS = "-l 2 --encoding compact"

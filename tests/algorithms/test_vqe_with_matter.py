@@ -11,11 +11,11 @@ from qiskit.quantum_info import Statevector
 import qlgt
 from qlgt.ansatze.base import Training
 from qlgt.ansatze.choice import resolve_ansatz
-from qlgt.ansatze.physical import _Circuits
+from qlgt.ansatze.searched.physical import _Circuits
 from qlgt.exact.space import Space
 from qlgt.optimisers.chain import Chain
-from qlgt.optimisers.overlap_kernel import loss_and_gradient, pair_traces
 from qlgt.optimisers.tangent import vectors
+from qlgt.simulate.kernels.cz_overlap import loss_and_gradient, pair_traces
 from qlgt.synthesis.simulate import sparse_state
 
 SQUARE, STRIP = qlgt.Lattice(2, 2, "open"), qlgt.Lattice(3, 2, "open")

@@ -12,8 +12,8 @@ from qiskit_aer import AerSimulator
 import qlgt
 from qlgt import QED, Adapted, Electric, Lattice, Magnetic, encode, truncate
 from qlgt.ansatze.base import Training
-from qlgt.ansatze.bond_state import best_product_values
-from qlgt.ansatze.local import Local, trained_state
+from qlgt.ansatze.local.ansatz import Local, trained_state
+from qlgt.ansatze.local.bonds import best_product_values
 from qlgt.hamiltonian.observables import observables
 from qlgt.model.windows import windows
 from qlgt.optimisers.parabola import ParabolaStep

@@ -11,13 +11,13 @@ from qiskit.quantum_info import Statevector
 import qlgt
 from qlgt import QED, Bosons, Electric, Fermions, Lattice, encode, truncate
 from qlgt.ansatze.base import Training
-from qlgt.ansatze.local import Local, trained_state
-from qlgt.ansatze.local_circuit import move_circuit
-from qlgt.ansatze.local_moves import MovePlan, product_of
-from qlgt.ansatze.local_state import RADIANS, MoveState
-from qlgt.ansatze.local_training import Fit
-from qlgt.ansatze.local_values import WindowMeans
-from qlgt.ansatze.local_windows import boxes
+from qlgt.ansatze.local.ansatz import Local, trained_state
+from qlgt.ansatze.local.circuit import move_circuit
+from qlgt.ansatze.local.moves import MovePlan, product_of
+from qlgt.ansatze.local.state import RADIANS, MoveState
+from qlgt.ansatze.local.training import Fit
+from qlgt.ansatze.local.values import WindowMeans
+from qlgt.ansatze.local.windows import boxes
 from qlgt.exact.bare import starting_levels
 from qlgt.exact.space import Space
 from qlgt.hamiltonian.observables import main_observables, observables

@@ -9,10 +9,10 @@ from scipy.sparse.linalg import eigsh
 import qlgt
 from qlgt import QED, Electric, Fermions, Lattice, encode, truncate
 from qlgt.ansatze.base import Training
-from qlgt.ansatze.local import Local, trained_state
-from qlgt.ansatze.local_sector import SectorSearch
-from qlgt.ansatze.local_state import trained_moves
-from qlgt.ansatze.local_training import train_moves
+from qlgt.ansatze.local.ansatz import Local, trained_state
+from qlgt.ansatze.local.sector import SectorSearch
+from qlgt.ansatze.local.state import trained_moves
+from qlgt.ansatze.local.training import train_moves
 from qlgt.exact.space import Space
 from qlgt.support.errors import collected_warnings
 from qlgt.support.progress import silent
@@ -66,7 +66,7 @@ def test_a_rough_training_that_promises_too_much_is_found_out(monkeypatch):
         fit = train_moves(plan, progress, rough=rough)
         return fit._replace(energies=[e - 10 * (sum(plan.start[::2]) == 1) for e in fit.energies])
 
-    monkeypatch.setattr("qlgt.ansatze.local_sector.train_moves", deceived)
+    monkeypatch.setattr("qlgt.ansatze.local.sector.train_moves", deceived)
     search, model = SectorSearch(ham := two_flavours(4, 0), silent), ham.model
     assert (search.roughly(model), search.lowest(model)) == ((1, 3), (2, 2))
 

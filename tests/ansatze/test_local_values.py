@@ -10,8 +10,8 @@ from scipy.optimize import minimize
 import qlgt
 from qlgt import QED, Adapted, Bosons, Electric, Fermions, Lattice, Magnetic, encode, truncate
 from qlgt.ansatze.base import Training
-from qlgt.ansatze.local import Local, trained_state
-from qlgt.ansatze.product_state import physical_product_values
+from qlgt.ansatze.local.ansatz import Local, trained_state
+from qlgt.ansatze.local.product_state import physical_product_values
 from qlgt.exact.bare import starting_levels
 from qlgt.exact.space import Space
 from qlgt.hamiltonian.observables import main_observables, observables
@@ -60,7 +60,7 @@ def test_windows_of_moves_give_errors_too(monkeypatch):
     ham = truncate(QED(Lattice(5, 2, "open"), matter=HEAVY, variables="all-links"), Electric(1))
     state, operators = trained_state(ham, 1, silent)[0], main_observables(ham)
     true = exact_values(ham, operators, state.physical_state(state.angles))
-    monkeypatch.setattr("qlgt.ansatze.local_state._WIDEST_WHOLE", 0)
+    monkeypatch.setattr("qlgt.ansatze.local.state._WIDEST_WHOLE", 0)
     with pytest.warns(qlgt.QlgtWarning, match="sums over windows"):
         values, errors = state.estimates(operators, state.angles)
     assert all(abs(values[name] - true[name]) < errors[name] < 0.01 for name in operators)

@@ -208,7 +208,7 @@ def test_kernels_run_without_a_folder_for_their_cache():
     script = """
 import numba.core.caching, qlgt
 numba.core.caching.CacheImpl._locator_classes = []  # none finds a folder that it can write to
-import qlgt.optimisers.chain_kernel
+import qlgt.simulate.kernels.cz_energy
 print(qlgt.ground_state(qlgt.truncate(qlgt.QED(), qlgt.Electric(5))).energy)
 """
     done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)

@@ -22,8 +22,8 @@ from qiskit_ibm_runtime.fake_provider import FakePerth
 import qlgt
 from qlgt.bases.electric import ElectricRegister
 from qlgt.bases.register import Basis
-from qlgt.execution.device import resolve_device
-from qlgt.execution.identity import backend_identity
+from qlgt.devices.choice import resolve_device
+from qlgt.devices.identity import backend_identity
 
 SMALL = "scan --beta 0.5:50:4 --boundary open"
 PLAQUETTE = qlgt.QED(qlgt.Lattice(2, 2, "open"))

@@ -10,8 +10,8 @@ from mixed_basis import MIXTURES, angles, mixed
 
 import qlgt
 from qlgt import QED, Electric, Fermions, Lattice, Magnetic, encode, truncate
-from qlgt.execution.analysis import analyse
-from qlgt.execution.samplers import sample_locally
+from qlgt.experiments.analysis import analyse
+from qlgt.jobs.samplers import sample_locally
 from qlgt.synthesis.measurement.grouping import Piece, grouped
 from qlgt.synthesis.measurement.plan import (
     allocate,

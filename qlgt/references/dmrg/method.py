@@ -17,7 +17,7 @@ from qlgt.model.constraints import gauss_constraints
 from qlgt.references.base import ReferenceResult, Refinable
 from qlgt.references.dmrg.work import expected_work, least_work
 from qlgt.support.errors import ConvergenceError, InputError, TooLargeError, warn
-from qlgt.support.limits import active_limits
+from qlgt.support.limits import guiding_limit
 from qlgt.support.progress import Progress
 
 if TYPE_CHECKING:
@@ -54,7 +54,7 @@ class Dmrg(Refinable):
             raise InputError(
                 f"`precision` {self.precision:g}: a chain has no plaquette; give `energy_precision`"
             )
-        most_bond = active_limits().max_bond_dimension
+        most_bond = guiding_limit("max_bond_dimension")
         if most_bond is not None and most_bond < _FEWEST_BONDS:
             raise InputError(
                 f"`max_bond_dimension` {most_bond}: DMRG finds its error by raising the bond "
@@ -110,7 +110,7 @@ class Dmrg(Refinable):
         from qlgt.references.dmrg.search import Goal
 
         work = _MOST_WORK if self.asked else _USUAL_WORK
-        work = math.inf if active_limits().max_bond_dimension else work
+        work = math.inf if guiding_limit("max_bond_dimension") else work
         floor = 2 * search.problem.floor
         if self.asked:
             asked = Goal(self.energy_precision or math.inf, self.precision or math.inf, work)

@@ -13,7 +13,7 @@ from qlgt.references.dmrg.engine import State, fidelity, two_levels
 from qlgt.references.dmrg.run import Problem, Run
 from qlgt.references.dmrg.starts import starts
 from qlgt.support.errors import ConvergenceError
-from qlgt.support.limits import active_limits, fits_in_memory
+from qlgt.support.limits import fits_in_memory, guiding_limit
 from qlgt.support.progress import Event, Progress
 from qlgt.support.seeds import derive_seed
 
@@ -49,7 +49,7 @@ class Search:
 
     def __init__(self, ham: Hamiltonian, seed: int, progress: Progress) -> None:
         self._ham, self._seed, self._progress = ham, seed, progress
-        self.problem = Problem(ham, derive_seed(seed, 0), active_limits().max_bond_dimension)
+        self.problem = Problem(ham, derive_seed(seed, 0), guiding_limit("max_bond_dimension"))
         self.runs: dict[Run, Numbers] = {}
         self._first_energies: dict[Numbers, float] = {}
         self._met: list[tuple[Numbers, State]] = []  # the state after every stage of every run

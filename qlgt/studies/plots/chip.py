@@ -10,14 +10,14 @@ from matplotlib.figure import Figure
 from qiskit import QuantumCircuit
 
 from qlgt.algorithms.trotter import TrotterResult
-from qlgt.execution.device import resolve_device
-from qlgt.execution.embedding.windows import flat_drawing
-from qlgt.execution.layouts import final_positions, layout_is_lost
-from qlgt.execution.patch import DEAD, Pair, bad_error, coupler_errors
+from qlgt.devices.choice import resolve_device
+from qlgt.devices.patch import DEAD, Pair, bad_error, coupler_errors
+from qlgt.routing.placement import flat_drawing
 from qlgt.runs.results import VQEResult
 from qlgt.studies.plots.style import COLOURS
 from qlgt.support.errors import InputError
 from qlgt.support.types import Array
+from qlgt.synthesis.layouts import final_positions, layout_is_lost
 
 _INCHES = 6.5
 

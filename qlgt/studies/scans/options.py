@@ -23,7 +23,7 @@ from qlgt.truncation.truncate import truncate
 
 if TYPE_CHECKING:
     from qlgt.ansatze.base import Ansatz
-    from qlgt.execution.device import Device
+    from qlgt.devices.choice import Device
     from qlgt.runs.estimator import Estimator
 
 Checked: TypeAlias = "tuple[dict[str, Any], Device | None]"
@@ -89,7 +89,7 @@ class PointOptions:
         self._method, self._options, (self._common, paid) = method, options, checked
         self._known: dict[object, Described] = {}
         if method == "vqe":
-            from qlgt.execution.device import resolve_device
+            from qlgt.devices.choice import resolve_device
 
             self._options = options | {
                 "backend": paid or resolve_device(options.get("backend", "aer"))
@@ -174,7 +174,7 @@ def _reference(ham: Hamiltonian, given: str | Reference) -> dict[str, str]:
 
 
 def _vqe(ham: Hamiltonian, options: dict[str, Any]) -> Checked:
-    from qlgt.execution.identity import backend_identity
+    from qlgt.devices.identity import backend_identity
 
     ansatz, estimator = _resolved(ham, options)
     device = estimator.device

@@ -11,7 +11,7 @@ from qlgt.algorithms.ground import ground_state
 from qlgt.algorithms.reference import reference
 from qlgt.bases.auto import Auto
 from qlgt.bases.register import Basis
-from qlgt.execution.errors import JobFailedError
+from qlgt.devices.errors import JobFailedError
 from qlgt.model.theory import QED
 from qlgt.qubits.encode import encode
 from qlgt.studies.scans.options import Described

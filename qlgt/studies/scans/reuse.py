@@ -13,7 +13,7 @@ from qlgt.studies.scans.store import Record, inputs_as_run
 from qlgt.support import checks
 from qlgt.support.content import is_all_content
 from qlgt.support.errors import warn
-from qlgt.support.limits import Limits
+from qlgt.support.limits import GUIDING, Limits
 from qlgt.support.provenance import fingerprint
 
 # The releases stored no limits, but their messages name those that they met.
@@ -64,7 +64,7 @@ class Stored:
         return point
 
     def _current(self, point: Point) -> Record | None:
-        for key in (fingerprint(point.inputs_with(point.limits.bond_cap)), point.key):
+        for key in (fingerprint(point.inputs_with(point.limits.max_bond_dimension)), point.key):
             record = self._records.get(key, {})
             if "limits" in record and not _would_differ(record["limits"], point.limits):
                 return record
@@ -89,10 +89,10 @@ class Stored:
 
 
 def _would_differ(met: dict[str, float | None], limits: Limits) -> bool:
-    """Whether the bond dimension is another, or a limit now allows what it refused."""
+    """Whether the bond dimension or the budget is another, or a limit allows what it refused."""
     return any(
-        limits.bond_cap != value
-        if name == "max_bond_dimension"
+        getattr(limits, name) != value
+        if name in GUIDING
         else value is not None and getattr(limits, name, 0) >= value
         for name, value in met.items()
     )
@@ -108,7 +108,8 @@ def _was_held_back(record: Record, limits: Limits) -> bool:
                 return True
         if reached := _BOND.search(message):
             was_given = "stopped at the limit `max_bond_dimension`" in message
-            if limits.bond_cap > int(reached[1]) if limits.bond_cap else was_given:
+            bond = limits.max_bond_dimension
+            if bond > int(reached[1]) if bond else was_given:
                 return True
     return False
 

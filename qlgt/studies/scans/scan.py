@@ -32,8 +32,8 @@ if TYPE_CHECKING:
     from qiskit import QuantumCircuit
 
     from qlgt.ansatze.base import Ansatz
-    from qlgt.execution.device import Backend
-    from qlgt.execution.mitigation.choice import Mitigations
+    from qlgt.devices.choice import Backend
+    from qlgt.mitigation.choice import Mitigations
     from qlgt.qubits.codes import Code
     from qlgt.references.base import Reference
     from qlgt.runs.estimator import Observe

@@ -1,0 +1,1 @@
+"""Ansätze that follow the lattice."""

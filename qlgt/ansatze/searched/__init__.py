@@ -1,0 +1,1 @@
+"""Ansätze whose gates are found by a search."""

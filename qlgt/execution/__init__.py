@@ -1,1 +1,0 @@
-"""Backends, transpiling, sampling, mitigation and jobs."""

@@ -1,1 +1,0 @@
-"""Laying a lattice of commuting bond rotations on a chip."""

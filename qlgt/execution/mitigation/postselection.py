@@ -1,9 +1,0 @@
-"""Post-selection."""
-
-from qlgt.execution.mitigation.base import Mitigation
-
-
-class PostSelection(Mitigation):
-    """Shots with an unused code word, or with the wrong total charge, are discarded."""
-
-    name, postselects = "postselect", True

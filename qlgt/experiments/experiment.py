@@ -1,0 +1,132 @@
+"""The circuits to run, and everything needed to turn their counts into values."""
+
+import itertools
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+from qiskit import QuantumCircuit
+
+from qlgt.export.files import pack_circuits, unpack_circuits
+from qlgt.mitigation import choice as mitigations
+from qlgt.mitigation.base import Mitigation
+from qlgt.support.types import Array
+from qlgt.synthesis.measurement.readout import Readout
+
+# A forecast's counts: for each of a readout's supports, how often each outcome of those bits came.
+# Some pairs of supports are there too, as the later one's bits followed by the earlier one's. They
+# serve only error bars, so they hold the chances themselves, in parts of `_PAIR_TOTAL`.
+Marginals = dict[tuple[int, ...], Array]
+_PAIR_TOTAL = 10**9
+WIDE = 24  # measured qubits, beyond which each term is mitigated on its own
+
+
+def is_marginals(outcomes: Mapping[Any, Any]) -> bool:
+    """Counts are keyed by bit strings, and marginals by tuples of bits."""
+    return isinstance(next(iter(outcomes)), tuple)
+
+
+def is_pair(bits: tuple[int, ...]) -> bool:
+    """Whether a key of `Marginals` holds two supports, since one support's bits only rise."""
+    return bits != tuple(sorted(set(bits)))
+
+
+def covariances(
+    marginals: Marginals, supports: Iterable[tuple[int, ...]]
+) -> Iterator[tuple[tuple[int, ...], tuple[int, ...], Array]]:
+    """Each pair of these supports that `marginals` has, with the table P(a, b) − P(a)·P(b)."""
+    for first, second in itertools.combinations_with_replacement(sorted(supports), 2):
+        if (counts := marginals.get(second + first)) is not None:
+            joint = counts.reshape(2 ** len(first), -1) / counts.sum()
+            yield first, second, joint - np.outer(joint.sum(axis=1), joint.sum(axis=0))
+
+
+class Task(NamedTuple):
+    """One circuit's part in the experiment. Bit k is read from the patch's qubit `qubits[k]`.
+
+    For a calibration `setting` is the number of its circuit, and `point` counts the methods that
+    have one: −1, −2, …
+    """
+
+    point: int
+    setting: int
+    scale: int
+    shots: int
+    qubits: tuple[int, ...]
+    twin: bool = False  # the circuit's twin, for renormalisation
+
+    def total_of(self, bits: tuple[int, ...]) -> int:
+        """What a forecast's counts of these bits add up to."""
+        return _PAIR_TOTAL if is_pair(bits) else self.shots
+
+
+@dataclass(frozen=True, eq=False)
+class StoredCircuits(Sequence[QuantumCircuit]):
+    """Circuits that are unpacked on first use, so that counts outlive their version of QPY."""
+
+    packed: str
+
+    @cached_property
+    def _circuits(self) -> list[QuantumCircuit]:
+        return unpack_circuits(self.packed)
+
+    def __getitem__(self, index: Any) -> Any:
+        return self._circuits[index]
+
+    def __iter__(self) -> Iterator[QuantumCircuit]:
+        return iter(self._circuits)
+
+    def __len__(self) -> int:
+        return len(self._circuits)
+
+
+@dataclass(frozen=True, eq=False)
+class Experiment:
+    """Estimates at `points` states. Every task's shots are a multiple of `unit`."""
+
+    points: int
+    tasks: list[Task]
+    circuits: Sequence[QuantumCircuit]
+    readouts: list[Readout]
+    constants: dict[str, float]
+    mitigation: tuple[Mitigation, ...]
+    device_qubits: tuple[int, ...]
+    unit: int
+    seed: int
+
+    @property
+    def shots(self) -> int:
+        return sum(task.shots for task in self.tasks)
+
+    def to_json(self) -> dict[str, Any]:
+        circuits = self.circuits
+        packed = (
+            circuits.packed if isinstance(circuits, StoredCircuits) else pack_circuits(circuits)
+        )
+        return {
+            "points": self.points,
+            "tasks": [task._asdict() for task in self.tasks],
+            "circuits": packed,
+            "readouts": [readout.to_json() for readout in self.readouts],
+            "constants": self.constants,
+            "mitigation": mitigations.to_json(self.mitigation),
+            "device_qubits": self.device_qubits,
+            "unit": self.unit,
+            "seed": self.seed,
+        }
+
+    @classmethod
+    def from_json(cls, data: dict[str, Any]) -> "Experiment":
+        return cls(
+            points=data["points"],
+            tasks=[Task(**task | {"qubits": tuple(task["qubits"])}) for task in data["tasks"]],
+            circuits=StoredCircuits(data["circuits"]),
+            readouts=[Readout.from_json(readout) for readout in data["readouts"]],
+            constants=data["constants"],
+            mitigation=mitigations.from_json(data["mitigation"]),
+            device_qubits=tuple(data["device_qubits"]),
+            unit=data["unit"],
+            seed=data["seed"],
+        )

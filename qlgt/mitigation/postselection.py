@@ -1,0 +1,9 @@
+"""Post-selection."""
+
+from qlgt.mitigation.base import Mitigation
+
+
+class PostSelection(Mitigation):
+    """Shots with an unused code word, or with the wrong total charge, are discarded."""
+
+    name, postselects = "postselect", True

@@ -1,0 +1,101 @@
+"""The Clifford circuit nearest to a routed one, with the same two-qubit gates.
+
+Rewriting a pair of qubits can leave a rotation by any angle before its gates, and the opposite one
+after them. Rounded apart, the two may not cancel. So each rotation's axis is traced back to the
+start, and what rounding left over is added to the next rotation about that axis.
+"""
+
+from collections import defaultdict
+from functools import cache
+
+import numpy as np
+from qiskit import QuantumCircuit
+from qiskit.circuit.library import get_standard_gate_name_mapping
+from qiskit.quantum_info import Pauli
+from qiskit.synthesis import OneQubitEulerDecomposer
+
+from qlgt.devices.native_gates import ROTATIONS
+from qlgt.support.types import Array
+from qlgt.synthesis.gates import gate_matrix
+
+_QUARTER = np.pi / 2
+_EULER = OneQubitEulerDecomposer("ZYZ")
+String = tuple[int, int, int]  # i^p X^x Z^z as (x, z, p), with the qubits as bits
+
+
+def rounded(circuit: QuantumCircuit, widest_axis: int) -> QuantumCircuit:
+    """What is left over is kept only for axes that start on at most `widest_axis` qubits.
+
+    Otherwise the small turns of a bond would add up, over many steps, to an entangling gate.
+    """
+    frame, waiting = _Frame(circuit.num_qubits, widest_axis), dict[int, Array]()
+    number = {qubit: index for index, qubit in enumerate(circuit.qubits)}
+    for step in circuit.data:
+        qubits = [number[qubit] for qubit in step.qubits]
+        if len(qubits) == 1 and not step.is_directive():
+            waiting[qubits[0]] = gate_matrix(step) @ waiting.get(qubits[0], np.eye(2))
+            continue
+        for qubit in (qubit for qubit in qubits if qubit in waiting):
+            frame.turn(qubit, waiting.pop(qubit))
+        if step.is_directive():
+            frame.circuit.append(step.operation, qubits)
+        else:
+            turns = round(float(step.params[0]) / _QUARTER) if step.name in ROTATIONS else None
+            frame.add(step.name, turns, qubits)
+    for qubit, matrix in waiting.items():
+        frame.turn(qubit, matrix)
+    return frame.circuit
+
+
+class _Frame:
+    """A growing Clifford circuit C, with C†·X·C and C†·Z·C for each qubit."""
+
+    def __init__(self, width: int, widest_axis: int) -> None:
+        self.circuit, self._widest = QuantumCircuit(width), widest_axis
+        self._images = [[(1 << qubit, 0, 0), (0, 1 << qubit, 0)] for qubit in range(width)]
+        self._left_over: dict[tuple[int, int], float] = defaultdict(float)
+
+    def turn(self, qubit: int, matrix: Array) -> None:
+        theta, phi, lam = _EULER.angles(matrix)
+        for name, angle in (("rz", lam), ("ry", theta), ("rz", phi)):
+            x, z, power = self._at_start((1, 1, 1) if name == "ry" else (0, 1, 0), [qubit])
+            sign = 1 - (power - (x & z).bit_count()) % 4
+            angle += sign * self._left_over[x, z]
+            turns = round(angle / _QUARTER)
+            if (x | z).bit_count() <= self._widest:
+                self._left_over[x, z] = sign * (angle - turns * _QUARTER)
+            if turns % 4:
+                self.add(name, turns % 4, [qubit])
+
+    def add(self, name: str, turns: int | None, qubits: list[int]) -> None:
+        getattr(self.circuit, name)(*[] if turns is None else [turns * _QUARTER], *qubits)
+        moved = [[self._at_start(s, qubits) for s in pair] for pair in _images(name, turns)]
+        for qubit, pair in zip(qubits, moved, strict=True):
+            self._images[qubit] = pair
+
+    def _at_start(self, string: String, qubits: list[int]) -> String:
+        x, z, power = 0, 0, string[2]
+        for letter in (0, 1):
+            for place, qubit in enumerate(qubits):
+                if string[letter] >> place & 1:
+                    other_x, other_z, other_power = self._images[qubit][letter]
+                    power += other_power + 2 * (z & other_x).bit_count()
+                    x, z = x ^ other_x, z ^ other_z
+        return x, z, power % 4
+
+
+@cache
+def _images(name: str, turns: int | None) -> list[list[String]]:
+    """G†·X·G and G†·Z·G for each qubit of the gate G."""
+    width = get_standard_gate_name_mapping()[name].num_qubits
+    gate = QuantumCircuit(width)
+    getattr(gate, name)(*[] if turns is None else [turns * _QUARTER], *range(width))
+    bits, images = 1 << np.arange(width), []
+    for here in np.eye(width, dtype=bool):
+        pair = [
+            Pauli(zx).evolve(gate, frame="h") for zx in ((here & False, here), (here, here & False))
+        ]
+        images.append(
+            [(int(bits @ p.x), int(bits @ p.z), int((p.x & p.z).sum() - p.phase)) for p in pair]
+        )
+    return images

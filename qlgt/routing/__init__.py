@@ -1,0 +1,1 @@
+"""Fitting circuits to a device's couplers."""

@@ -1,0 +1,57 @@
+"""Where on a chip a lattice fits: both are drawn flat, and one is slid over the other."""
+
+from collections.abc import Sequence
+from functools import lru_cache
+
+import numpy as np
+from scipy.optimize import linear_sum_assignment
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import shortest_path
+
+from qlgt.devices.patch import Pair
+from qlgt.routing.chip import Chip
+from qlgt.support.types import Array
+
+_WIDEST = 1.8  # couplers per bond; a lattice that fills a heavy-hex chip has about 1.45
+
+
+@lru_cache(maxsize=16)
+def flat_drawing(size: int, edges: tuple[Pair, ...]) -> Array:
+    """A point x + iy per vertex, with distances near those along the edges, by stress majorisation.
+
+    Near pairs weigh most, so a grid comes out regular even if some of its edges are missing.
+    """
+    graph = coo_array((np.ones(len(edges)), tuple(np.array(edges).T)), (size, size))
+    hops = shortest_path(graph.tocsr(), directed=False)
+    hops[np.isinf(hops)] = hops[np.isfinite(hops)].max() + 1
+    centring = np.eye(size) - 1 / size
+    values, vectors = np.linalg.eigh(-centring @ hops**2 @ centring / 2)
+    points = vectors[:, -2:] * np.sqrt(abs(values[-2:])) @ np.array([1j, 1])
+    points += 1e-3 * np.exp(1j * np.arange(size))  # parts vertices that coincide
+    weights = (1 - np.eye(size)) / np.maximum(hops, 1) ** 3
+    inverse = np.linalg.pinv(np.diag(weights.sum(1)) - weights, 1e-10, hermitian=True)
+    for _ in range(60):
+        apart = points[:, None] - points
+        points = inverse @ (weights * hops * apart / np.maximum(abs(apart), 1e-9)).sum(1)
+    lengths = [abs(points[a] - points[b]) for a, b in edges]
+    return np.asarray(points / np.median(lengths))
+
+
+def windows(
+    size: int, bonds: Sequence[Pair], chip: Chip, rng: np.random.Generator, trials: int = 300
+) -> list[Array]:
+    """Placements of the lattice's `size` qubits, the cheapest first if none were to move."""
+    lattice, sites = flat_drawing(size, tuple(bonds)), flat_drawing(chip.size, chip.couplers)
+    first, second = np.array(bonds).T
+    own, costs = np.array(chip.qubit_errors), {}
+    for trial in range(trials):
+        shape = lattice.conj() if rng.random() < 0.5 else lattice
+        shape = shape * (rng.uniform(1, _WIDEST) if trial % 2 else 1)
+        centre, turn = rng.choice(sites), np.exp(2j * np.pi * rng.random())
+        for _ in range(6):
+            distances = abs((centre + turn * shape)[:, None] - sites) ** 2
+            chosen = linear_sum_assignment(distances)[1]
+            centre = sites[chosen].mean()
+            turn = np.exp(1j * np.angle(np.vdot(shape, sites[chosen])))
+        costs[tuple(chosen)] = chip.bond[chosen[first], chosen[second]].sum() + own[chosen].sum()
+    return [np.array(chosen) for chosen in sorted(costs, key=costs.__getitem__)]

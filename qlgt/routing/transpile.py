@@ -1,0 +1,263 @@
+"""Fitting a circuit to a device's gates and couplers, with its matrix kept to rounding error."""
+
+import math
+from collections.abc import Sequence
+
+from qiskit import QuantumCircuit
+from qiskit.quantum_info import SparsePauliOp
+from qiskit.transpiler import PassManager, StagedPassManager, Target, generate_preset_pass_manager
+from qiskit.transpiler.exceptions import TranspilerError
+from qiskit.transpiler.passes import Optimize1qGatesDecomposition
+
+from qlgt.devices.choice import Backend, Device, resolve_device
+from qlgt.devices.native_gates import ROTATIONS, FoldAngles
+from qlgt.devices.patch import (
+    best_chain,
+    coupler_errors,
+    healthy_couplers,
+    restricted,
+    summed_error,
+)
+from qlgt.routing.blocks import rerouted
+from qlgt.routing.bonds import with_rzz
+from qlgt.routing.circuit import OnChip, embedded
+from qlgt.routing.moving import moved
+from qlgt.support.errors import ConvergenceError, InputError
+from qlgt.support.seeds import derive_seed, run_seed
+from qlgt.synthesis.gates import two_qubit_gates
+from qlgt.synthesis.layouts import final_positions as final_positions
+from qlgt.synthesis.layouts import (
+    initial_positions,
+    layout_is_lost,
+    off_device,
+    set_layout,
+    with_marked_layout,
+)
+from qlgt.synthesis.peephole import ShortenPairs
+from qlgt.synthesis.unrolling import unrolled
+
+_ROUTED_GATES = 6000  # two-qubit gates over all the seeds tried
+_MOST_SEEDS = 12
+_FEWEST_EMBEDDED = 4  # qubits
+_MOVED = 3  # routings that are tried elsewhere on the chip
+_CLEAR_LEAD = 0.8  # a ratio of errors that further seeds don't make up
+
+
+def fit_to_target(
+    circuit: QuantumCircuit,
+    target: Target | None,
+    seed: int,
+    layouts: Sequence[Sequence[int] | None] = (None,),
+    most_seeds: int = _MOST_SEEDS,
+) -> QuantumCircuit:
+    """The least noisy of several routings from each initial layout; None leaves the layout free.
+
+    With a free layout, two routes of our own compete with Qiskit's: layers of commuting bonds laid
+    on the chip as a lattice, and any gates routed by the couplers' errors. Both take the target's
+    other qubits to start in |0⟩.
+    """
+    circuit = unrolled(circuit)
+    if target is None:
+        return circuit
+
+    free = any(layout is None for layout in layouts)
+    lattice = embedded(circuit, target) if free and circuit.num_qubits >= _FEWEST_EMBEDDED else None
+    candidates: list[tuple[tuple[float, int], QuantumCircuit]] = []
+
+    def add(routed: QuantumCircuit) -> float:
+        candidates.append(((summed_error(routed, target), two_qubit_gates(routed)), routed))
+        return candidates[-1][0][0]
+
+    def best() -> QuantumCircuit:
+        return min(candidates, key=lambda candidate: candidate[0])[1]
+
+    hopeless = add(_translated(lattice, target)) / _CLEAR_LEAD if lattice else math.inf
+    if "rzz" in target.operation_names:
+        circuit = with_rzz(circuit, unbound=False)
+    gates = two_qubit_gates(circuit)
+    for layout in layouts:
+        for attempt in range(max(1, min(most_seeds, _ROUTED_GATES // max(1, gates)))):
+            manager = _manager(target, layout, derive_seed(seed, attempt))
+            if layout is None and attempt:  # a wider search; this stage changes no gate
+                manager.layout = _preset(3, target, None, derive_seed(seed, attempt)).layout
+            routed = manager.run(circuit)
+            if add(routed) > hopeless or two_qubit_gates(routed) <= gates:
+                break
+    if not free or not coupler_errors(target):
+        return best()
+    if lattice and all(error > hopeless for (error, _), _ in candidates[1:]):
+        return best()
+    if two_qubit_gates(best()) > gates and (
+        annealed := rerouted(circuit, target, initial_positions(best()), seed)
+    ):
+        add(_translated(annealed, target))
+    for _, routed in sorted(candidates, key=lambda candidate: candidate[0])[:_MOVED]:
+        if (better := moved(routed, target)) is not None:
+            add(better)
+    return best()
+
+
+def _preset(
+    level: int, target: Target, layout: Sequence[int] | None, seed: int
+) -> StagedPassManager:
+    return generate_preset_pass_manager(
+        level,
+        target=target,
+        initial_layout=layout and list(layout),
+        seed_transpiler=seed,
+        qubits_initially_zero=False,
+    )
+
+
+def _manager(
+    target: Target, layout: Sequence[int] | None, seed: int, *, shorten: bool = True
+) -> StagedPassManager:
+    """Optimisation level 1 is the highest that keeps small rotations."""
+    manager = _preset(1, target, layout, seed)
+    manager.post_routing = PassManager([ShortenPairs()] * shorten)
+    if ROTATIONS.keys() & set(target.operation_names):
+        manager.post_routing.append(FoldAngles())
+        merge = Optimize1qGatesDecomposition(target=target)
+        manager.post_optimization = PassManager([FoldAngles(), merge])
+    return manager
+
+
+def _translated(route: OnChip, target: Target) -> QuantumCircuit:
+    """A circuit that is on the couplers already, in the target's gates."""
+    on_couplers, starts, ends = route
+    # Rewritten pairs hide which rotations are the Hamiltonian's, so they must be worth it.
+    if two_qubit_gates(shorter := ShortenPairs()(on_couplers)) < 0.98 * two_qubit_gates(
+        on_couplers
+    ):
+        on_couplers = shorter
+    manager = _manager(target, range(target.num_qubits), 0, shorten=False)
+    routed = manager.run(on_couplers)
+    set_layout(routed, starts, ends)
+    return routed
+
+
+def check_target(circuit: QuantumCircuit, target: Target) -> None:
+    """Local simulators run gates that a device lacks without a word, so each is checked."""
+    index = {qubit: position for position, qubit in enumerate(circuit.qubits)}
+    used = {(step.name, tuple(index[qubit] for qubit in step.qubits)) for step in circuit.data}
+    for name, qubits in sorted(used):
+        if name != "barrier" and not target.instruction_supported(name, qubits):
+            raise ConvergenceError(
+                f"transpiling left {name} on qubits {qubits}, which the device lacks"
+            )
+    bounded = {name for name, _ in used if name in target and target.gate_has_angle_bounds(name)}
+    for step in circuit.data if bounded else ():
+        if step.name not in bounded or step.is_parameterized():
+            continue
+        if not target.supported_angle_bound(step.name, step.params):
+            raise ConvergenceError(
+                f"transpiling left {step.name} with angles {step.params}, "
+                "outside the device's bounds"
+            )
+
+
+def transpile(
+    circuit: QuantumCircuit, backend: Backend | Device, *, seed: int | None = 0
+) -> QuantumCircuit:
+    """A circuit on a device's healthy qubits and couplers, checked against its `Target`.
+
+    Args:
+        circuit: Gates and measurements. It may have been routed before, or read from a file.
+        backend: A device's name or a `BackendV2`.
+        seed: Fixes the choice among routings.
+
+    Returns:
+        The circuit on all the device's qubits. `map_observable` follows its own to where they end.
+
+    Examples:
+        >>> encoded = qlgt.encode(qlgt.truncate(qlgt.QED(), qlgt.Electric(1)))
+        >>> qlgt.transpile(qlgt.trotter(encoded, 0.05), "fake_perth").num_qubits
+        7
+    """
+    if not isinstance(circuit, QuantumCircuit):
+        raise InputError(f"circuit {circuit!r}: give a QuantumCircuit")
+    device, seed = resolve_device(backend), run_seed(seed)
+    circuit, ends = unrolled(with_marked_layout(circuit)), list[int]()
+    if circuit.layout is not None and device.backend is not None:
+        circuit, ends = off_device(circuit)
+    try:
+        routed = place(circuit, device, seed)
+    except TranspilerError as error:
+        others = {s.name for s in circuit.data if not s.is_standard_gate()} - {"barrier", "measure"}
+        raise InputError(
+            f"`circuit`: its {', '.join(sorted(others)) or 'gates'} can't be routed on "
+            f"{device.name}; give only measurements and gates that have a definition"
+        ) from error
+    if ends:
+        starts, finals = initial_positions(routed), final_positions(routed)
+        set_layout(routed, starts[: len(ends)], [finals[end] for end in ends])
+    return routed
+
+
+def place(
+    circuit: QuantumCircuit, device: Device, seed: int, qubits: Sequence[int] | None = None
+) -> QuantumCircuit:
+    """The circuit at the device's full width, on `qubits` if they are given."""
+    target = device.target
+    if device.backend is None or target is None:
+        return circuit
+    if target.has_angle_bounds():
+        circuit = _without_free_rotations(circuit)
+    couplers = healthy_couplers(device, circuit.num_qubits)
+    layouts = [qubits]
+    if couplers and qubits is None:
+        # Along a chain, in the circuit's order, the qubits of each register are neighbours.
+        chain = best_chain(target, couplers, circuit.num_qubits)
+        layouts += [chain] * (chain is not None)
+    healthy = target
+    if couplers:
+        healthy = restricted(target, range(target.num_qubits), couplers, assume_errors=True)
+    routed = fit_to_target(circuit, healthy, seed, layouts if couplers else [None])
+    check_target(routed, target)
+    return routed
+
+
+def _without_free_rotations(circuit: QuantumCircuit) -> QuantumCircuit:
+    """A two-qubit rotation by a parameter may leave its bounds, so it is written with CX gates."""
+    if not circuit.parameters:
+        return circuit
+    result = circuit.copy_empty_like()
+    for step in circuit.data:
+        if step.name in ROTATIONS and step.is_parameterized():
+            result.compose(step.operation.definition, step.qubits, inplace=True)
+        else:
+            result.append(step)
+    return result
+
+
+def map_observable(operator: SparsePauliOp, circuit: QuantumCircuit) -> SparsePauliOp:
+    """An operator on the encoded qubits, moved to where they are at the end of a circuit.
+
+    Args:
+        operator: On the encoded qubits.
+        circuit: A routed circuit, or one with ancillas.
+
+    Returns:
+        The operator on all the circuit's qubits.
+
+    Examples:
+        >>> encoded = qlgt.encode(qlgt.truncate(qlgt.QED(), qlgt.Electric(1)))
+        >>> routed = qlgt.transpile(qlgt.trotter(encoded, 0.05), "fake_perth")
+        >>> qlgt.map_observable(encoded.observable_pauli(), routed).num_qubits
+        7
+    """
+    if not isinstance(circuit, QuantumCircuit):
+        raise InputError(f"circuit {circuit!r}: give a QuantumCircuit")
+    if layout_is_lost(circuit := with_marked_layout(circuit)):
+        raise InputError(
+            "circuit: it has no record of where its logical qubits end; save the original again "
+            "with this qlgt, as .qasm or .qpy, or give operator.apply_layout the list on the last "
+            "line of the .qasm file"
+        )
+    positions = final_positions(circuit)
+    if operator.num_qubits > len(positions):
+        raise InputError(
+            f"operator: acts on {operator.num_qubits} qubits, and the circuit has "
+            f"{len(positions)} logical ones; give the operator before any mapping"
+        )
+    return operator.apply_layout(positions[: operator.num_qubits], circuit.num_qubits)

@@ -1,0 +1,1 @@
+"""Classical simulation of circuits: one kind of state, and the engines behind it."""

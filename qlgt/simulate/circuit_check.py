@@ -1,0 +1,60 @@
+"""Checks that a compiled circuit makes the state whose values a run reports."""
+
+import numpy as np
+from qiskit import QuantumCircuit
+
+from qlgt.simulate.forecast.channels import as_channels
+from qlgt.simulate.forecast.noise import DeviceNoise
+from qlgt.simulate.forecast.outcomes import ALLOWANCE, METHOD
+from qlgt.simulate.forecast.parities import DOUBTFUL, parities
+from qlgt.support.errors import ConvergenceError, TooLargeError
+from qlgt.support.limits import fits_in_memory
+from qlgt.synthesis.layouts import off_device
+from qlgt.synthesis.simulate import final_state
+
+TOLERANCE = 1e-6  # of an exact check; far above the rounding in a long circuit
+
+
+def require_same(same: bool, circuit: str, origin: str) -> None:
+    if not same:
+        raise ConvergenceError(
+            f"the {circuit} circuit fails its check: it doesn't make the state of {origin}, so no "
+            "values are reported for it"
+        )
+
+
+def check_routing(routed: QuantumCircuit, logical: QuantumCircuit, widest_vector: int) -> str:
+    """Refuse a routed circuit that the logical one doesn't take back to |0…0⟩; say how it is known.
+
+    A state vector tells where that is quick, and otherwise each qubit's ⟨Z⟩ by Pauli propagation.
+    """
+    narrow, ends = off_device(routed)
+    mirror = narrow.compose(logical.inverse(), ends)
+    width = mirror.num_qubits
+    vector_fits = width <= widest_vector and fits_in_memory(64 << width)
+    quick = vector_fits and len(mirror) << width <= ALLOWANCE
+    if not quick and (within := undone_within(mirror, "routed", "the logical one")) < np.inf:
+        return f"the routed circuit makes the logical one's state, to {within:.0e} by {METHOD}"
+    if not vector_fits:
+        return "the routed circuit is too large to check against the logical one"
+    require_same(abs(final_state(mirror)[0]) > 1 - TOLERANCE, "routed", "the logical one")
+    return "the routed circuit makes the logical one's state vector"
+
+
+def undone_within(mirror: QuantumCircuit, circuit: str, origin: str) -> float:
+    """How far a qubit's ⟨Z⟩ may be from 1 after a `circuit` and the inverse of its `origin`.
+
+    A clear miss is refused. It takes a small share of a forecast's work, and is infinite if the
+    circuit is too deep for that.
+    """
+    channels, allowance = as_channels(mirror, DeviceNoise(None), twirled=False), ALLOWANCE / 50
+    qubits = [(qubit,) for qubit in channels.position]
+    try:
+        values = parities(channels, qubits, allowance).values
+        # The error is that of a few probes, so the worst qubit is judged on its own, more finely.
+        worst = parities(channels, [qubits[np.argmin(values)]], allowance / 4)
+    except TooLargeError:
+        return np.inf
+    require_same(worst.values[0] > 1 - DOUBTFUL - 4 * worst.error, circuit, origin)
+    within = max(float(abs(1 - values).max()), TOLERANCE)
+    return within if within < DOUBTFUL else np.inf

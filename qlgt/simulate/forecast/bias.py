@@ -1,0 +1,63 @@
+"""The values that a run will give on average, beside those of its circuits without noise."""
+
+import dataclasses
+from typing import Any
+
+from qlgt.devices.aer import busy_qubits
+from qlgt.devices.base import Device
+from qlgt.devices.patch import coupler_errors
+from qlgt.experiments.analysis import analyse
+from qlgt.experiments.experiment import WIDE, Experiment
+from qlgt.simulate.forecast.noise import DeviceNoise
+from qlgt.simulate.forecast.outcomes import ALLOWANCE, check_forecast, forecast, without_shot_noise
+from qlgt.support.errors import InputError
+from qlgt.support.progress import Progress
+
+_SMALL_ALLOWANCE = 1e7  # a small run's preview should come at once
+
+
+def forecast_bias(experiment: Experiment, device: Device, progress: Progress) -> dict[str, Any]:
+    """What `Preview.forecast` holds. An `InputError` says why there is none."""
+    target = device.target
+    if device.ideal or target is None or not any(coupler_errors(target).values()):
+        raise InputError(f"{device.name} states no error rates for its couplers")
+    wide = busy_qubits(max(experiment.circuits, key=len)) > WIDE
+    allowance = ALLOWANCE if wide else _SMALL_ALLOWANCE
+    noise = DeviceNoise(target, experiment.device_qubits)
+    noisy = forecast(experiment, noise, allowance, progress)
+    points = analyse(experiment, without_shot_noise(experiment.tasks, noisy.chances))
+    plain = _without_mitigation(experiment)
+    ideal = forecast(plain, DeviceNoise(None), allowance / 2, progress, errors=False)
+    noiseless = analyse(plain, without_shot_noise(plain.tasks, ideal.chances))
+    simulation = max(noisy.simulation, ideal.simulation, key=lambda own: own["term_error"])
+    check_forecast(simulation)
+    return {
+        "simulation": noisy.simulation | simulation,
+        "points": [
+            {
+                name: {
+                    "noiseless": true.value,
+                    "raw_bias": point.raw[name].value - true.value,
+                    "raw_error": point.raw[name].error,
+                    "bias": point.mitigated[name].value - true.value,
+                    "error": point.mitigated[name].error,
+                }
+                for name, true in truth.raw.items()
+            }
+            for point, truth in zip(points, noiseless, strict=True)
+        ],
+    }
+
+
+def _without_mitigation(experiment: Experiment) -> Experiment:
+    own = [
+        index
+        for index, task in enumerate(experiment.tasks)
+        if task.point >= 0 and task.scale == 1 and not task.twin
+    ]
+    return dataclasses.replace(
+        experiment,
+        tasks=[experiment.tasks[index] for index in own],
+        circuits=[experiment.circuits[index] for index in own],
+        mitigation=(),
+    )

@@ -1,0 +1,111 @@
+"""The mean of products of Z after noisy channels, as accurately as an allowance of work permits."""
+
+import itertools
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from qlgt.simulate.forecast.channels import Channels
+from qlgt.support.errors import TooLargeError
+from qlgt.support.types import Array
+
+DOUBTFUL, _NEGLIGIBLE, _USELESS = 3e-3, 5e-5, 0.03  # errors in one product's mean
+_NEGLIGIBLE_WEIGHT, _USELESS_WEIGHT = 1e-3, 0.5
+_THRESHOLDS = 4e-3 / 3.0 ** np.arange(14)
+_PROBES = 8
+_GROWTH = 10  # of the work from one threshold to the next, at the most
+_ROOM = 2**20  # strings; about 200 MB if all of it is used
+_ALWAYS_DENSE, _LARGEST_DENSE = 7, 11  # qubits; the first costs no more than reading the circuit
+_DENSE_PER_UPDATE = 6  # entries of a dense state that cost as much as one string
+
+
+class Parities(NamedTuple):
+    """`error` is the most that a probe moved at a third of `threshold`. Zero means exact."""
+
+    values: Array
+    threshold: float
+    error: float
+    work: float
+
+
+def parities(channels: Channels, products: Sequence[tuple[int, ...]], allowance: float) -> Parities:
+    """⟨Π Z⟩ for each set of the circuit's qubits.
+
+    Work is counted in updates of one string and not by a clock, so that seeded runs repeat. A few
+    probes go down a ladder of thresholds, always one rung further than the rest can afford.
+    """
+    sets = [np.array([channels.position[qubit] for qubit in own]) for own in products]
+    width = len(channels.position)
+    if width <= _LARGEST_DENSE:
+        work = 4**width * len(channels.pairs) / _DENSE_PER_UPDATE
+        if work <= allowance or width <= _ALWAYS_DENSE:
+            return Parities(_dense(channels, sets), 0.0, 0.0, work)
+    chosen = np.random.default_rng(0).permutation(len(sets))[:_PROBES]
+    probes = [sets[index] for index in chosen]
+    threshold, error, spent = _threshold(channels, probes, len(sets), allowance)
+    whole = _propagated(channels, sets, threshold, 4 * allowance) if error <= _USELESS else None
+    if whole is None:
+        raise TooLargeError(
+            "the circuits are too deep to forecast their noisy values; use fewer `steps` or "
+            "`layers`, or a smaller `lattice` or `cutoff`"
+        )
+    return Parities(whole.values, threshold, error, spent + whole.work)
+
+
+def _threshold(
+    channels: Channels, probes: Sequence[Array], count: int, allowance: float
+) -> tuple[float, float, float]:
+    """The threshold for `count` products like these, its error, and the work of finding it."""
+    best, spent = (0.0, np.inf), 0.0
+    affordable = allowance * len(probes) / count
+    coarse = _propagated(channels, probes, _THRESHOLDS[0], affordable)
+    for threshold, finer in itertools.pairwise(_THRESHOLDS):
+        if coarse is None or coarse.work > affordable:
+            break
+        most = min(allowance, _GROWTH * affordable)
+        if (fine := _propagated(channels, probes, finer, most)) is None:
+            return *best, spent + most
+        spent += fine.work
+        error = float(abs(fine.values - coarse.values).max())
+        # Two thresholds that both lose most of the observable can agree, and both be wrong.
+        best = float(threshold), error if coarse.dropped <= _USELESS_WEIGHT else np.inf
+        if error < _NEGLIGIBLE and coarse.dropped < _NEGLIGIBLE_WEIGHT:
+            break
+        coarse = fine
+    return *best, spent
+
+
+class _Propagated(NamedTuple):
+    values: Array
+    dropped: float
+    work: float
+
+
+def _propagated(
+    channels: Channels, sets: Sequence[Array], threshold: float, most_work: float
+) -> _Propagated | None:
+    from qlgt.simulate.forecast.kernel import propagate
+
+    codes = np.random.default_rng(0).integers(2**63, size=(len(channels.position), 4))
+    codes[:, 0] = 0
+    circuit = channels.pairs, channels.matrices, channels.mean_field, codes
+    values, most_dropped, spent = [], 0.0, 0.0
+    for qubits in sets:
+        value, dropped, work = propagate(qubits, *circuit, threshold, most_work - spent, _ROOM)
+        if np.isinf(work):
+            return None
+        values.append(value)
+        most_dropped, spent = max(most_dropped, dropped), spent + work
+    return _Propagated(np.array(values), most_dropped, spent)
+
+
+def _dense(channels: Channels, sets: Sequence[Array]) -> Array:
+    """From the mean of every Pauli string, with one axis per qubit."""
+    width = len(channels.position)
+    state = np.zeros((4,) * width)
+    state.flat[0] = 1
+    for (a, b), matrix in zip(channels.pairs.tolist(), channels.matrices, strict=True):
+        moved = np.moveaxis(state, (b, a), (0, 1))
+        state = np.moveaxis((matrix @ moved.reshape(16, -1)).reshape(state.shape), (0, 1), (b, a))
+    return np.array([state[tuple(3 * np.isin(range(width), qubits))] for qubits in sets])

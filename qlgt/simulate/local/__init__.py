@@ -1,0 +1,1 @@
+"""Engines for circuits that are given as rotations of whole registers."""
