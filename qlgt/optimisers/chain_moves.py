@@ -57,7 +57,7 @@ class Moves:
     def train(
         self, chain: Chain, inverse: Array | None = None, iterations: int = _POLISH_ITERATIONS
     ) -> Trained:
-        from qlgt.optimisers import chain_kernel as kernel  # Numba loads only when training starts
+        from qlgt.simulate.kernels import cz_energy as kernel
 
         angles = chain.angles.copy()
         inverse = np.eye(angles.size) / self._stiffness if inverse is None else inverse.copy()

@@ -29,7 +29,7 @@ class Tangent:
     """A cut is a number of CZ gates, and a place is a row (cut, a, b): two qubits there."""
 
     def __init__(self, chain: Chain, goal: Array, weights: Array) -> None:
-        from qlgt.optimisers import overlap_kernel  # Numba loads only when training starts
+        from qlgt.simulate.kernels import cz_overlap as overlap_kernel
 
         self.chain, self._kernel, self._roots = chain, overlap_kernel, np.sqrt(weights)
         width, qubits, gates = chain.width, chain.qubits, len(chain.pairs)
