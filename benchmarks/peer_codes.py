@@ -7,7 +7,6 @@ import numpy as np
 import qlgt
 from benchmarks.measure import header, process, row, timed
 from qlgt.hamiltonian.terms import _matrix
-from qlgt.model.gauss import _solve
 from qlgt.qubits.by_register import _factor_paulis
 
 HERE = Path(__file__).parent

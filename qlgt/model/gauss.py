@@ -1,119 +1,27 @@
-"""Gauss's law solved: the link fields as E = A·R + S·(q + Q)."""
+"""Shorthands for `QED.formulation`."""
 
-from collections import Counter, defaultdict, deque
-from collections.abc import Iterable
-from dataclasses import dataclass, replace
-from functools import cached_property, lru_cache
+from dataclasses import replace
 
-import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import SuperLU, splu
 
-from qlgt.model.elements import Link, Path, Plaquette, Site, label
-from qlgt.model.lattice import Lattice
+from qlgt.model.elements import Plaquette
+from qlgt.model.loops import GaussSolution
 from qlgt.model.theory import QED
 from qlgt.support.types import Array
 
-
-@dataclass(frozen=True, eq=False)
-class GaussSolution:
-    """`loops` is A (links × loops) and `charge_paths` is S (links × sites), both integer.
-
-    Column i of A is the field of a unit of R_i, and column n of S carries a unit charge from site n
-    to one fixed site. The `strings` loops that wind round the lattice follow the contractible ones.
-    """
-
-    lattice: Lattice
-    names: tuple[str, ...]
-    loops: sparse.csc_array
-    charge_paths: sparse.csc_array
-    strings: int
-    free_links: tuple[int, ...]  # those outside the spanning tree, on which S is zero
-    cells: tuple[Plaquette, ...] = ()  # each rotator's plaquette; link variables have none
-
-    @property
-    def contractible(self) -> int:
-        """How many loops come before the strings."""
-        return len(self.names) - self.strings
-
-    @property
-    def string_loops(self) -> sparse.csc_array:
-        """The columns of A that wind round the lattice, in the order of `QED.winding`."""
-        return self.loops[:, self.contractible :]
-
-    def __getstate__(self) -> dict[str, object]:
-        """SciPy's factorisation can't be pickled, and is quickly made again."""
-        return {name: value for name, value in vars(self).items() if name != "_on_free_links"}
-
-    @cached_property
-    def _independent(self) -> Array:
-        """The loops that the fields determine: all but a redundant rotator."""
-        loops = np.arange(len(self.names))
-        if len(loops) == len(self.free_links):
-            return loops
-        return np.delete(loops, self.cells.index(_upper_left(self.lattice)))
-
-    @cached_property
-    def _on_free_links(self) -> SuperLU:
-        square = self.loops[list(self.free_links)][:, self._independent]
-        return splu(sparse.csc_array(square, dtype=float))
-
-    def solve(self, field: Array) -> Array:
-        """R for link fields E that obey Gauss's law; charges don't enter off the tree.
-
-        A redundant rotator is set to zero.
-        """
-        values, off_tree = np.zeros(len(self.names), int), field[list(self.free_links)]
-        if off_tree.any():
-            values[self._independent] = np.rint(self._on_free_links.solve(off_tree))
-        return values
-
-    def lowering_powers(self, path: Path) -> dict[int, int]:
-        """k such that Π_links U^path = Π_i P_i^k_i, the charges' change apart."""
-        field = np.zeros(len(self.lattice.links))
-        for link, power in path.items():
-            field[self.lattice.link_index[link]] = power
-        powers = self.solve(field)
-        return {int(loop): int(powers[loop]) for loop in np.flatnonzero(powers)}
-
-    @cached_property
-    def plaquette_powers(self) -> tuple[dict[int, int], ...]:
-        """`lowering_powers` of each plaquette, in the lattice's order."""
-        lattice = self.lattice
-        if not self.cells:
-            loop_on = {lattice.links[link]: loop for loop, link in enumerate(self.free_links)}
-            return tuple(
-                {loop_on[link]: power for link, power in path.items() if link in loop_on}
-                for path in lattice.plaquette_loops.values()
-            )
-        rotator = {cell: index for index, cell in enumerate(self.cells)}
-        return tuple(
-            {rotator[cell]: 1} if cell in rotator else self.lowering_powers(path)
-            for cell, path in zip(lattice.plaquettes, lattice.plaquette_loops.values(), strict=True)
-        )
-
-    def enclosed_powers(self, plaquettes: Iterable[int]) -> dict[int, int]:
-        """k such that the product of these plaquettes, given by their numbers, is Π_i P_i^k_i."""
-        powers: Counter[int] = Counter()
-        for plaquette in plaquettes:
-            powers.update(self.plaquette_powers[plaquette])
-        return {loop: power for loop, power in powers.items() if power}
+__all__ = ["GaussSolution"]
 
 
 def solve_gauss_law(model: QED) -> GaussSolution:
-    return _solve(model.lattice, model.variables)
+    return model.formulation.gauss
 
 
 def gauge_register_count(model: QED) -> int:
-    """The loops that are registers: all but the conserved strings."""
-    gauss = solve_gauss_law(model)
-    return gauss.contractible if model.has_winding_sectors else len(gauss.names)
+    return model.formulation.gauge_count
 
 
 def register_cells(model: QED) -> tuple[Plaquette | None, ...]:
-    """For each gauge register, the lower left corner of its plaquette; None if it is no rotator."""
-    cells = solve_gauss_law(model).cells
-    return cells + (None,) * (gauge_register_count(model) - len(cells))
+    return model.formulation.cells
 
 
 def without_redundancy(model: QED) -> QED:
@@ -122,104 +30,8 @@ def without_redundancy(model: QED) -> QED:
 
 
 def site_sums(model: QED) -> sparse.csr_array:
-    """The matrix (sites × modes) that adds up the occupations of each site's flavours."""
-    sites, modes = len(model.lattice.sites), len(model.modes)
-    entries = np.ones(modes, int), np.arange(modes), np.arange(sites + 1) * len(model.flavours)
-    return sparse.csr_array(entries, shape=(sites, modes))
+    return model.formulation.charges.site_sums
 
 
 def fixed_field(model: QED) -> Array:
-    """The link fields when every register is zero and every site empty."""
-    gauss, lattice = solve_gauss_law(model), model.lattice
-    charges = np.zeros(len(lattice.sites))
-    for site, charge in model.static_charges.items():
-        charges[lattice.site_index[site]] += charge
-    if model.matter:
-        neutral = np.array([*map(model.matter.background, lattice.sites)])
-        charges -= model.matter.charge * len(model.flavours) * neutral
-    field: Array = gauss.charge_paths @ charges
-    if model.winding:
-        field += gauss.string_loops @ np.array(model.winding)
-    return field
-
-
-@lru_cache(maxsize=16)
-def _solve(lattice: Lattice, variables: str) -> GaussSolution:
-    if variables == "all-links":  # nothing is solved: A is the identity, and S is zero
-        names, count = tuple(f"E[{label(link)}]" for link in lattice.links), len(lattice.links)
-        nothing = sparse.csc_array((count, len(lattice.sites)), dtype=int)
-        identity = sparse.eye_array(count, dtype=int, format="csc")
-        return GaussSolution(lattice, names, identity, nothing, 0, tuple(range(count)))
-    # Link variables on a torus take the tree of the paper's App. B, which runs backwards.
-    backwards = variables == "links" and lattice.periodic
-    charge_paths = _columns(lattice, [_to_origin(lattice, s, backwards) for s in lattice.sites])
-    free = tuple(int(index) for index in np.flatnonzero(abs(charge_paths).sum(axis=1) == 0))
-    if variables != "links":
-        cells = _independent_cells(lattice, free) if variables == "rotators" else lattice.plaquettes
-        paths = {name: lattice.plaquette_loops[name] for name in map(label, cells)}
-        paths |= lattice.winding_loops
-        names, loops = tuple(f"R[{name}]" for name in paths), _columns(lattice, [*paths.values()])
-        strings = len(lattice.winding_loops)
-        return GaussSolution(lattice, names, loops, charge_paths, strings, free, cells)
-    links = [lattice.links[index] for index in free]
-    starts = [lattice.site_index[link.start] for link in links]
-    ends = [lattice.site_index[lattice.end(link)] for link in links]
-    loops = (
-        _columns(lattice, [{link: 1} for link in links])
-        - charge_paths[:, starts]
-        + charge_paths[:, ends]
-    )
-    names = tuple(f"E[{label(link)}]" for link in links)
-    return GaussSolution(lattice, names, sparse.csc_array(loops), charge_paths, 0, free)
-
-
-def _upper_left(lattice: Lattice) -> Site:
-    return 0, lattice.sides[1] - 1
-
-
-def _independent_cells(lattice: Lattice, free: tuple[int, ...]) -> tuple[Plaquette, ...]:
-    """The plaquettes that, with the strings, give every closed field of whole numbers once.
-
-    Those of a torus multiply to 1, and so do those of each cube. In a box, start from the tree and
-    the strings, and take each plaquette that has just one link not yet reached, nearest first.
-    """
-    if len(lattice.sides) < 3:
-        left_out = _upper_left(lattice) if lattice.is_torus else None
-        return tuple(cell for cell in lattice.plaquettes if cell != left_out)
-    unreached = {lattice.links[index] for index in free}.difference(*lattice.winding_loops.values())
-    loops = list(lattice.plaquette_loops.values())
-    beside = defaultdict(list)
-    for index, loop in enumerate(loops):
-        for link in loop:
-            beside[link].append(index)
-    taken, waiting = [], deque(i for i, loop in enumerate(loops) if len(unreached & {*loop}) == 1)
-    while waiting:
-        index = waiting.popleft()
-        for link in unreached & {*loops[index]}:
-            taken.append(index)
-            unreached.remove(link)
-            waiting += [i for i in beside[link] if len(unreached & {*loops[i]}) == 1]
-    return tuple(lattice.plaquettes[index] for index in sorted(taken))
-
-
-def _to_origin(lattice: Lattice, site: Site, backwards: bool) -> Path:
-    """The field that carries a unit charge at `site` to the origin, along one axis at a time.
-
-    On a chain it goes to the middle instead, which halves the terms of the Coulomb energy.
-    """
-    if not lattice.planes and not backwards:
-        first, last = sorted((site[0], middle := (lattice.sides[0] - 1) // 2))
-        return {Link(step, "x"): 1 if site[0] < middle else -1 for step in range(first, last)}
-    links = []
-    for direction, (position, side) in enumerate(zip(site, lattice.sides, strict=True)):
-        before, after = site[:direction], (0,) * (len(site) - direction - 1)
-        steps = range(position or side, side) if backwards else range(position)
-        links += [Link.leaving((*before, step, *after), direction) for step in steps]
-    return dict.fromkeys(links, 1 if backwards else -1)
-
-
-def _columns(lattice: Lattice, paths: list[Path]) -> sparse.csc_array:
-    rows = [lattice.link_index[link] for path in paths for link in path]
-    values = [value for path in paths for value in path.values()]
-    starts, shape = np.cumsum([0, *map(len, paths)]), (len(lattice.links), len(paths))
-    return sparse.csc_array((values, rows, starts), shape=shape, dtype=int)
+    return model.formulation.fixed_field()

@@ -3,19 +3,25 @@
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
 
+from qlgt.model.charges import Charges
 from qlgt.model.elements import Site, label
+from qlgt.model.formulation import FORMULATIONS, Formulation
 from qlgt.model.lattice import Lattice
 from qlgt.model.matter import Bosons, Fermions, Flavour, Matter
 from qlgt.support import checks
 from qlgt.support.errors import InputError, named
 from qlgt.support.reprs import call_repr
 
-_VARIABLES = ("all-links", "rotators", "all-rotators", "links")
+
+@lru_cache(maxsize=32)
+def _formulation(variables: str, charges: Charges, winding: tuple[int, ...] | None) -> Formulation:
+    """Models that differ only in their couplings share one, with all that it has worked out."""
+    return FORMULATIONS[variables](charges, winding)
 
 
 @dataclass(frozen=True, repr=False)
@@ -60,15 +66,29 @@ class QED:
             self,
             beta=checks.positive("beta", self.beta),
             spacing=checks.positive("spacing", self.spacing),
-            variables=checks.choice("variables", self.variables, _VARIABLES),
+            variables=checks.choice("variables", self.variables, tuple(FORMULATIONS)),
             static=self._summed_static_charges(),
         )
         checks.set_frozen(self, winding=self._checked_winding())
-        self._check_variables_fit()
-        self._check_matter_fits()
+        if isinstance(self.matter, Fermions) and not self.lattice.is_bipartite:
+            raise InputError(
+                f"`lattice` {self.lattice}: staggered fermions don't fit a periodic side of odd "
+                "length; use even sides or `boundary` open"
+            )
+        self.formulation.check()
+        self._check_neutral()
 
     def __repr__(self) -> str:
         return call_repr(self, "beta")
+
+    @cached_property
+    def formulation(self) -> Formulation:
+        """What `variables` imply: the registers, the constraints on them, and the terms' reach."""
+        return _formulation(self.variables, self._charges, self.winding)
+
+    @property
+    def _charges(self) -> Charges:
+        return Charges(self.lattice, self.matter, tuple(self.static))
 
     @property
     def electric_coupling(self) -> float:
@@ -83,27 +103,27 @@ class QED:
     @property
     def has_winding_sectors(self) -> bool:
         """Whether the strings are conserved numbers rather than registers."""
-        return any(self.lattice.wraps) and self.matter is None and "rotators" in self.variables
+        return self.formulation.has_winding_sectors
 
     @property
     def has_redundant_rotator(self) -> bool:
         """Whether raising every rotator by one leaves every link's field as it was."""
-        return self.lattice.is_torus and self.variables == "all-rotators"
+        return self.formulation.has_redundant_rotator
 
     @property
     def keeps_gauss_law(self) -> bool:
         """Whether every link is a register, so that Gauss's law is a constraint on the states."""
-        return self.variables == "all-links"
+        return self.formulation.is_constrained
 
     @property
     def has_flat_directions(self) -> bool:
         """Whether some combinations of the registers' angles feel no potential at all."""
-        return any(self.lattice.wraps) and self.matter is None and self.variables == "links"
+        return self.formulation.has_flat_directions
 
     @property
     def is_vacuum(self) -> bool:
         """No matter, charges or flux: the ground state is then unique and has every symmetry."""
-        return not (self.matter or self.static or any(self.winding or ()))
+        return self.formulation.is_vacuum
 
     @property
     def static_charges(self) -> dict[Site, int]:
@@ -118,20 +138,17 @@ class QED:
     @cached_property
     def flavours(self) -> tuple[Flavour, ...]:
         """The mass and chemical potential of each flavour; plain matter has one, with μ = 0."""
-        return self.matter.named_flavours or ((self.matter.mass, 0.0),) if self.matter else ()
+        return self.formulation.charges.flavours
 
     @cached_property
     def modes(self) -> tuple[tuple[Site, int], ...]:
         """The site and the flavour of each matter register: site by site, the flavour fastest."""
-        return tuple((site, f) for site in self.lattice.sites for f in range(len(self.flavours)))
+        return self.formulation.charges.modes
 
     @cached_property
     def particles(self) -> int:
         """The number of particles that makes the total charge zero."""
-        if self.matter is None:
-            return 0
-        neutral = sum(self.matter.background(site) for site, _ in self.modes)
-        return neutral - (self.static_total // self.matter.charge if self.static_total else 0)
+        return self.formulation.charges.particles
 
     def describe(self) -> dict[str, Any]:
         """Describe it for results and stored files.
@@ -180,7 +197,7 @@ class QED:
     def _checked_winding(self) -> tuple[int, ...] | None:
         if self.winding is None:
             return None
-        if not self.has_winding_sectors:
+        if not FORMULATIONS[self.variables](self._charges).has_winding_sectors:
             raise checks.no_effect(
                 "winding",
                 label(checks.listed(self.winding)),
@@ -189,32 +206,8 @@ class QED:
         form = [f"R{axis.upper()}" for axis in self.lattice.winding_loops]
         return _integers("winding", self.winding, form, "one for each periodic axis")
 
-    def _check_variables_fit(self) -> None:
-        lattice = self.lattice
-        if len(lattice.sides) == 3 and self.variables == "all-rotators":
-            raise InputError(
-                f"`variables` all-rotators: on the {lattice} box every cube would add a redundant "
-                "rotator, a third of all; use `variables` rotators, or all-links for local terms"
-            )
-        if not (lattice.planes or self.matter or self.keeps_gauss_law):
-            raise InputError(
-                f"`lattice` {lattice}: on a chain without matter Gauss's law fixes every field, "
-                "and leaves nothing to solve; add `matter` fermions, or a second axis"
-            )
-
-    def _check_matter_fits(self) -> None:
+    def _check_neutral(self) -> None:
         lattice, matter, total = self.lattice, self.matter, self.static_total
-        if isinstance(matter, Fermions) and not lattice.is_bipartite:
-            raise InputError(
-                f"`lattice` {lattice}: staggered fermions don't fit a periodic side of odd "
-                "length; use even sides or `boundary` open"
-            )
-        if matter and self.has_redundant_rotator:
-            raise InputError(
-                "`variables` all-rotators: on a torus it leaves the total magnetic flux free, and "
-                "`matter` can lower its energy with a flux that U(1) forbids; use `variables` "
-                "rotators, or `boundary` open"
-            )
         if total == 0:
             return
         if matter is None or matter.charge == 0:
