@@ -11,7 +11,7 @@ import qlgt
 from benchmarks.generic_route import zero_padded
 from benchmarks.measure import header, row
 from qlgt.experiments.analysis import analyse
-from qlgt.jobs.samplers import sample_locally
+from qlgt.experiments.samplers import sample_locally
 from qlgt.qubits.by_register import ByRegister
 from qlgt.support.types import Array
 from qlgt.synthesis.measurement.plan import measurement_plan, standard_observables

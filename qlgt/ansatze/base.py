@@ -8,10 +8,9 @@ from typing import Any, ClassVar
 import numpy as np
 from qiskit import QuantumCircuit
 
-from qlgt.ansatze.local.bonds import BondState
-from qlgt.ansatze.local.state import MoveState
 from qlgt.optimisers.adjoint import RotationCircuit, minimise_energy
 from qlgt.qubits.encoded import Encoded, Observable
+from qlgt.simulate.state import WholeRotations
 from qlgt.support.digest import digest
 from qlgt.support.errors import InputError
 from qlgt.support.limits import require
@@ -58,7 +57,8 @@ class Trained:
     history_unit: str = "iterations"
     on_couplers: bool = False
     stored: dict[str, Any] | None = None
-    classical: BondState | MoveState | None = None
+    classical: Any = None
+    rotations: WholeRotations | None = None
 
 
 class Ansatz(ABC):
@@ -83,6 +83,7 @@ class Ansatz(ABC):
 
     name: ClassVar[str] = "custom"
     starts_warm: ClassVar[bool] = False  # whether it can begin at another run's circuit
+    whole_rotations: ClassVar[bool] = False  # whether it gives `Trained.rotations`, all small
 
     @abstractmethod
     def circuit(self, encoded: Encoded) -> QuantumCircuit:

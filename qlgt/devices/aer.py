@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 
 
 class Aer(Device):
-    name, paid = "aer", False
+    name, paid, simulated = "aer", False, True
 
     def __init__(self, noise_model: "NoiseModel | None" = None) -> None:
         self.noise_model = noise_model

@@ -41,6 +41,7 @@ class Device(ABC):
     sampled = True  # it gives bit strings, and not values
     remote = False  # its jobs wait in a queue
     found_by_name = False
+    simulated = False  # it is a simulator, so one of qlgt's engines may give its shots
 
     @abstractmethod
     def sample(self, circuit: QuantumCircuit, shots: int, seed: int) -> Counts:

@@ -16,7 +16,7 @@ _LARGEST_DENSITY_MATRIX = 10  # qubits
 
 
 class FakeDevice(Device):
-    paid, found_by_name = False, True
+    paid, found_by_name, simulated = False, True, True
     target: Target
 
     def __init__(self, backend: BackendV2) -> None:

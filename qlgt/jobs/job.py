@@ -18,8 +18,8 @@ from qlgt.devices.choice import Device, resolve_device
 from qlgt.devices.errors import JobFailedError, ServiceError
 from qlgt.devices.remote import IBMDevice
 from qlgt.experiments.experiment import Experiment, Marginals, is_marginals, is_pair
+from qlgt.experiments.samplers import on_device, sample_locally, sample_task
 from qlgt.jobs.batches import Batch, split_into_batches
-from qlgt.jobs.samplers import on_device, sample_locally, sample_task
 from qlgt.mitigation import choice as mitigations
 from qlgt.simulate.sampling import (
     Simulation,

@@ -13,8 +13,8 @@ from qlgt.devices.choice import Backend, Device, resolve_device
 from qlgt.devices.patch import Patch, choose_patch
 from qlgt.experiments.designer import ExperimentBuilder
 from qlgt.experiments.experiment import WIDE, Experiment
+from qlgt.experiments.samplers import checked_shot_limit
 from qlgt.hamiltonian.observables import group_names
-from qlgt.jobs.samplers import checked_shot_limit
 from qlgt.mitigation.base import Mitigation
 from qlgt.mitigation.choice import Mitigations, resolve_mitigation
 from qlgt.qubits.encoded import Encoded, Observable, require_encoded

@@ -14,9 +14,9 @@ from qlgt.devices.choice import Backend, resolve_device
 from qlgt.devices.pickling import without_account
 from qlgt.experiments.analysis import analyse
 from qlgt.experiments.experiment import Marginals
+from qlgt.experiments.samplers import checked_shot_limit
 from qlgt.jobs.job import Job
 from qlgt.jobs.preview import Preview
-from qlgt.jobs.samplers import checked_shot_limit
 from qlgt.mitigation.choice import BUILT_IN
 from qlgt.runs.measurement import Measurement
 from qlgt.runs.records import record_from_json

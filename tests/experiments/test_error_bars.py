@@ -7,8 +7,8 @@ from qiskit_aer.noise import NoiseModel, coherent_unitary_error
 
 import qlgt
 from qlgt.experiments.analysis import analyse
+from qlgt.experiments.samplers import sample_locally
 from qlgt.experiments.scatter import Copies
-from qlgt.jobs.samplers import sample_locally
 from qlgt.simulate.forecast import outcomes, sampling
 from qlgt.simulate.forecast.noise import DeviceNoise
 

@@ -14,7 +14,7 @@ from qiskit_aer.noise import NoiseModel, ReadoutError, depolarizing_error
 import qlgt
 from qlgt.devices.choice import resolve_device
 from qlgt.experiments.analysis import analyse
-from qlgt.jobs.samplers import on_device, sample_locally
+from qlgt.experiments.samplers import on_device, sample_locally
 from qlgt.mitigation.extrapolation import Extrapolation, folded
 from qlgt.routing.transpile import check_target
 

@@ -11,7 +11,7 @@ from qiskit_aer.noise import NoiseModel, ReadoutError, depolarizing_error
 import qlgt
 from qlgt.devices.errors import JobFailedError
 from qlgt.experiments.analysis import analyse
-from qlgt.jobs.samplers import sample_locally
+from qlgt.experiments.samplers import sample_locally
 from qlgt.mitigation.renormalisation import renormalised, twin_of
 from qlgt.simulate.forecast.noise import DeviceNoise
 from qlgt.simulate.forecast.outcomes import ALLOWANCE, forecast, with_shot_noise

@@ -11,7 +11,7 @@ from mixed_basis import MIXTURES, angles, mixed
 import qlgt
 from qlgt import QED, Electric, Fermions, Lattice, Magnetic, encode, truncate
 from qlgt.experiments.analysis import analyse
-from qlgt.jobs.samplers import sample_locally
+from qlgt.experiments.samplers import sample_locally
 from qlgt.synthesis.measurement.grouping import Piece, grouped
 from qlgt.synthesis.measurement.plan import (
     allocate,
