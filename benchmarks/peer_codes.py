@@ -7,6 +7,7 @@ import numpy as np
 import qlgt
 from benchmarks.measure import header, process, row, timed
 from qlgt.hamiltonian.terms import _matrix
+from qlgt.model.loops import in_rotators
 from qlgt.qubits.by_register import _factor_paulis
 
 HERE = Path(__file__).parent
@@ -16,7 +17,7 @@ TIME_CAP = "600"
 
 def pauli_sum() -> None:
     def build() -> object:
-        for cached in (_matrix, _solve, _factor_paulis):
+        for cached in (_matrix, in_rotators, _factor_paulis):
             cached.cache_clear()
         return qlgt.encode(
             qlgt.truncate(qlgt.QED(beta=1.4, variables="links"), qlgt.Electric(1))
