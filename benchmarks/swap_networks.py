@@ -16,7 +16,7 @@ from qiskit.transpiler.passes.routing.commuting_2q_gate_routing import (
     SwapStrategy,
 )
 
-from qlgt.devices.patch import DEAD, Pair, best_chain, coupler_errors
+from qlgt.devices.patch import DEAD, Pair, best_path, coupler_errors
 from qlgt.routing.bonds import BondLayers, bond_layers
 from qlgt.synthesis.layouts import set_layout
 
@@ -65,7 +65,7 @@ def strategies(
         layers = [tuple(pair for pair in colours if colours[pair] == turn) for turn in turns]
         return SwapStrategy(chip, tuple(itertools.islice(itertools.cycle(layers), LAYERS))), both
 
-    if chain := best_chain(target, couplers, size):
+    if chain := best_path(target, couplers, size):
         yield cycling({pair: k % 2 for k, pair in enumerate(itertools.pairwise(chain))}, (0, 1))
     graph = rustworkx.PyGraph()
     graph.extend_from_edge_list(list(couplers))

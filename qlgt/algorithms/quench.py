@@ -8,7 +8,7 @@ from qiskit import QuantumCircuit
 from qlgt.algorithms.quench_run import QuenchMeasurement
 from qlgt.algorithms.quench_states import QuenchStates
 from qlgt.devices.choice import Backend
-from qlgt.devices.errors import NoTwinError
+from qlgt.devices.errors import NoCalibrationError
 from qlgt.mitigation.choice import Mitigations, resolve_mitigation
 from qlgt.model.quench import Quench
 from qlgt.qubits.encoded import Encoded
@@ -173,7 +173,7 @@ def prepare_evolve(
         marks = list(range(count + 1))
     try:
         return PreparedRun(QuenchMeasurement(estimator, states, count, marks))
-    except NoTwinError:  # long steps, or the user's own start
+    except NoCalibrationError:  # long steps, or the user's own start
         if mitigation not in (None, "all"):
             raise
     estimator = replace(estimator, mitigation=resolve_mitigation("all", estimator.device))

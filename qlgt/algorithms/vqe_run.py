@@ -15,7 +15,7 @@ from qlgt.ansatze.local.fit import require_samplable, uses_moves
 from qlgt.ansatze.local.move_check import makes_moves
 from qlgt.ansatze.local.state import MoveState
 from qlgt.devices.choice import Device
-from qlgt.experiments.experiment import WIDE, Experiment
+from qlgt.experiments.experiment import Experiment, mitigated_by_term
 from qlgt.jobs.job import Job
 from qlgt.jobs.preview import Preview, preview_of
 from qlgt.mitigation.postselection import PostSelection
@@ -67,7 +67,7 @@ class VQEMeasurement(Measurement):
 
     def __post_init__(self) -> None:
         """Moves keep the charges. The penalty would only magnify the errors of a wide device."""
-        wide = self.estimator.encoded.num_qubits > WIDE
+        wide = mitigated_by_term(self.estimator.encoded.num_qubits)
         if wide and isinstance(self.trained.classical, MoveState):
             self.estimator = dataclasses.replace(self.estimator, penalty=False)
 

@@ -43,6 +43,11 @@ class Device(ABC):
     found_by_name = False
     simulated = False  # it is a simulator, so one of qlgt's engines may give its shots
 
+    @property
+    def ideal_simulator(self) -> bool:
+        """Whether its shots may be drawn from the noiseless state, by any engine."""
+        return self.simulated and self.ideal and self.sampled
+
     @abstractmethod
     def sample(self, circuit: QuantumCircuit, shots: int, seed: int) -> Counts:
         """Run one circuit.

@@ -7,7 +7,7 @@ from typing import Any
 from qlgt.support.errors import InputError, JobError
 
 
-class NoTwinError(InputError):
+class NoCalibrationError(InputError):
     """A circuit has no twin with a known answer, so it can't be renormalised."""
 
 

@@ -145,7 +145,7 @@ def healthy_couplers(device: Device, size: int) -> dict[Pair, float]:
     )
 
 
-def best_chain(target: Target, couplers: dict[Pair, float], size: int) -> tuple[int, ...] | None:
+def best_path(target: Target, couplers: dict[Pair, float], size: int) -> tuple[int, ...] | None:
     """The line of `size` qubits with the least error in gates and readout, by a beam search."""
     neighbours: dict[int, dict[int, float]] = {}
     for (a, b), error in sorted(couplers.items()):
@@ -163,12 +163,12 @@ def best_chain(target: Target, couplers: dict[Pair, float], size: int) -> tuple[
     return min(beam)[1] if beam else None
 
 
-def choose_patch(device: Device, size: int, *, chain: bool) -> Patch:
+def choose_patch(device: Device, size: int, *, path: bool) -> Patch:
     """The best chain of `size` qubits if asked for and possible, else all healthy qubits."""
     target = device.target
     if target is None or not target.num_qubits or not (couplers := healthy_couplers(device, size)):
         return Patch(tuple(range(size)), target)
-    qubits = best_chain(target, couplers, size) if chain else None
+    qubits = best_path(target, couplers, size) if path else None
     qubits = qubits or tuple(sorted({qubit for pair in couplers for qubit in pair}))
     return Patch(qubits, restricted(target, qubits, couplers, assume_errors=True))
 

@@ -16,7 +16,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from qlgt.devices.base import Counts
-from qlgt.experiments.experiment import WIDE, Experiment, Marginals, Task, is_marginals
+from qlgt.experiments.experiment import Experiment, Marginals, Task, is_marginals, mitigated_by_term
 from qlgt.experiments.scatter import Copies
 from qlgt.experiments.term_by_term import Mean, Shots, TermByTerm
 from qlgt.mitigation.base import Mitigation
@@ -199,7 +199,7 @@ def _samples(
             merged.setdefault(key, ([], []))[task.twin].append(own)
     return [
         _WideSample(readout, qubits, scale, own, twin)
-        if twin or len(qubits) > WIDE or is_marginals(own[0])
+        if twin or mitigated_by_term(len(qubits)) or is_marginals(own[0])
         else _Sample(readout, qubits, scale, _added(own), own)
         for (setting, scale, qubits), (own, twin) in merged.items()
         if own

@@ -9,7 +9,7 @@ from qiskit import ClassicalRegister, QuantumCircuit
 
 from qlgt.devices.choice import Device
 from qlgt.devices.patch import Patch
-from qlgt.experiments.experiment import WIDE, Experiment, Task
+from qlgt.experiments.experiment import Experiment, Task, mitigated_by_term
 from qlgt.mitigation.base import Mitigation
 from qlgt.mitigation.extrapolation import extrapolation_weights, folded
 from qlgt.mitigation.renormalisation import Renormalisation, twin_of
@@ -117,7 +117,7 @@ class ExperimentBuilder:
         error = self.patch.gate_error(state.circuit)
         error += max(self.patch.gate_error(rotation.circuit) for rotation in rotations)
         target, width = self.patch.target, len(self.plan.measured)
-        if width > WIDE:  # only the gates near a term matter to it
+        if mitigated_by_term(width):  # only the gates near a term matter to it
             error *= _QUBITS_NEAR_A_TERM / width
         if error > _HOPELESS_ERROR:
             warn(

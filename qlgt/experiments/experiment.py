@@ -20,7 +20,15 @@ from qlgt.synthesis.measurement.readout import Readout
 # serve only error bars, so they hold the chances themselves, in parts of `_PAIR_TOTAL`.
 Marginals = dict[tuple[int, ...], Array]
 _PAIR_TOTAL = 10**9
-WIDE = 24  # measured qubits, beyond which each term is mitigated on its own
+_MOST_MITIGATED_TOGETHER = 24  # measured qubits
+
+
+def mitigated_by_term(measured_qubits: int) -> bool:
+    """Whether each term is corrected and post-selected on its own bits, and not on whole shots.
+
+    On a hundred qubits nearly every shot has an error somewhere, but few have one near a term.
+    """
+    return measured_qubits > _MOST_MITIGATED_TOGETHER
 
 
 def is_marginals(outcomes: Mapping[Any, Any]) -> bool:

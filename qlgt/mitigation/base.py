@@ -37,6 +37,9 @@ class Mitigation:
     name: ClassVar[str]
     calibration_share: ClassVar[float] = 0.0
     postselects: ClassVar[bool] = False
+    needs_gates: ClassVar[bool] = True  # if not, its shots may be drawn straight from the state
+    renormalises: ClassVar[bool] = False  # by a Clifford calibration circuit beside each circuit
+    fills_gaps: ClassVar[bool] = False  # with two pulses each, which count towards a job's size
 
     def __init_subclass__(cls) -> None:
         name = vars(cls).get("name")

@@ -19,7 +19,7 @@ class Decoupling(Mitigation):
     The runtime's own option does this again for every copy of a circuit, and on idle qubits too.
     """
 
-    name = "decoupling"
+    name, fills_gaps = "decoupling", True
 
     def refusal(self, device: Device) -> str | None:
         return None if device.remote else "except on an ibm_ device"

@@ -6,4 +6,4 @@ from qlgt.mitigation.base import Mitigation
 class PostSelection(Mitigation):
     """Shots with an unused code word, or with the wrong total charge, are discarded."""
 
-    name, postselects = "postselect", True
+    name, postselects, needs_gates = "postselect", True, False

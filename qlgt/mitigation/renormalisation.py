@@ -14,7 +14,7 @@ from qiskit import QuantumCircuit
 from qiskit.quantum_info import Clifford, PauliList
 from qiskit.transpiler import Target
 
-from qlgt.devices.errors import JobFailedError, NoTwinError
+from qlgt.devices.errors import JobFailedError, NoCalibrationError
 from qlgt.mitigation.base import Mitigation
 from qlgt.mitigation.rounding import rounded
 from qlgt.mitigation.twirling import merged, twirls
@@ -25,7 +25,7 @@ _FAINTEST = 0.03  # a factor below this would magnify every other error too much
 
 
 class Renormalisation(Mitigation):
-    name = "renormalise"
+    name, renormalises = "renormalise", True
 
     def copies(
         self, circuit: QuantumCircuit, shots: int, most: int, target: Target | None, seed: int
@@ -52,7 +52,7 @@ def twin_of(
             if spread == len(measured):  # as little entangling as can be
                 break
     if not found:
-        raise NoTwinError(
+        raise NoCalibrationError(
             "`mitigation` renormalise: this circuit has no twin with a known answer. That takes "
             "one qubit per register, and Trotter steps or `ansatz` local; use zne instead"
         )

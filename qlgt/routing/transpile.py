@@ -12,7 +12,7 @@ from qiskit.transpiler.passes import Optimize1qGatesDecomposition
 from qlgt.devices.choice import Backend, Device, resolve_device
 from qlgt.devices.native_gates import ROTATIONS, FoldAngles
 from qlgt.devices.patch import (
-    best_chain,
+    best_path,
     coupler_errors,
     healthy_couplers,
     restricted,
@@ -207,7 +207,7 @@ def place(
     layouts = [qubits]
     if couplers and qubits is None:
         # Along a chain, in the circuit's order, the qubits of each register are neighbours.
-        chain = best_chain(target, couplers, circuit.num_qubits)
+        chain = best_path(target, couplers, circuit.num_qubits)
         layouts += [chain] * (chain is not None)
     healthy = target
     if couplers:

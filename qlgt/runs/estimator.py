@@ -12,7 +12,7 @@ from qiskit.quantum_info import SparsePauliOp, Statevector
 from qlgt.devices.choice import Backend, Device, resolve_device
 from qlgt.devices.patch import Patch, choose_patch
 from qlgt.experiments.designer import ExperimentBuilder
-from qlgt.experiments.experiment import WIDE, Experiment
+from qlgt.experiments.experiment import Experiment, mitigated_by_term
 from qlgt.experiments.samplers import checked_shot_limit
 from qlgt.hamiltonian.observables import group_names
 from qlgt.mitigation.base import Mitigation
@@ -143,7 +143,7 @@ class Estimator:
         return {name: energy for name in self.observables if name.endswith("energy")} | own
 
     def patch(self, width: int) -> Patch:
-        return choose_patch(self.device, width, chain=width <= _LONGEST_CHAIN)
+        return choose_patch(self.device, width, path=width <= _LONGEST_CHAIN)
 
     def builder(self, patch: Patch) -> ExperimentBuilder:
         builder = ExperimentBuilder(self.device, patch, self.plan, self.mitigation)
@@ -199,7 +199,11 @@ class Estimator:
 def _is_wide_lattice_of_qubits(encoded: Encoded) -> bool:
     ham = encoded.hamiltonian
     bonds_only = ham.model.matter is None and all(len(term.factors) <= 2 for term in ham.terms)
-    return bonds_only and WIDE < encoded.num_qubits == len(ham.registers)
+    return (
+        bonds_only
+        and encoded.num_qubits == len(ham.registers)
+        and mitigated_by_term(encoded.num_qubits)
+    )
 
 
 def _shots_for_volume(shots: int, encoded: Encoded, device: Device) -> int:

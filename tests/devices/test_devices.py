@@ -204,8 +204,8 @@ def test_couplers_without_an_error_value_are_avoided_but_usable(missing):
     for first in range(4):
         backend.target.update_instruction_properties("cx", (first, first + 1), missing)
     assert min(q for _, on in steps_of(qlgt.transpile(tangle(), backend)) for q in on) >= 4
-    assert min(choose_patch(resolve_device(backend), 4, chain=True).qubits) >= 4
-    assert min(choose_patch(resolve_device(backend), 7, chain=True).qubits) == 2
+    assert min(choose_patch(resolve_device(backend), 4, path=True).qubits) >= 4
+    assert min(choose_patch(resolve_device(backend), 7, path=True).qubits) == 2
 
 
 def test_qubits_without_a_readout_error_are_avoided():
@@ -213,7 +213,7 @@ def test_qubits_without_a_readout_error_are_avoided():
     for qubit in range(8):
         error = InstructionProperties(1e-6, 0.03 if qubit >= 4 else None)
         backend.target.update_instruction_properties("measure", (qubit,), error)
-    assert min(choose_patch(resolve_device(backend), 4, chain=True).qubits) == 4
+    assert min(choose_patch(resolve_device(backend), 4, path=True).qubits) == 4
 
 
 def fractional(highest=np.pi / 2):

@@ -113,7 +113,7 @@ def test_term_by_term_agrees_with_the_whole_register(name, monkeypatch):
     run = qlgt.prepare_vqe(qubits, noise_model=noise(0), mitigation="readout,postselect", seed=1)
     data = sampled(run)
     whole = analyse(*data)[0]
-    monkeypatch.setattr("qlgt.experiments.analysis.WIDE", 0)
+    monkeypatch.setattr("qlgt.experiments.experiment._MOST_MITIGATED_TOGETHER", 0)
     local = analyse(*data)[0]
     for observable in ("plaquette", "energy"):
         assert local.raw[observable] == pytest.approx(whole.raw[observable], rel=1e-3)

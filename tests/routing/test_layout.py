@@ -185,7 +185,7 @@ def test_a_whole_lattice_is_cheap_and_right(side, backend, gates, depth):
         for a, b in pairs_used(step):
             circuit.rzz(Parameter(f"t{layer}_{a}_{b}"), a, b)
     angles = {angle: rng.choice([-1, 1]) * np.pi / 2 for angle in circuit.parameters}
-    patch = choose_patch(resolve_device(backend), step.num_qubits, chain=False)
+    patch = choose_patch(resolve_device(backend), step.num_qubits, path=False)
     routed, _, ends = embedded(circuit, patch.target)
     state = StabilizerState(routed.assign_parameters(angles))
     for label in Clifford(circuit.assign_parameters(angles)).to_labels(mode="S"):

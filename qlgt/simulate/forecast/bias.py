@@ -7,7 +7,7 @@ from qlgt.devices.aer import busy_qubits
 from qlgt.devices.base import Device
 from qlgt.devices.patch import coupler_errors
 from qlgt.experiments.analysis import analyse
-from qlgt.experiments.experiment import WIDE, Experiment
+from qlgt.experiments.experiment import Experiment, mitigated_by_term
 from qlgt.simulate.forecast.noise import DeviceNoise
 from qlgt.simulate.forecast.outcomes import ALLOWANCE, check_forecast, forecast, without_shot_noise
 from qlgt.support.errors import InputError
@@ -21,7 +21,7 @@ def forecast_bias(experiment: Experiment, device: Device, progress: Progress) ->
     target = device.target
     if device.ideal or target is None or not any(coupler_errors(target).values()):
         raise InputError(f"{device.name} states no error rates for its couplers")
-    wide = busy_qubits(max(experiment.circuits, key=len)) > WIDE
+    wide = mitigated_by_term(busy_qubits(max(experiment.circuits, key=len)))
     allowance = ALLOWANCE if wide else _SMALL_ALLOWANCE
     noise = DeviceNoise(target, experiment.device_qubits)
     noisy = forecast(experiment, noise, allowance, progress)
