@@ -3,6 +3,7 @@
 import dataclasses
 import itertools
 from collections import defaultdict
+from collections.abc import Sequence
 from functools import lru_cache
 
 import numpy as np
@@ -21,6 +22,8 @@ from qlgt.model.gauss import (
 from qlgt.model.matter import Fermions
 from qlgt.model.theory import QED
 from qlgt.support.types import Array
+
+Rule = tuple[sparse.csr_array, Array]  # matrix · values = target
 
 
 def bare_occupations(model: QED, numbers: Numbers | None = None) -> Array:
@@ -76,31 +79,54 @@ def shortest_strings(
     """The register values R that minimise ΣE² at the bare occupations, and those fields E.
 
     `bounds` are the lowest and the highest R allowed. Among equally short strings, a `tilt` of +1
-    takes the lowest ΣR and −1 the highest. It is an integer program: E² is the sum of |E| unit
-    steps that cost 1, 3, 5, …
+    takes the lowest ΣR and −1 the highest.
     """
     loops = solve_gauss_law(model).loops[:, : gauge_register_count(model)]
-    field = bare_field(model, numbers)
-    links, count = loops.shape
+    field, count = bare_field(model, numbers), loops.shape[1]
     if not count or not field.any():
         return np.zeros(count, int), field
+    largest, costs = int(np.abs(field).max()) + 1, np.full(count, tilt / (4 * count))
+    options = {"mip_rel_gap": 0} if tilt else {}
+    values = classical_minimum(
+        loops, field, largest, costs, bounds or _widest_bounds(model), **options
+    )
+    assert values is not None
+    return values, field + loops @ values
+
+
+def classical_minimum(
+    field_map: sparse.sparray,
+    offset: Array,
+    largest: int,
+    costs: Array,
+    bounds: tuple[Array, Array],
+    rules: Sequence[Rule] = (),
+    weights: Array | None = None,
+    **options: float,
+) -> Array | None:
+    """The whole numbers v of least Σ `weights`·E² + `costs`·v, with E = `field_map`·v + `offset`.
+
+    They lie within `bounds`, obey `rules` and keep |E| ≤ `largest`; None if none do. It is an
+    integer program, with the `options` of `milp`: E² is a sum of |E| unit steps that cost 1, 3, 5…
+    """
     from scipy.optimize import Bounds, LinearConstraint, milp
 
-    steps = int(np.abs(field).max()) + 1
-    unit = sparse.hstack([sparse.eye_array(links)] * steps)
-    costs = np.repeat(2.0 * np.arange(steps) + 1, links)
-    lowest, highest = bounds or _widest_bounds(model)
-    solution = milp(
-        np.concatenate([np.full(count, tilt / (4 * count)), costs, costs]),
-        constraints=LinearConstraint(sparse.hstack([-loops, unit, -unit]), field, field),
-        integrality=np.r_[np.ones(count), np.zeros(2 * len(costs))],
-        bounds=Bounds(
-            np.r_[lowest, np.zeros(2 * len(costs))], np.r_[highest, np.ones(2 * len(costs))]
-        ),
-        options={"mip_rel_gap": 0} if tilt else {},
-    )
-    values = np.rint(solution.x[:count]).astype(int)
-    return values, field + loops @ values
+    weights = np.ones(len(offset)) if weights is None else weights
+    unit = sparse.hstack([sparse.eye_array(len(offset))] * largest)
+    prices = np.tile(np.outer(2 * np.arange(largest) + 1, weights).ravel(), 2)
+    constraints = [LinearConstraint(sparse.hstack([-field_map, unit, -unit]), offset, offset)]
+    for matrix, target in rules:
+        padded = sparse.hstack([matrix, sparse.csr_array((len(target), len(prices)))])
+        constraints.append(LinearConstraint(padded, target, target))
+    steps = np.ones(len(prices))
+    found = milp(
+        np.r_[costs, prices],
+        constraints=constraints,
+        integrality=np.repeat([1, 0], [len(costs), len(prices)]),
+        bounds=Bounds(np.r_[bounds[0], 0 * steps], np.r_[bounds[1], steps]),
+        options=options,
+    ).x
+    return None if found is None else np.rint(found[: len(costs)]).astype(int)
 
 
 def _widest_bounds(model: QED) -> tuple[Array, Array]:

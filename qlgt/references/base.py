@@ -7,9 +7,12 @@ from typing import Any, ClassVar
 
 from qlgt.hamiltonian.hamiltonian import Hamiltonian
 from qlgt.hamiltonian.observables import flavour_numbers
+from qlgt.model.theory import QED
 from qlgt.support import checks
 from qlgt.support.display import Table, Tabular, beside_truncation_errors, with_error
 from qlgt.support.progress import Progress
+from qlgt.support.types import Array
+from qlgt.support.work import Budget, Effort
 
 
 @dataclass(frozen=True)
@@ -91,6 +94,10 @@ class Reference(ABC):
 
     Attributes:
         name: What results call it.
+        summary: A few words for the command line's help.
+        is_truncated: True if its values are those of the truncation given, whose distance from
+            U(1) qlgt then estimates; False if they are of U(1) itself; None if it doesn't say.
+        gives_states: Whether it has `ground_level`, from which a fidelity follows.
 
     Examples:
         >>> class Frozen(qlgt.Reference):
@@ -103,6 +110,9 @@ class Reference(ABC):
     """
 
     name: ClassVar[str]
+    summary: ClassVar[str] = ""
+    is_truncated: ClassVar[bool | None] = None
+    gives_states: ClassVar[bool] = False
 
     def check(self, ham: Hamiltonian) -> None:  # noqa: B027 (most references fit every problem)
         """Raise an `InputError` if the method doesn't fit a problem, before any work is done.
@@ -127,6 +137,60 @@ class Reference(ABC):
             The values and their errors.
         """
 
+    def check_unasked(self, ham: Hamiltonian) -> None:
+        """Raise an `InputError` if "auto" should pass over the method; by default, if it is unfit.
+
+        Args:
+            ham: The truncated problem.
+        """
+        self.check_model(ham.model)
+        self.check(ham)
+
+    def is_slow(self, ham: Hamiltonian) -> bool:
+        """Say whether VQE's "auto" should try the other methods first.
+
+        Args:
+            ham: The truncated problem.
+
+        Returns:
+            Whether solving it takes longer than a run of VQE; by default False.
+        """
+        return False
+
+    def check_model(self, model: QED) -> None:  # noqa: B027
+        """Raise an `InputError` if the method doesn't fit a theory, however it is truncated.
+
+        Args:
+            model: The theory.
+        """
+
+    def solve_model(
+        self, model: QED, observe: Sequence[str], seed: int, progress: Progress
+    ) -> ReferenceResult:
+        """Do as `solve` does, with no truncation. Write it if `is_truncated` is False.
+
+        Args:
+            model: The theory.
+            observe: As in `solve`.
+            seed: For random choices.
+            progress: To be called with an `Event` now and then.
+
+        Returns:
+            The values in U(1), and their errors.
+        """
+        raise NotImplementedError(f"the reference {self.name} needs a truncation")
+
+    def ground_level(self, ham: Hamiltonian) -> Array:
+        """Find the ground states. Write it if `gives_states` is True.
+
+        Args:
+            ham: The truncated problem.
+
+        Returns:
+            Orthonormal rows that span the lowest level, in the order that `Hamiltonian` describes.
+        """
+        raise NotImplementedError(f"the reference {self.name} gives no states")
+
 
 @dataclass(frozen=True)
 class Refinable(Reference):
@@ -142,3 +206,12 @@ class Refinable(Reference):
     @property
     def asked(self) -> dict[str, float]:
         return {option: value for option, value in vars(self).items() if value is not None}
+
+    @property
+    def target(self) -> str:
+        """What was asked for, in words."""
+        asked = " and ".join(f"`{option}` {value:g}" for option, value in self.asked.items())
+        return asked or "its usual target"
+
+    def budget(self, usual: Effort) -> Budget:
+        return Budget(Effort.FOR_A_PRECISION if self.asked else usual)

@@ -7,19 +7,29 @@ from qlgt.exact.spectrum import expectation, lowest_states, require_solvable, to
 from qlgt.hamiltonian.hamiltonian import Hamiltonian
 from qlgt.hamiltonian.observables import main_observables, observables
 from qlgt.hamiltonian.terms import Operator
+from qlgt.model.sectors import Sector, warn_of_ties
 from qlgt.references.base import Reference, ReferenceResult
 from qlgt.support.errors import TooLargeError, warn
 from qlgt.support.progress import Progress, listening
 from qlgt.support.types import Array
 
+_SLOW_STATES = 1 << 23  # to diagonalise more takes longer than a whole run of VQE
+
 
 class Exact(Reference):
     """Exact diagonalisation of the truncation given."""
 
-    name = "exact"
+    name, summary = "exact", "diagonalises the truncation"
+    is_truncated = gives_states = True
 
     def check(self, ham: Hamiltonian) -> None:
         require_solvable(ham, 1 if ham.model.is_vacuum else 2)
+
+    def is_slow(self, ham: Hamiltonian) -> bool:
+        return ham.dimension > _SLOW_STATES
+
+    def ground_level(self, ham: Hamiltonian) -> Array:
+        return ground_level(ham)
 
     def solve(
         self, ham: Hamiltonian, observe: Sequence[str], seed: int, progress: Progress
@@ -29,12 +39,12 @@ class Exact(Reference):
             return as_result(exact_values(ham, operators, ground_level(ham)[0]))
 
 
-def as_result(values: Mapping[str, float]) -> ReferenceResult:
+def as_result(values: Mapping[str, float], method: str = Exact.name) -> ReferenceResult:
     further = dict(values)
     energy, plaquette = further.pop("energy"), further.pop("plaquette", None)
     errors = dict.fromkeys(further, 0.0)
     return ReferenceResult(
-        Exact.name, energy, plaquette, 0.0, None if plaquette is None else 0.0, further, errors
+        method, energy, plaquette, 0.0, None if plaquette is None else 0.0, further, errors
     )
 
 
@@ -56,11 +66,8 @@ def ground_level(ham: Hamiltonian) -> Array:
         if count == 1 or len(level) < count:
             break
         count *= 2
-    if len(level) > 1 or ham.tied_windings:
-        warn(
-            "the ground state is degenerate; "
-            "exact values other than the energy belong to one of its states"
-        )
+    own = Sector(ham.model.winding)
+    warn_of_ties(own, [*[own] * (len(level) > 1), *map(Sector, ham.tied_windings)])
     return level
 
 

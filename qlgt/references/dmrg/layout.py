@@ -7,6 +7,7 @@ from functools import cached_property, reduce
 import numpy as np
 from scipy import sparse
 
+from qlgt.exact.classical_state import flavour_rows
 from qlgt.hamiltonian.hamiltonian import Hamiltonian
 from qlgt.hamiltonian.terms import Factor, matrix_of
 from qlgt.model.constraints import gauss_constraints
@@ -75,14 +76,6 @@ class Layout:
             int(np.ravel_multi_index([levels[r] for r in own], self._levels(own))) if own else 0
             for own in self.sites
         ]
-
-
-def flavour_rows(ham: Hamiltonian) -> sparse.csr_array:
-    """Row f sums the occupations of flavour f, among the values of all registers."""
-    modes = np.arange(len(ham.site_registers))
-    flavours = len(modes) // len(ham.model.lattice.sites)
-    entries = np.ones_like(modes), (modes % max(flavours, 1), len(ham.gauge_registers) + modes)
-    return sparse.csr_array(entries, shape=(flavours, len(ham.registers)))
 
 
 def _order(ham: Hamiltonian) -> list[int]:

@@ -46,7 +46,12 @@ class Dmrg(Refinable):
     Its errors are estimated bounds, and not standard deviations.
     """
 
-    name = "dmrg"
+    name, summary = "dmrg", "solves the truncation as a matrix product state"
+    is_truncated = True
+
+    def check_unasked(self, ham: Hamiltonian) -> None:
+        require_moderate(ham)
+        self.check(ham)
 
     def check(self, ham: Hamiltonian) -> None:
         _require_tenpy()

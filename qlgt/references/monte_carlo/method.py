@@ -29,7 +29,8 @@ _TRANSITION, _SHARP_FROM = (0.3, 0.5), 64
 class MonteCarlo(Refinable):
     """The untruncated pure gauge theory, to one-sigma errors in ⟨□⟩ and in the energy."""
 
-    name = "monte-carlo"
+    name, summary = "monte-carlo", "samples the untruncated pure gauge theory"
+    is_truncated = False
 
     def check(self, ham: Hamiltonian) -> None:
         self.check_model(ham.model)
