@@ -1,36 +1,28 @@
 """An ansatz that follows the lattice and keeps the code space and the charge."""
 
 import dataclasses
-import itertools
+from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
 import numpy as np
 from qiskit import QuantumCircuit
-from qiskit.circuit import Parameter
 
 from qlgt.ansatze.base import Ansatz, Trained, Training
 from qlgt.ansatze.local.fit import other_ansatz
-from qlgt.ansatze.local.generators import (
-    GRAY,
-    append_bare_state,
-    append_level_turn,
-    flipped_bit,
-    move_block,
-)
+from qlgt.ansatze.local.gates import GateWriter, free_parameter
+from qlgt.exact.bare import starting_levels
 from qlgt.hamiltonian.hamiltonian import Hamiltonian
-from qlgt.hamiltonian.terms import Operator, term_norm
+from qlgt.hamiltonian.terms import term_norm
 from qlgt.model.flavours import sectors
 from qlgt.qubits.by_register import ByRegister
 from qlgt.qubits.encoded import Encoded, require_encoded
+from qlgt.simulate.local.moves import GRAY, BandProduct, Move, MoveGroup, halves_of, level_change
 from qlgt.support import checks
 from qlgt.support.errors import InputError, warn
 from qlgt.support.types import Array
-from qlgt.synthesis.builder import Builder, layout_of
-from qlgt.synthesis.frames import code_frame
-from qlgt.synthesis.parity import Polynomial, add_into, fit
-from qlgt.synthesis.peephole import tidy
+from qlgt.synthesis.parity import Angle
 from qlgt.synthesis.recode import recoding
 from qlgt.synthesis.sizes import require_trainable
 
@@ -94,57 +86,43 @@ def layered_ansatz(encoded: Encoded, layers: int = 1) -> QuantumCircuit:
         raise InputError(
             "`ansatz` layered: the compact code has no lattice to follow; use `encoding` gray"
         )
-    recoded, ham = recoding(encoded), encoded.hamiltonian
-    # Padded names keep the parameters in order through OpenQASM 3, which sorts them as text.
-    parameters = (Parameter(f"t{index:05d}") for index in itertools.count())
-    builder = Builder(layout_of(recoded, max_ancillas=0))
-    append_bare_state(ham, builder, sectors(ham.model, 1)[0])
-    layer = _Layer(ham, builder, parameters)
+    ham, angles = encoded.hamiltonian, list[Angle]()
+    writer = GateWriter(encoded, starting_levels(ham, sectors(ham.model, 1)[0]), angles)
+
+    def parameter() -> int:
+        angles.append(free_parameter(len(angles)))
+        return len(angles) - 1
+
+    groups = list(_layer(ham))
     for _ in range(layers):
-        if ham.model.keeps_gauss_law:
-            layer.move(ham.parts["magnetic"])
-        else:
-            layer.rotate_levels()
-        layer.move(ham.parts.get("hopping", ()))
+        for products in groups:
+            writer.moves(MoveGroup(tuple(Move(product, parameter()) for product in products)))
         if not ham.is_real:
-            for qubit in recoded.digits:
-                builder.circuit.p(next(parameters), qubit)
-    return tidy(builder.finish().compose(recoded.enter.inverse()))
+            writer.phases([parameter() for _ in recoding(encoded).digits])
+    return writer.finish()
 
 
-@dataclass
-class _Layer:
-    ham: Hamiltonian
-    builder: Builder
-    parameters: Iterator[Parameter]
+def _layer(ham: Hamiltonian) -> Iterator[list[BandProduct]]:
+    """The products of one layer's moves, in groups that share gates."""
+    terms = ham.parts.get("hopping", ())
+    if ham.model.formulation.is_constrained:  # a link may be unable to carry a term's charge
+        terms = tuple(own for own in ham.parts["magnetic"] + terms if term_norm(ham.registers, own))
+    else:
+        yield from _level_changes(ham)
+    yield from (halves_of(ham, term) for term in terms)
 
-    def rotate_levels(self) -> None:
-        registers = self.ham.gauge_registers
-        self.builder.enter({i: code_frame(GRAY, r.levels) for i, r in enumerate(registers)})
-        earlier: dict[int, set[int]] = {}
-        for term in self.ham.terms:
-            # A shared link makes neighbours; a loop over many registers joins its two ends.
-            if len(term.factors) > 1 and term.registers[-1] < len(registers):
-                earlier.setdefault(term.registers[-1], set()).add(term.registers[0])
-        for index, register in enumerate(registers):
-            outwards = sorted(
-                range(register.levels - 1), key=lambda k: abs(k + 0.5 - register.reference)
-            )
-            for level in outwards:
-                angle: Polynomial = {0: next(self.parameters)}
-                for neighbour in sorted(earlier.get(index, ())):
-                    add_into(angle, self._has_moved(neighbour, level), next(self.parameters))
-                append_level_turn(self.ham, self.builder, index, level, angle)
 
-    def move(self, terms: Operator) -> None:
-        for term in terms:
-            if self.ham.model.keeps_gauss_law and not term_norm(self.ham.registers, term):
-                continue  # the link can't carry this charge
-            block = move_block(self.ham, self.builder.layout, term)
-            block.emit(self.builder, [(half, next(self.parameters)) for half in range(block.parts)])
-
-    def _has_moved(self, index: int, level: int) -> Polynomial:
-        """The projector on a register's bit for this pair of levels differing from the vacuum's."""
-        bit = flipped_bit(level)
-        at_rest = GRAY.word(self.ham.registers[index].reference) >> bit & 1
-        return fit(np.array([at_rest, 1.0 - at_rest]), [self.builder.layout.qubits[index][bit]])
+def _level_changes(ham: Hamiltonian) -> Iterator[list[BandProduct]]:
+    """Each pair of levels, and again where an earlier neighbour's bit for that pair has flipped."""
+    registers, earlier = ham.gauge_registers, defaultdict(set)
+    for term in ham.terms:
+        # A shared link makes neighbours; a loop over many registers joins its two ends.
+        if len(term.factors) > 1 and term.registers[-1] < len(registers):
+            earlier[term.registers[-1]].add(term.registers[0])
+    words = [np.array(GRAY.words(own.levels)) ^ GRAY.word(own.reference) for own in registers]
+    for index, register in enumerate(registers):
+        for level in sorted(
+            range(register.levels - 1), key=lambda k: abs(k + 0.5 - register.reference)
+        ):
+            plain, flip = level_change(ham, index, level), GRAY.word(level) ^ GRAY.word(level + 1)
+            yield [plain, *(plain.masked(i, words[i] & flip > 0) for i in sorted(earlier[index]))]
