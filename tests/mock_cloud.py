@@ -109,7 +109,7 @@ def _sample(circuit, shots, rng):
 def _chances_of_one(circuit, steps):
     read = {s.clbits[0]: circuit.find_bit(s.qubits[0]).index for s in steps if s.name == "measure"}
     channels = as_channels(circuit, DeviceNoise(None), twirled=False)
-    return (1 - parities(channels, [(read[bit],) for bit in circuit.clbits], 1e8).values) / 2
+    return (1 - parities(channels, [(read[bit],) for bit in circuit.clbits], 10).values) / 2
 
 
 class Cloud:

@@ -8,7 +8,7 @@ from qlgt.support.errors import InputError, JobError
 
 
 class NoCalibrationError(InputError):
-    """A circuit has no twin with a known answer, so it can't be renormalised."""
+    """No Clifford calibration circuit has a known answer, so there is no renormalisation."""
 
 
 class JobFailedError(JobError):

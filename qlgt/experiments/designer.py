@@ -12,19 +12,19 @@ from qlgt.devices.patch import Patch
 from qlgt.experiments.experiment import Experiment, Task, mitigated_by_term
 from qlgt.mitigation.base import Mitigation
 from qlgt.mitigation.extrapolation import extrapolation_weights, folded
-from qlgt.mitigation.renormalisation import Renormalisation, twin_of
-from qlgt.routing.transpile import check_target, final_positions, fit_to_target
+from qlgt.mitigation.renormalisation import calibration_circuit
+from qlgt.routing.transpile import Layouts, check_target, fit_to_target
 from qlgt.support.errors import InputError, named, warn
 from qlgt.support.seeds import derive_seed
 from qlgt.support.types import Array
+from qlgt.synthesis.layouts import final_positions
 from qlgt.synthesis.measurement.plan import allocate, setting_weights
 from qlgt.synthesis.measurement.setting import MeasurementPlan
 
 _FEWEST_SHOTS = 8  # for a setting, so that its variance can be estimated
-_UNITS, _UNITS_PER_CIRCUIT = 50, 8  # equal parts of an estimate, where a job has one shot count
-_LARGEST_UNIT = 10_000
-_HOPELESS_ERROR = 0.5
-_QUBITS_NEAR_A_TERM = 4
+# Where a job has one shot count, an estimate is sent in equal units, enough to spread them well.
+_UNITS, _UNITS_PER_CIRCUIT, _LARGEST_UNIT = 50, 8, 10_000
+_QUBITS_NEAR_A_TERM = 4  # whose gates can spoil it, on a wide lattice
 
 
 @dataclass(frozen=True)
@@ -46,14 +46,19 @@ class ExperimentBuilder:
     def route(self, circuit: QuantumCircuit, seed: int, *, in_order: bool = False) -> RoutedState:
         """`in_order` puts qubit k on the patch's qubit k, for a circuit that was grown there."""
         layouts = [range(circuit.num_qubits)] if in_order else [None, range(circuit.num_qubits)]
-        routed = fit_to_target(
-            circuit, self.patch.target, seed, layouts if self.patch.pairs else [None]
-        )
-        return RoutedState(_bare(routed), tuple(final_positions(routed)))
+        return self._routed(circuit, seed, layouts)
+
+    def _routed(
+        self, circuit: QuantumCircuit, seed: int, layouts: Layouts, *, brief: bool = False
+    ) -> RoutedState:
+        routed = fit_to_target(circuit, self.patch.target, seed, layouts, brief=brief)
+        # The gates without the transpiler's layout, which would outlive later changes.
+        bare = QuantumCircuit(routed.num_qubits).compose(routed)
+        return RoutedState(bare, tuple(final_positions(routed)))
 
     @property
     def _circuits(self) -> int:
-        return len(self.plan.settings) * len(self._scales(0.0)) * (1 + self._twins)
+        return len(self.plan.settings) * len(self._scales(0.0)) * (1 + self._renormalised)
 
     def check_shots(self, shots: int, option: str = "shots") -> None:
         left = 1 - 2 * sum(method.calibration_share for method in self.mitigation)
@@ -90,10 +95,8 @@ class ExperimentBuilder:
         for index, (method, each) in enumerate(calibrations):
             for setting, own in enumerate(method.calibration_circuits(len(measured))):
                 circuit = QuantumCircuit(width).compose(own, measured)
-                layout = range(width) if self.patch.pairs else None
-                circuit = _bare(fit_to_target(circuit, self.patch.target, seed, [layout]))
                 task = Task(-1 - index, setting, 1, each * unit * len(states), measured)
-                runs.append((task, circuit))
+                runs.append((task, self._routed(circuit, seed, [range(width)]).circuit))
         circuits = [_measured(circuit, task.qubits) for task, circuit in runs]
         if self.patch.target is not None:
             for circuit in circuits:
@@ -119,7 +122,7 @@ class ExperimentBuilder:
         target, width = self.patch.target, len(self.plan.measured)
         if mitigated_by_term(width):  # only the gates near a term matter to it
             error *= _QUBITS_NEAR_A_TERM / width
-        if error > _HOPELESS_ERROR:
+        if error > 1 / 2:
             warn(
                 f"on {self.device.name} a term is more likely than not to meet a gate fault; "
                 "mitigation can't recover from that, so use a shorter circuit"
@@ -128,25 +131,32 @@ class ExperimentBuilder:
         noise = 1e-4 if self.device.ideal else min(0.5, error + 0.02)
         weights = np.outer(
             setting_weights(self.plan.spreads(vector, noise)),
-            np.repeat(np.abs([*scales.values()]), 1 + self._twins),
+            np.repeat(np.abs([*scales.values()]), 1 + self._renormalised),
         )
         floor = max(-(-_FEWEST_SHOTS // unit), min(50 // unit, units // (5 * weights.size)))
-        if len(scales) > 1 or self._twins:  # each unit is one twirl, and a scatter takes two
+        if len(scales) > 1 or self._renormalised:  # each unit is one twirl, and a scatter takes two
             floor = max(floor, min(2, units // weights.size))
         shares = allocate(units, weights.ravel(), floor).reshape(weights.shape)
         for setting, rotation in enumerate(rotations):
             circuit = state.circuit.compose(rotation.circuit, range(rotation.circuit.num_qubits))
             qubits = tuple(rotation.positions[qubit] for qubit in self.plan.measured_in(setting))
-            both = [circuit, twin_of(circuit, qubits, target)] if self._twins else [circuit]
-            for (scale, (twin, own)), share in zip(
+            both = (
+                [circuit, calibration_circuit(circuit, qubits, target)]
+                if self._renormalised
+                else [circuit]
+            )
+            for (scale, (clifford, own)), share in zip(
                 itertools.product(scales, enumerate(both)), shares[setting].tolist(), strict=True
             ):
-                own_seed = derive_seed(seed, setting, scale, *[1] * twin)
+                own_seed = derive_seed(seed, setting, scale, *[1] * clifford)
                 copies = self._copies(folded(own, scale, target), share, unit, own_seed)
                 for copy, part in zip(
                     copies, allocate(share, np.ones(len(copies)), 1), strict=True
                 ):
-                    yield Task(point, setting, scale, int(part) * unit, qubits, bool(twin)), copy
+                    yield (
+                        Task(point, setting, scale, int(part) * unit, qubits, bool(clifford)),
+                        copy,
+                    )
 
     def _copies(
         self, circuit: QuantumCircuit, share: int, unit: int, seed: int
@@ -162,19 +172,16 @@ class ExperimentBuilder:
         return copies
 
     @property
-    def _twins(self) -> bool:
-        return any(isinstance(method, Renormalisation) for method in self.mitigation)
+    def _renormalised(self) -> bool:
+        return any(method.renormalises for method in self.mitigation)
 
     def _routed_rotations(self, positions: tuple[int, ...]) -> list[RoutedState]:
         """Each setting's rotation, routed from where the state left the qubits."""
         if positions not in self._rotations:
-            self._rotations[positions] = []
-            for rotation, _ in self.plan.settings:
-                layout = positions[: rotation.num_qubits] if self.patch.pairs else None
-                routed = fit_to_target(rotation, self.patch.target, 0, [layout], most_seeds=2)
-                self._rotations[positions].append(
-                    RoutedState(_bare(routed), tuple(final_positions(routed)))
-                )
+            self._rotations[positions] = [
+                self._routed(rotation, 0, [positions[: rotation.num_qubits]], brief=True)
+                for rotation, _ in self.plan.settings
+            ]
         return self._rotations[positions]
 
     def _scales(self, gate_error: float) -> set[int]:
@@ -186,11 +193,6 @@ class ExperimentBuilder:
                 "leave out zne beside your own"
             )
         return scales
-
-
-def _bare(circuit: QuantumCircuit) -> QuantumCircuit:
-    """The gates without the transpiler's layout, which would outlive later changes."""
-    return QuantumCircuit(circuit.num_qubits).compose(circuit)
 
 
 def _measured(circuit: QuantumCircuit, qubits: tuple[int, ...]) -> QuantumCircuit:

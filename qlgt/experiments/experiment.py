@@ -21,6 +21,8 @@ from qlgt.synthesis.measurement.readout import Readout
 Marginals = dict[tuple[int, ...], Array]
 _PAIR_TOTAL = 10**9
 _MOST_MITIGATED_TOGETHER = 24  # measured qubits
+WIDEST_TABLE = 12  # bits of one term, whose outcomes are all listed
+_TASK_KEYS = ("point", "setting", "scale", "shots", "qubits", "twin")  # as job files have them
 
 
 def mitigated_by_term(measured_qubits: int) -> bool:
@@ -63,11 +65,15 @@ class Task(NamedTuple):
     scale: int
     shots: int
     qubits: tuple[int, ...]
-    twin: bool = False  # the circuit's twin, for renormalisation
+    clifford: bool = False  # whether it is the Clifford calibration circuit of such a task
 
     def total_of(self, bits: tuple[int, ...]) -> int:
         """What a forecast's counts of these bits add up to."""
         return _PAIR_TOTAL if is_pair(bits) else self.shots
+
+
+def _stored_task(qubits: list[int], twin: bool = False, **others: int) -> Task:
+    return Task(qubits=tuple(qubits), clifford=twin, **others)
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,9 +88,6 @@ class StoredCircuits(Sequence[QuantumCircuit]):
 
     def __getitem__(self, index: Any) -> Any:
         return self._circuits[index]
-
-    def __iter__(self) -> Iterator[QuantumCircuit]:
-        return iter(self._circuits)
 
     def __len__(self) -> int:
         return len(self._circuits)
@@ -115,7 +118,7 @@ class Experiment:
         )
         return {
             "points": self.points,
-            "tasks": [task._asdict() for task in self.tasks],
+            "tasks": [dict(zip(_TASK_KEYS, task, strict=True)) for task in self.tasks],
             "circuits": packed,
             "readouts": [readout.to_json() for readout in self.readouts],
             "constants": self.constants,
@@ -129,7 +132,7 @@ class Experiment:
     def from_json(cls, data: dict[str, Any]) -> "Experiment":
         return cls(
             points=data["points"],
-            tasks=[Task(**task | {"qubits": tuple(task["qubits"])}) for task in data["tasks"]],
+            tasks=[_stored_task(**task) for task in data["tasks"]],
             circuits=StoredCircuits(data["circuits"]),
             readouts=[Readout.from_json(readout) for readout in data["readouts"]],
             constants=data["constants"],

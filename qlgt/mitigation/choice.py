@@ -18,12 +18,12 @@ BUILT_IN = (ReadoutCorrection, PostSelection, Extrapolation, Renormalisation, De
 
 
 def resolve_mitigation(
-    given: Mitigations, device: Device, twins: bool = False
+    given: Mitigations, device: Device, renormalisable: bool = False
 ) -> tuple[Mitigation, ...]:
     """qlgt's own methods in their fixed order, then the user's.
 
     None means all that apply on a noisy backend, and nothing on an ideal one. "all" has
-    renormalisation with `twins`, and extrapolation without.
+    renormalisation if the circuits are `renormalisable`, and otherwise extrapolation.
     """
     if given is None:
         given = "none" if device.ideal else "all"
@@ -44,7 +44,7 @@ def resolve_mitigation(
     if not device.sampled and (names or own):
         raise checks.no_effect("mitigation", True, "on `backend` statevector")
     if "all" in names:
-        kinds = set(BUILT_IN) - {Extrapolation if twins else Renormalisation}
+        kinds = set(BUILT_IN) - {Extrapolation if renormalisable else Renormalisation}
         names |= {kind.name for kind in kinds if kind().refusal(device) is None}
     order = dict.fromkeys([*(kind.name for kind in BUILT_IN), *KINDS])
     methods = (*(KINDS[name]() for name in order if name in names), *own)

@@ -7,14 +7,13 @@ from qiskit import QuantumCircuit
 from qiskit.transpiler import Target
 
 from qlgt.devices.native_gates import native_inverse
-from qlgt.mitigation.base import Mitigation
-from qlgt.mitigation.twirling import merged, twirls
+from qlgt.mitigation.twirling import Twirled, merged
 
 # The folded circuit's summed gate error, up to which the decay's curvature stays below shot noise.
 _FOLDED_ERROR = 0.35
 
 
-class Extrapolation(Mitigation):
+class Extrapolation(Twirled):
     """The line through the values at noise 1 and at one odd factor from 3 to 9."""
 
     name = "zne"
@@ -24,11 +23,6 @@ class Extrapolation(Mitigation):
         if not gate_error:
             return 1, 3
         return 1, min(9, max(3, 2 * int((_FOLDED_ERROR / gate_error - 1) / 2) + 1))
-
-    def copies(
-        self, circuit: QuantumCircuit, shots: int, most: int, target: Target | None, seed: int
-    ) -> list[QuantumCircuit]:
-        return twirls(circuit, shots, most, target, seed)
 
 
 def extrapolation_weights(scales: Collection[int]) -> dict[int, float]:

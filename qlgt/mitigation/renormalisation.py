@@ -1,8 +1,8 @@
-"""Renormalisation by a twin circuit whose answer is known.
+"""Renormalisation by a Clifford calibration circuit, whose answer is known.
 
-The twin has the circuit's two-qubit gates, with every rotation rounded to a Clifford gate, and
-without noise it would read all zeros. Twirling turns the noise into Pauli errors, which shrink each
-product of Z by a factor. The twin measures that factor, and the circuit's value is divided by it.
+It has the circuit's two-qubit gates, with every rotation rounded to a Clifford gate, and without
+noise it would read all zeros. Twirling turns the noise into Pauli errors, which shrink each product
+of Z by a factor. The calibration measures that factor, and the circuit's value is divided by it.
 The idea is that of Urbanek et al. (2021) and of Farrell et al. (2024).
 """
 
@@ -15,25 +15,22 @@ from qiskit.quantum_info import Clifford, PauliList
 from qiskit.transpiler import Target
 
 from qlgt.devices.errors import JobFailedError, NoCalibrationError
-from qlgt.mitigation.base import Mitigation
 from qlgt.mitigation.rounding import rounded
-from qlgt.mitigation.twirling import merged, twirls
+from qlgt.mitigation.twirling import Twirled, merged
 from qlgt.qubits.pauli_sums import walsh_transform
+from qlgt.support.tolerances import ROUNDING
 from qlgt.support.types import Array
 
 _FAINTEST = 0.03  # a factor below this would magnify every other error too much
 
 
-class Renormalisation(Mitigation):
+class Renormalisation(Twirled):
+    """Each product of Z is divided by what the noise leaves of it in a calibration circuit."""
+
     name, renormalises = "renormalise", True
 
-    def copies(
-        self, circuit: QuantumCircuit, shots: int, most: int, target: Target | None, seed: int
-    ) -> list[QuantumCircuit]:
-        return twirls(circuit, shots, most, target, seed)
 
-
-def twin_of(
+def calibration_circuit(
     circuit: QuantumCircuit, measured: Sequence[int], target: Target | None
 ) -> QuantumCircuit:
     """The rounded circuit, started in the product state that it takes to zeros on `measured`."""
@@ -53,34 +50,32 @@ def twin_of(
                 break
     if not found:
         raise NoCalibrationError(
-            "`mitigation` renormalise: this circuit has no twin with a known answer. That takes "
-            "one qubit per register, and Trotter steps or `ansatz` local; use zne instead"
+            "`mitigation` renormalise: this circuit has no calibration circuit with a known "
+            "answer. That takes one qubit per register, and Trotter steps or `ansatz` local; use "
+            "zne instead"
         )
     _, clifford, needed, flipped = min(found, key=lambda candidate: candidate[0])
-    twin = QuantumCircuit(width)
+    calibration = QuantumCircuit(width)
     for qubit in np.flatnonzero(needed % 2).tolist():  # X or Y
-        twin.h(qubit)
+        calibration.h(qubit)
         if needed[qubit] == 3:
-            twin.s(qubit)
-    twin.compose(clifford, inplace=True)
+            calibration.s(qubit)
+    calibration.compose(clifford, inplace=True)
     for qubit in itertools.compress(measured, flipped):
-        twin.x(qubit)
-    return merged(twin, target)
+        calibration.x(qubit)
+    return merged(calibration, target)
 
 
-def renormalised(tables: Array, own: Array, twin: Array) -> tuple[Array, Array]:
+def renormalised(tables: Array, own: Array, calibration: Array) -> tuple[Array, Array]:
     """Rows of values for a few bits' outcomes, with each product of Z divided by its factor.
 
-    `own` and `twin` are the two circuits' distributions over those outcomes. The second result has
-    each row's derivative with respect to the twin's distribution.
+    `own` and `calibration` are the two circuits' distributions over those outcomes. The second
+    result has each row's derivative with respect to `calibration`.
     """
-    size = len(twin)
-    weights, means, factors = (
-        walsh_transform(tables),
-        size * walsh_transform(own),
-        size * walsh_transform(twin),
-    )
-    used = abs(weights).max(axis=0) > 1e-12 * abs(weights).max()
+    size = len(calibration)
+    weights = walsh_transform(tables)
+    means, factors = size * walsh_transform(own), size * walsh_transform(calibration)
+    used = abs(weights).max(axis=0) > ROUNDING * abs(weights).max()
     if factors[used].min(initial=1) < _FAINTEST:
         raise JobFailedError(
             f"noise leaves under {_FAINTEST:.0%} of a term's signal, which is too little to "

@@ -36,6 +36,8 @@ from qlgt.synthesis.layouts import (
 from qlgt.synthesis.peephole import ShortenPairs
 from qlgt.synthesis.unrolling import unrolled
 
+Layouts = Sequence[Sequence[int] | None]
+
 _ROUTED_GATES = 6000  # two-qubit gates over all the seeds tried
 _MOST_SEEDS = 12
 _FEWEST_EMBEDDED = 4  # qubits
@@ -47,8 +49,9 @@ def fit_to_target(
     circuit: QuantumCircuit,
     target: Target | None,
     seed: int,
-    layouts: Sequence[Sequence[int] | None] = (None,),
-    most_seeds: int = _MOST_SEEDS,
+    layouts: Layouts,
+    *,
+    brief: bool = False,
 ) -> QuantumCircuit:
     """The least noisy of several routings from each initial layout; None leaves the layout free.
 
@@ -60,6 +63,8 @@ def fit_to_target(
     if target is None:
         return circuit
 
+    most_seeds = 2 if brief else _MOST_SEEDS
+    layouts = layouts if coupler_errors(target) else [None]
     free = any(layout is None for layout in layouts)
     lattice = embedded(circuit, target) if free and circuit.num_qubits >= _FEWEST_EMBEDDED else None
     candidates: list[tuple[tuple[float, int], QuantumCircuit]] = []

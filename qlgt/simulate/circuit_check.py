@@ -5,10 +5,11 @@ from qiskit import QuantumCircuit
 
 from qlgt.simulate.forecast.channels import as_channels
 from qlgt.simulate.forecast.noise import DeviceNoise
-from qlgt.simulate.forecast.outcomes import ALLOWANCE, METHOD
+from qlgt.simulate.forecast.outcomes import METHOD
 from qlgt.simulate.forecast.parities import DOUBTFUL, parities
 from qlgt.support.errors import ConvergenceError, TooLargeError
 from qlgt.support.limits import fits_in_memory
+from qlgt.support.work import Budget
 from qlgt.synthesis.layouts import off_device
 from qlgt.synthesis.simulate import final_state
 
@@ -32,7 +33,7 @@ def check_routing(routed: QuantumCircuit, logical: QuantumCircuit, widest_vector
     mirror = narrow.compose(logical.inverse(), ends)
     width = mirror.num_qubits
     vector_fits = width <= widest_vector and fits_in_memory(64 << width)
-    quick = vector_fits and len(mirror) << width <= ALLOWANCE
+    quick = vector_fits and len(mirror) << width <= 8e8  # about a second
     if not quick and (within := undone_within(mirror, "routed", "the logical one")) < np.inf:
         return f"the routed circuit makes the logical one's state, to {within:.0e} by {METHOD}"
     if not vector_fits:
@@ -47,7 +48,7 @@ def undone_within(mirror: QuantumCircuit, circuit: str, origin: str) -> float:
     A clear miss is refused. It takes a small share of a forecast's work, and is infinite if the
     circuit is too deep for that.
     """
-    channels, allowance = as_channels(mirror, DeviceNoise(None), twirled=False), ALLOWANCE / 50
+    channels, allowance = as_channels(mirror, DeviceNoise(None), twirled=False), Budget().seconds / 50
     qubits = [(qubit,) for qubit in channels.position]
     try:
         values = parities(channels, qubits, allowance).values

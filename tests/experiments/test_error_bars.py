@@ -8,9 +8,10 @@ from qiskit_aer.noise import NoiseModel, coherent_unitary_error
 import qlgt
 from qlgt.experiments.analysis import analyse
 from qlgt.experiments.samplers import sample_locally
-from qlgt.experiments.scatter import Copies
+from qlgt.experiments.shots import Influence, Shots
 from qlgt.simulate.forecast import outcomes, sampling
 from qlgt.simulate.forecast.noise import DeviceNoise
+from qlgt.synthesis.measurement.readout import Readout
 
 
 def ising(columns, rows):
@@ -27,8 +28,10 @@ def coherent(angle):
 def test_the_scatter_of_copies_is_the_error_of_their_mean():
     copies = [{0: 10, 1: 90}, {0: 40, 1: 60}, {1: 100}, {0: 25, 1: 75}]
     means = [own[1] / 100 for own in copies]
-    excess = Copies([0, 1], copies).excess(np.array([0.0, 1.0]), shot_variance=0.001)
-    assert excess + 0.001 == pytest.approx(np.var(means, ddof=1) / 4)
+    influence = Influence(np.array([0.0, 1.0]) - np.mean(means), None)
+    variance, excess = Shots(Readout([(0, 1)]), copies).variance([influence])
+    assert variance == pytest.approx(np.mean(means) * (1 - np.mean(means)) / 399)
+    assert variance + excess == pytest.approx(np.var(means, ddof=1) / 4)
 
 
 @pytest.mark.slow
@@ -44,7 +47,7 @@ def test_error_bars_hold_the_scatter_between_twirls(mitigation, monkeypatch):
     draws = [[pool[rng.integers(len(pool))] for pool in pools] for _ in range(250)]
     values, errors = np.array([analyse(experiment, d)[0].mitigated["plaquette"] for d in draws]).T
     assert errors.mean() == pytest.approx(values.std(), rel=0.15)
-    monkeypatch.setattr(Copies, "excess", lambda *_: 0.0)
+    monkeypatch.setattr(Shots, "_excess", lambda *_: 0.0)
     assert analyse(experiment, counts)[0].mitigated["plaquette"].error < values.std() / 2
 
 
@@ -82,7 +85,7 @@ def test_a_forecast_has_the_error_bars_of_whole_bit_strings(prepared, monkeypatc
     said = []
 
     def errors():
-        chances, simulation = outcomes.forecast(experiment, noise, outcomes.ALLOWANCE)
+        chances, simulation = outcomes.forecast(experiment, noise, 60)
         said.append(simulation.get("covariance", True))
         point = analyse(experiment, outcomes.without_shot_noise(experiment.tasks, chances))[-1]
         return np.array([estimate.error for estimate in point.mitigated.values()])

@@ -12,9 +12,9 @@ import qlgt
 from qlgt.devices.errors import JobFailedError
 from qlgt.experiments.analysis import analyse
 from qlgt.experiments.samplers import sample_locally
-from qlgt.mitigation.renormalisation import renormalised, twin_of
+from qlgt.mitigation.renormalisation import calibration_circuit, renormalised
 from qlgt.simulate.forecast.noise import DeviceNoise
-from qlgt.simulate.forecast.outcomes import ALLOWANCE, forecast, with_shot_noise
+from qlgt.simulate.forecast.outcomes import forecast, with_shot_noise
 from qlgt.synthesis.gates import two_qubit_gates
 
 
@@ -38,7 +38,7 @@ def sampled(run, seed=1):
 
 
 @pytest.mark.parametrize("seed", range(5))
-def test_a_twin_has_the_same_gates_and_reads_zeros(seed):
+def test_a_calibration_circuit_has_the_same_gates_and_reads_zeros(seed):
     rng, circuit = np.random.default_rng(seed), QuantumCircuit(5)
     for qubit in range(5):
         circuit.ry(rng.uniform(-7, 7), qubit)
@@ -47,17 +47,17 @@ def test_a_twin_has_the_same_gates_and_reads_zeros(seed):
         circuit.rz(rng.uniform(-0.7, 0.7), qubit + 1)
         circuit.cx(qubit, qubit + 1)
         circuit.rx(rng.uniform(-7, 7), qubit)
-    twin = twin_of(circuit, [0, 1, 3, 4], None)
-    assert two_qubit_gates(twin) == 8
-    assert Statevector(twin).probabilities([0, 1, 3, 4])[0] == pytest.approx(1)
+    clifford = calibration_circuit(circuit, [0, 1, 3, 4], None)
+    assert two_qubit_gates(clifford) == 8
+    assert Statevector(clifford).probabilities([0, 1, 3, 4])[0] == pytest.approx(1)
 
 
-def test_a_circuit_without_a_twin_is_refused():
+def test_a_circuit_without_a_calibration_circuit_is_refused():
     circuit = QuantumCircuit(2)
     circuit.cx(0, 1)
     circuit.h(0)  # reads zeros only from a Bell state
     with pytest.raises(qlgt.InputError, match="use zne"):
-        twin_of(circuit, [0, 1], None)
+        calibration_circuit(circuit, [0, 1], None)
 
 
 def test_any_noise_that_flips_bits_is_undone_exactly():
@@ -88,7 +88,7 @@ def test_renormalisation_removes_the_bias_of_a_ground_state(mitigation):
 
 
 @pytest.mark.slow
-def test_the_error_bar_includes_the_twin():
+def test_the_error_bar_includes_the_calibration_circuit():
     run = qlgt.prepare_vqe(
         two_levels(sites=(3, 2)),
         ansatz="local",
@@ -124,16 +124,16 @@ def test_term_by_term_agrees_with_the_whole_register(name, monkeypatch):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("backend", ["fake_boston", "fake_sherbrooke"])
-def test_a_routed_step_has_a_twin_in_either_basis(backend):
+def test_a_routed_step_has_a_calibration_circuit_in_either_basis(backend):
     step = qlgt.transpile(qlgt.trotter(two_levels(sites=(5, 4)), 0.2, 2), backend)
     ends = step.layout.final_index_layout()
     for turn in ("id", "h"):
         circuit = QuantumCircuit(step.num_qubits).compose(step)
         getattr(circuit, turn)(ends)
-        twin = twin_of(circuit, ends, None)
-        assert two_qubit_gates(twin) == two_qubit_gates(step)
-        twin.measure_all()
-        shots = AerSimulator(method="matrix_product_state").run(twin, shots=20).result()
+        clifford = calibration_circuit(circuit, ends, None)
+        assert two_qubit_gates(clifford) == two_qubit_gates(step)
+        clifford.measure_all()
+        shots = AerSimulator(method="matrix_product_state").run(clifford, shots=20).result()
         assert {bits[::-1][end] for bits in shots.get_counts() for end in ends} == {"0"}
 
 
@@ -150,7 +150,7 @@ def test_most_of_a_quenchs_bias_goes():
 
 
 @pytest.mark.slow
-def test_twins_are_the_default_only_where_they_are_sure_to_exist():
+def test_calibration_circuits_are_the_default_only_where_they_are_sure_to_exist():
     wide, small = two_levels(2, (7, 6)), two_levels(2)
     for qubits, expected in ((wide, "renormalise"), (small, "zne")):
         run = qlgt.prepare_vqe(qubits, "fake_boston", ansatz="local", reference="none", seed=1)
@@ -162,7 +162,7 @@ def test_twins_are_the_default_only_where_they_are_sure_to_exist():
 @pytest.mark.filterwarnings("ignore:no exact curve")
 @pytest.mark.filterwarnings("ignore:the adapted basis holds only")
 @pytest.mark.filterwarnings("ignore:no estimate of the truncation error")
-def test_a_quench_without_a_twin_is_extrapolated():
+def test_a_quench_without_a_calibration_circuit_is_extrapolated():
     qubits = two_levels(2, (6, 6))
     start = QuantumCircuit(qubits.num_qubits)
     start.cx(0, 1)
@@ -180,7 +180,7 @@ def test_a_forecasts_error_bar_is_the_scatter_of_its_shot_noise():
     run = qlgt.prepare_vqe(two_levels(2, (6, 6)), "fake_boston", **options)
     experiment, found = run._measurement.experiment(), []
     model = DeviceNoise(run._device.target, experiment.device_qubits)
-    chances = forecast(experiment, model, ALLOWANCE).chances
+    chances = forecast(experiment, model, 60).chances
     for seed in range(40):
         object.__setattr__(experiment, "seed", seed)
         mitigated = analyse(experiment, with_shot_noise(experiment, chances))[0].mitigated
@@ -200,7 +200,7 @@ def test_a_scan_records_the_mitigation_that_it_ran(tmp_path):
 
 
 @pytest.mark.slow
-def test_a_term_too_wide_for_its_twin_is_warned_of():
+def test_a_term_too_wide_for_its_calibration_circuit_is_warned_of():
     qubits = two_levels(2, (8, 3))
     wide = {"all": SparsePauliOp("Z" * qubits.num_qubits)}
     options = {"ansatz": "local", "reference": "none", "shots": 2000, "seed": 1}

@@ -38,6 +38,11 @@ def random_layers(width, depth, seed, pairs=None):
     return circuit
 
 
+def never_dense(monkeypatch):
+    monkeypatch.setattr(parities, "_ALWAYS_DENSE", 0)
+    monkeypatch.setattr(parities, "_SECONDS_PER_ENTRY", np.inf)
+
+
 @pytest.fixture
 def forecasting(monkeypatch):
     """Call it, and fake devices treat small circuits as they do large ones."""
@@ -46,7 +51,7 @@ def forecasting(monkeypatch):
         monkeypatch.setattr(sampling, "_ALWAYS_SAMPLED", 0)
         monkeypatch.setattr(sampling, "_MOST_SAMPLING", 0)
         monkeypatch.setattr(outcomes, "_WHOLE", 0)
-        monkeypatch.setattr(parities, "_LARGEST_DENSE", 0)
+        never_dense(monkeypatch)
 
     return begin
 
@@ -63,16 +68,17 @@ def test_each_gates_noise_is_aers():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("dense", [0, 11])
+@pytest.mark.parametrize("dense", [False, True])
 def test_parities_match_aers_density_matrix(monkeypatch, dense):
-    monkeypatch.setattr(parities, "_LARGEST_DENSE", dense)
+    if not dense:
+        never_dense(monkeypatch)
     device, patch = fake_named("fake_manila"), (4, 3, 2, 1, 0)
     circuit = random_layers(5, 3, 1, [(0, 1), (1, 0), (3, 2), (1, 2)])
     circuit.sx([0, 3, 4])
     circuit.sx(4)
     channels = as_channels(circuit, DeviceNoise(device.target, patch), twirled=False)
     sets = [(0,), (3,), (4,), (1, 2), (0, 2, 4), (0, 1, 2, 3)]
-    found = parities.parities(channels, sets, 1e7)
+    found = parities.parities(channels, sets, 0.75)
     circuit.save_density_matrix()
     state = device.on_patch(patch).simulator.run(circuit).result().data()["density_matrix"]
     expected = [state.expectation_value(Pauli("Z" * len(own)), list(own)).real for own in sets]
@@ -91,7 +97,7 @@ def test_one_propagation_gives_the_mean_over_twirls():
 
     def means(circuit, twirled):
         channels = as_channels(circuit, noise, twirled)
-        return parities.parities(channels, [(0,), (1,), (2,), (0, 1), (1, 2)], 1e7).values
+        return parities.parities(channels, [(0,), (1,), (2,), (0, 1), (1, 2)], 0.75).values
 
     each, shared = (np.array([means(one, mean) for one in twirls]) for mean in (False, True))
     scatter = (each - shared).std(axis=0) / len(twirls) ** 0.5
@@ -110,7 +116,7 @@ def test_the_stated_truncation_error_is_the_real_ones_size():
             circuit.rzz(0.4, qubit, (qubit + 1) % width)
             circuit.rzz(0.3, qubit, (qubit + 5) % width)
     sets = [(qubit,) for qubit in range(width)] + [(q, q + 1) for q in range(width - 1)]
-    found = parities.parities(as_channels(circuit, DeviceNoise(None), False), sets, 2e6)
+    found = parities.parities(as_channels(circuit, DeviceNoise(None), False), sets, 0.15)
 
     chances, bits = abs(final_state(circuit)) ** 2, np.arange(2**width)
     expected = [chances @ (-1.0) ** sum(bits >> qubit & 1 for qubit in own) for own in sets]
@@ -120,7 +126,7 @@ def test_the_stated_truncation_error_is_the_real_ones_size():
 def test_a_scrambling_circuit_is_refused():
     channels = as_channels(random_layers(40, 8, 2), DeviceNoise(None), False)
     with pytest.raises(qlgt.TooLargeError, match="too deep"):
-        parities.parities(channels, [(qubit,) for qubit in range(40)], 1e6)
+        parities.parities(channels, [(qubit,) for qubit in range(40)], 0.075)
 
 
 @pytest.mark.slow

@@ -9,11 +9,12 @@ from qlgt.devices.patch import coupler_errors
 from qlgt.experiments.analysis import analyse
 from qlgt.experiments.experiment import Experiment, mitigated_by_term
 from qlgt.simulate.forecast.noise import DeviceNoise
-from qlgt.simulate.forecast.outcomes import ALLOWANCE, check_forecast, forecast, without_shot_noise
+from qlgt.simulate.forecast.outcomes import check_forecast, forecast, without_shot_noise
 from qlgt.support.errors import InputError
 from qlgt.support.progress import Progress
+from qlgt.support.work import Budget
 
-_SMALL_ALLOWANCE = 1e7  # a small run's preview should come at once
+_SMALL_SHARE = 1 / 80  # of the budget: a small run's preview should come at once
 
 
 def forecast_bias(experiment: Experiment, device: Device, progress: Progress) -> dict[str, Any]:
@@ -22,12 +23,12 @@ def forecast_bias(experiment: Experiment, device: Device, progress: Progress) ->
     if device.ideal or target is None or not any(coupler_errors(target).values()):
         raise InputError(f"{device.name} states no error rates for its couplers")
     wide = mitigated_by_term(busy_qubits(max(experiment.circuits, key=len)))
-    allowance = ALLOWANCE if wide else _SMALL_ALLOWANCE
+    seconds = Budget().seconds * (1 if wide else _SMALL_SHARE)
     noise = DeviceNoise(target, experiment.device_qubits)
-    noisy = forecast(experiment, noise, allowance, progress)
+    noisy = forecast(experiment, noise, seconds, progress)
     points = analyse(experiment, without_shot_noise(experiment.tasks, noisy.chances))
     plain = _without_mitigation(experiment)
-    ideal = forecast(plain, DeviceNoise(None), allowance / 2, progress, errors=False)
+    ideal = forecast(plain, DeviceNoise(None), seconds / 2, progress, errors=False)
     noiseless = analyse(plain, without_shot_noise(plain.tasks, ideal.chances))
     simulation = max(noisy.simulation, ideal.simulation, key=lambda own: own["term_error"])
     check_forecast(simulation)
@@ -53,7 +54,7 @@ def _without_mitigation(experiment: Experiment) -> Experiment:
     own = [
         index
         for index, task in enumerate(experiment.tasks)
-        if task.point >= 0 and task.scale == 1 and not task.twin
+        if task.point >= 0 and task.scale == 1 and not task.clifford
     ]
     return dataclasses.replace(
         experiment,

@@ -10,6 +10,7 @@ from qiskit.circuit import CircuitInstruction, Gate
 
 from qlgt.simulate.forecast.noise import DeviceNoise
 from qlgt.support.errors import InputError
+from qlgt.support.tolerances import ROUNDING
 from qlgt.support.types import Array
 from qlgt.synthesis.gates import gate_matrix
 
@@ -18,7 +19,6 @@ _PAULIS = {2: _ONE, 4: np.array([np.kron(second, first) for second in _ONE for f
 _RESET = np.outer([1.0, 0, 0, 1], [1.0, 0, 0, 0])
 _IDENTITY = np.eye(4)
 _EXCHANGED = np.arange(16).reshape(4, 4).T.ravel()
-_ROUNDING = 1e-13
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,7 +97,7 @@ def as_channels(circuit: QuantumCircuit, noise: DeviceNoise, twirled: bool) -> C
         matrices[index] = _on_both(*ends) @ matrices[index]
     position = {qubit: index for index, qubit in enumerate(sorted(last))}
     stacked = np.array(matrices)
-    stacked[abs(stacked) < _ROUNDING] = 0
+    stacked[abs(stacked) < ROUNDING] = 0
     return Channels(np.array([[position[q] for q in pair] for pair in pairs]), stacked, position)
 
 

@@ -6,11 +6,11 @@ import numpy as np
 from scipy import sparse
 
 from qlgt.experiments.experiment import Marginals, covariances
+from qlgt.support.tolerances import ROUNDING
 from qlgt.synthesis.measurement.readout import Readout
 
 Bits = tuple[int, ...]
 _FARTHEST = 2  # steps from one term to the other, along the terms of all settings
-_NEVER = 1e-30  # a chance
 
 
 def near_pairs(readouts: Sequence[Readout], setting: int, most_outcomes: int) -> list[Bits]:
@@ -53,9 +53,9 @@ def drawn_together(
     shares, scores, rows, size = {}, {}, {}, 0
     for bits in supports:
         own = chances[bits]
-        shares[bits] = share = own / np.maximum(np.cumsum(own[::-1])[::-1], _NEVER)
+        shares[bits] = share = own / np.maximum(np.cumsum(own[::-1])[::-1], ROUNDING**2)
         surprise = np.eye(len(own)) - np.triu(np.outer(share, np.ones(len(own))))
-        scores[bits] = surprise / np.sqrt(np.maximum(own * (1 - share), _NEVER))[:, None]
+        scores[bits] = surprise / np.sqrt(np.maximum(own * (1 - share), ROUNDING**2))[:, None]
         rows[bits], size = slice(size, size + len(own)), size + len(own)
     correlations = np.eye(size)
     for first, second, table in covariances(chances, supports):

@@ -6,7 +6,7 @@ from qlgt.support.compiling import compiler
 from qlgt.support.types import Array
 
 _SCANS_PER_UPDATE = 24  # looking at a string costs this much less than changing it
-_PER_WORD = 16  # letters, of two bits each
+_PER_WORD = np.iinfo(np.uint32).bits // 2  # letters, of two bits each
 
 
 @compiler(nogil=True)

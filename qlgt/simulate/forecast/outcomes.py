@@ -7,7 +7,7 @@ import numpy as np
 
 from qlgt.devices.base import Counts
 from qlgt.exact.matrix_free import apply_on_axis
-from qlgt.experiments.experiment import Experiment, Marginals, Task
+from qlgt.experiments.experiment import WIDEST_TABLE, Experiment, Marginals, Task
 from qlgt.simulate.forecast.channels import Channels, as_channels
 from qlgt.simulate.forecast.covariance import drawn_together, near_pairs
 from qlgt.simulate.forecast.noise import DeviceNoise
@@ -16,13 +16,12 @@ from qlgt.support.errors import TooLargeError, warn
 from qlgt.support.progress import Event, Progress, silent
 from qlgt.support.seeds import derive_seed
 from qlgt.support.types import Array
+from qlgt.support.work import MORE_WORK, Budget
 from qlgt.synthesis.measurement.plan import allocate
 
 METHOD = "Pauli propagation"
-ALLOWANCE = 8e8  # updates of a Pauli string, for all of an experiment
 _WHOLE = 8  # measured bits, up to which the distribution of all of them is found
-_WIDEST_SUPPORT, _MOST_PRODUCTS = 12, 50_000
-_TWIN_COST = 0.1  # a twin has few rotations, so its strings hardly multiply
+_MOST_PRODUCTS = 50_000  # of Z, for one circuit; each is propagated on its own
 _FROM_PARITY = np.array([[0.5, 0.5], [0.5, -0.5]])
 
 
@@ -36,33 +35,31 @@ class Forecast(NamedTuple):
 def forecast(
     experiment: Experiment,
     noise: DeviceNoise,
-    allowance: float,
+    seconds: float,
     progress: Progress = silent,
     errors: bool = True,
 ) -> Forecast:
-    """The twirls of a circuit share one propagation, with the noise averaged over all twirls.
+    """Each task's noisy distributions, in about so many counted `seconds`.
 
-    With `errors`, the first of them also gets the pairs of supports that error bars need.
+    The twirls of a circuit share one propagation, with the noise averaged over all twirls. With
+    `errors`, the first of them also gets the pairs of supports that error bars need.
     """
     tasks, circuits = experiment.tasks, experiment.circuits
     twirls = _twirls(tasks)
-    costs = {
-        task: len(circuits[own[0]]) ** 1.5 * (_TWIN_COST if task.twin else 1) + 1
-        for task, own in twirls.items()
-    }
+    costs = {task: len(circuits[own[0]]) ** 1.5 + 1 for task, own in twirls.items()}
     chances: dict[int, Marginals] = {}
     found: list[Parities] = []
     remark: dict[str, Any] = {}
-    least = allowance / (4 * len(twirls))
-    # The deepest circuit comes first, and so does a refusal.
-    for task in sorted(twirls, key=costs.__getitem__, reverse=True):
+    least = seconds / (4 * len(twirls))
+    # Clifford circuits leave most of their share to the rest, of which the deepest may be refused.
+    for task in sorted(twirls, key=lambda task: (task.clifford, costs[task]), reverse=True):
         progress(Event("propagating the device's noise", len(found), len(twirls)))
         own, supports = twirls[task], _supports(experiment, task)
-        share = max(least, allowance * costs[task] / sum(costs.values()))
+        share = max(least, seconds * costs[task] / sum(costs.values()))
         channels = as_channels(circuits[own[0]], noise, twirled=len(own) > 1)
         shared, accuracy = _marginals(channels, task, supports, noise, share)
         found.append(accuracy)
-        allowance -= found[-1].work
+        seconds -= accuracy.seconds
         del costs[task]
         chances |= dict.fromkeys(own, shared)
         if errors and task.point >= 0 and len(supports) > 1:
@@ -88,11 +85,11 @@ def _marginals(
     task: Task,
     supports: Sequence[tuple[int, ...]],
     noise: DeviceNoise,
-    allowance: float,
+    seconds: float,
 ) -> tuple[Marginals, Parities]:
     on_qubits = [tuple(task.qubits[bit] for bit in support) for support in supports]
     products = _products(on_qubits)
-    found = parities(channels, products, allowance)
+    found = parities(channels, products, seconds)
     means = dict(zip(products, found.values, strict=True)) | {(): 1.0}
     distributions = (_distribution(qubits, means, noise) for qubits in on_qubits)
     return dict(zip(supports, distributions, strict=True)), found
@@ -103,13 +100,13 @@ def _joint(
     task: Task,
     pairs: Sequence[tuple[int, ...]],
     noise: DeviceNoise,
-    allowance: float,
+    seconds: float,
 ) -> Marginals:
     """The distributions of pairs of supports, which may share bits; none if they are in doubt."""
-    allowance = max(allowance, ALLOWANCE / 400)  # a small run's share is too little for pairs
+    seconds = max(seconds, Budget().seconds / 400)  # a small run's share is too little for pairs
     unions = {pair: tuple(sorted(set(pair))) for pair in pairs}
     try:
-        whole, found = _marginals(channels, task, sorted(set(unions.values())), noise, allowance)
+        whole, found = _marginals(channels, task, sorted(set(unions.values())), noise, seconds)
     except TooLargeError:
         return {}
     # Terms that overlap can cancel in the variance, which magnifies every error.
@@ -128,8 +125,8 @@ def check_forecast(simulation: dict[str, Any]) -> None:
     if (error := simulation["term_error"]) > DOUBTFUL:
         warn(
             f"Pauli propagation dropped strings below {simulation['threshold']:.0e}, which moves "
-            f"a term by about {error:.0e}; the error bars leave that out, and a shorter circuit "
-            "has less of it"
+            f"a term by about {error:.0e}; the error bars leave that out. Use a shorter circuit, "
+            f"or {MORE_WORK}"
         )
 
 
@@ -198,7 +195,7 @@ def _subsets(qubits: tuple[int, ...]) -> list[tuple[int, ...]]:
 
 def _products(supports: Sequence[tuple[int, ...]]) -> list[tuple[int, ...]]:
     widest = max(map(len, supports))
-    if widest > _WIDEST_SUPPORT or sum(2 ** len(own) for own in supports) > _MOST_PRODUCTS:
+    if widest > WIDEST_TABLE or sum(2 ** len(own) for own in supports) > _MOST_PRODUCTS:
         raise TooLargeError(
             f"terms that read up to {widest} qubits at once are too wide to forecast their noisy "
             "values; use fewer qubits per register, or a smaller `lattice`"

@@ -1,4 +1,4 @@
-"""The mean of products of Z after noisy channels, as accurately as an allowance of work permits."""
+"""The mean of products of Z after noisy channels, as accurately as the work allowed permits."""
 
 import itertools
 from collections.abc import Sequence
@@ -9,15 +9,14 @@ import numpy as np
 from qlgt.simulate.forecast.channels import Channels
 from qlgt.support.errors import TooLargeError
 from qlgt.support.types import Array
+from qlgt.support.work import MORE_WORK
 
 DOUBTFUL, _NEGLIGIBLE, _USELESS = 3e-3, 5e-5, 0.03  # errors in one product's mean
-_NEGLIGIBLE_WEIGHT, _USELESS_WEIGHT = 1e-3, 0.5
 _THRESHOLDS = 4e-3 / 3.0 ** np.arange(14)
-_PROBES = 8
-_GROWTH = 10  # of the work from one threshold to the next, at the most
+_PROBES = 8  # products on which a threshold is tried
 _ROOM = 2**20  # strings; about 200 MB if all of it is used
-_ALWAYS_DENSE, _LARGEST_DENSE = 7, 11  # qubits; the first costs no more than reading the circuit
-_DENSE_PER_UPDATE = 6  # entries of a dense state that cost as much as one string
+_SECONDS_PER_UPDATE, _SECONDS_PER_ENTRY = 7.5e-8, 1.25e-8  # of one string; of a dense state
+_ALWAYS_DENSE = 7  # qubits, on which that costs no more than reading the circuit
 
 
 class Parities(NamedTuple):
@@ -26,51 +25,51 @@ class Parities(NamedTuple):
     values: Array
     threshold: float
     error: float
-    work: float
+    seconds: float
 
 
-def parities(channels: Channels, products: Sequence[tuple[int, ...]], allowance: float) -> Parities:
-    """⟨Π Z⟩ for each set of the circuit's qubits.
+def parities(channels: Channels, products: Sequence[tuple[int, ...]], seconds: float) -> Parities:
+    """⟨Π Z⟩ for each set of the circuit's qubits, in about so many counted `seconds`.
 
-    Work is counted in updates of one string and not by a clock, so that seeded runs repeat. A few
-    probes go down a ladder of thresholds, always one rung further than the rest can afford.
+    A few probes go down a ladder of thresholds, always one rung further than the rest can afford.
     """
     sets = [np.array([channels.position[qubit] for qubit in own]) for own in products]
     width = len(channels.position)
-    if width <= _LARGEST_DENSE:
-        work = 4**width * len(channels.pairs) / _DENSE_PER_UPDATE
-        if work <= allowance or width <= _ALWAYS_DENSE:
+    if 4 ** (width - 1) <= _ROOM:  # four dense entries take less room than one string
+        work = 4**width * len(channels.pairs) * _SECONDS_PER_ENTRY
+        if work <= seconds or width <= _ALWAYS_DENSE:
             return Parities(_dense(channels, sets), 0.0, 0.0, work)
     chosen = np.random.default_rng(0).permutation(len(sets))[:_PROBES]
     probes = [sets[index] for index in chosen]
-    threshold, error, spent = _threshold(channels, probes, len(sets), allowance)
-    whole = _propagated(channels, sets, threshold, 4 * allowance) if error <= _USELESS else None
+    threshold, error, spent = _threshold(channels, probes, len(sets), seconds)
+    whole = _propagated(channels, sets, threshold, 4 * seconds) if error <= _USELESS else None
     if whole is None:
         raise TooLargeError(
             "the circuits are too deep to forecast their noisy values; use fewer `steps` or "
-            "`layers`, or a smaller `lattice` or `cutoff`"
+            f"`layers`, or a smaller `lattice` or `cutoff`, or {MORE_WORK}"
         )
-    return Parities(whole.values, threshold, error, spent + whole.work)
+    return Parities(whole.values, threshold, error, spent + whole.seconds)
 
 
 def _threshold(
-    channels: Channels, probes: Sequence[Array], count: int, allowance: float
+    channels: Channels, probes: Sequence[Array], count: int, seconds: float
 ) -> tuple[float, float, float]:
     """The threshold for `count` products like these, its error, and the work of finding it."""
     best, spent = (0.0, np.inf), 0.0
-    affordable = allowance * len(probes) / count
+    affordable = seconds * len(probes) / count
     coarse = _propagated(channels, probes, _THRESHOLDS[0], affordable)
     for threshold, finer in itertools.pairwise(_THRESHOLDS):
-        if coarse is None or coarse.work > affordable:
+        if coarse is None or coarse.seconds > affordable:
             break
-        most = min(allowance, _GROWTH * affordable)
+        # The squared coefficients add up to one, which bounds how the strings multiply.
+        most = min(seconds, (threshold / finer) ** 2 * affordable)
         if (fine := _propagated(channels, probes, finer, most)) is None:
             return *best, spent + most
-        spent += fine.work
+        spent += fine.seconds
         error = float(abs(fine.values - coarse.values).max())
         # Two thresholds that both lose most of the observable can agree, and both be wrong.
-        best = float(threshold), error if coarse.dropped <= _USELESS_WEIGHT else np.inf
-        if error < _NEGLIGIBLE and coarse.dropped < _NEGLIGIBLE_WEIGHT:
+        best = float(threshold), error if coarse.dropped <= 1 / 2 else np.inf
+        if error < _NEGLIGIBLE and coarse.dropped < _USELESS**2:
             break
         coarse = fine
     return *best, spent
@@ -79,25 +78,25 @@ def _threshold(
 class _Propagated(NamedTuple):
     values: Array
     dropped: float
-    work: float
+    seconds: float
 
 
 def _propagated(
-    channels: Channels, sets: Sequence[Array], threshold: float, most_work: float
+    channels: Channels, sets: Sequence[Array], threshold: float, seconds: float
 ) -> _Propagated | None:
     from qlgt.simulate.forecast.kernel import propagate
 
     codes = np.random.default_rng(0).integers(2**63, size=(len(channels.position), 4))
     codes[:, 0] = 0
     circuit = channels.pairs, channels.matrices, channels.mean_field, codes
-    values, most_dropped, spent = [], 0.0, 0.0
+    values, most_dropped, spent, most_work = [], 0.0, 0.0, seconds / _SECONDS_PER_UPDATE
     for qubits in sets:
         value, dropped, work = propagate(qubits, *circuit, threshold, most_work - spent, _ROOM)
         if np.isinf(work):
             return None
         values.append(value)
         most_dropped, spent = max(most_dropped, dropped), spent + work
-    return _Propagated(np.array(values), most_dropped, spent)
+    return _Propagated(np.array(values), most_dropped, spent * _SECONDS_PER_UPDATE)
 
 
 def _dense(channels: Channels, sets: Sequence[Array]) -> Array:

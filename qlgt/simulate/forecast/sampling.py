@@ -7,10 +7,11 @@ from qlgt.devices.base import Device
 from qlgt.devices.fake import FakeDevice
 from qlgt.experiments.experiment import Experiment
 from qlgt.simulate.forecast.noise import DeviceNoise
-from qlgt.simulate.forecast.outcomes import ALLOWANCE, forecast, with_shot_noise
+from qlgt.simulate.forecast.outcomes import forecast, with_shot_noise
 from qlgt.support.errors import TooLargeError
 from qlgt.support.limits import fits_in_memory
 from qlgt.support.progress import Progress
+from qlgt.support.work import Budget
 
 _ALWAYS_SAMPLED = 12  # qubits
 _MOST_SAMPLING = 2e11  # amplitudes × gates × shots: minutes for Aer
@@ -34,7 +35,7 @@ def sample_by_forecast(
         return None
     try:
         noise = DeviceNoise(device.target, experiment.device_qubits)
-        chances, simulation = forecast(experiment, noise, ALLOWANCE, progress)
+        chances, simulation = forecast(experiment, noise, Budget().seconds, progress)
     except TooLargeError as error:
         if vector_fits:
             return None
