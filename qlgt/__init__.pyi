@@ -1,3 +1,4 @@
+from . import testing as testing
 from .algorithms.ground import ExactResult as ExactResult
 from .algorithms.ground import ground_state as ground_state
 from .algorithms.potential import static_potential as static_potential

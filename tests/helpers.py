@@ -10,9 +10,10 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from qlgt import QED, Adapted, Bosons, Electric, Fermions, Lattice, Magnetic, encode, truncate
+from qlgt import Lattice, encode, truncate
 from qlgt.cli.main import run
 from qlgt.exact.space import Space
+from qlgt.testing import CATALOGUE
 
 ROOT = Path(__file__).parent.parent
 DATA = ROOT / "tests" / "data"
@@ -25,37 +26,6 @@ CONVERGED = {
     0.1: 0.0050003, 0.3: 0.0452064, 0.5: 0.1290737, 1: 0.5178599, 1.5: 0.7110946, 2: 0.7857350,
     3: 0.8575349, 5: 0.9146041, 10: 0.9573176, 30: 0.9857739, 100: 0.9957322, 1000: 0.9995732,
 }  # fmt: skip
-
-CATALOGUE = {
-    "electric": (QED(beta=1.3), Electric(1)),
-    "magnetic": (QED(beta=6), Magnetic(1)),
-    "series": (QED(STRIP, 4, spacing=0.7), Magnetic(2, 6, "series")),
-    "adapted": (QED(beta=2), Adapted(3)),
-    "static-electric": (QED(STRIP, 0.8, static=[(0, 0, 1), (2, 1, -1)]), Electric(2)),
-    "static-magnetic": (QED(beta=3, static=[(0, 0, 1), (1, 0, -1)], winding=(0, 0)), Magnetic(1)),
-    "links": (QED(Lattice(2, 3, "open"), 2, variables="links"), Magnetic(1)),
-    "all-rotators": (QED(beta=1.5, variables="all-rotators"), Adapted(2)),
-    "fermions-electric": (
-        QED(PLAQUETTE, 1, matter=Fermions(0.3, 1.2, 1, "staggered")),
-        Electric(1),
-    ),
-    "fermions-charge-2": (QED(PLAQUETTE, 1, matter=Fermions(-0.4, 0.8, -2)), Electric(2)),
-    "fermions-magnetic": (QED(PLAQUETTE, 5, matter=Fermions(0.5), static=[(1, 0, 1)]), Magnetic(1)),
-    "fermions-adapted": (QED(PLAQUETTE, 2, matter=Fermions(0.5)), Adapted(4)),
-    "bosons": (QED(PLAQUETTE, 1, matter=Bosons(0.2), static=[(0, 1, -2)]), Electric(1)),
-    "all-links": (
-        QED(PLAQUETTE, 1.2, static=[(0, 0, 1), (1, 0, -1)], variables="all-links"),
-        Electric(1),
-    ),
-    "chain": (QED(Lattice.of(5, "open"), 0.7, matter=Fermions(0.3), static=[(1, 1)]), Electric(1)),
-    "ring": (QED(Lattice.of(4), 2, matter=Fermions(0.2)), Adapted(3)),
-    "cylinder": (QED(Lattice(2, 2, "periodic,open"), 3, winding=(1,)), Magnetic(1)),
-    "box": (QED(Lattice.of((2, 2, 2), "open"), 1.1), Adapted(2)),
-    "flavours": (
-        QED(Lattice.of(3, "open"), 1.2, matter=Fermions(flavours=[(0.1, 0), (0.4, 1.5)])),
-        Electric(1),
-    ),
-}
 
 each_model = pytest.mark.parametrize("name", CATALOGUE)
 each_encoding = pytest.mark.parametrize("encoding", ENCODINGS)

@@ -19,7 +19,7 @@ RELEASED = """
     evolve fourier_fidelity ground_state layered_ansatz limits map_observable optimal_resolution
     pauli plot prepare_evolve prepare_vqe read_scan reference
     reproduce_paper resources save_circuit scan
-    sequence_fidelity states_needed static_potential transpile trotter truncate truncation_error vqe
+    sequence_fidelity states_needed static_potential testing transpile trotter truncate truncation_error vqe
 """
 
 

@@ -14,6 +14,8 @@ import qlgt
 def public_objects():
     """The names in `qlgt`, the classes that its functions return, and their methods."""
     found = {name: getattr(qlgt, name) for name in qlgt.__all__}
+    testing = found.pop("testing")
+    found |= {name: getattr(testing, name) for name in testing.__all__ if name.islower()}
     for function in list(found.values()):
         returned = getattr(function, "__annotations__", {}).get("return")
         returned = typing.get_origin(returned) or returned
@@ -61,7 +63,7 @@ def omissions(subject, exported):
 
 @pytest.mark.parametrize("name", PUBLIC)
 def test_docstring_is_complete(name):
-    assert omissions(PUBLIC[name], name in qlgt.__all__) == []
+    assert omissions(PUBLIC[name], name in [*qlgt.__all__, *qlgt.testing.__all__]) == []
 
 
 def test_omissions_are_noticed():

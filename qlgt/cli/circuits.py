@@ -133,7 +133,7 @@ def vqe(
     potential: Annotated[bool, option("Also V(r) of the local ansatz, without shots.")] = False,
     first_charge: FirstCharge = None,
     reference: Annotated[
-        str, option("auto (default), exact, monte-carlo, dmrg or none.", metavar="NAME")
+        str, option("auto (default), none, or a --method of qlgt reference.", metavar="NAME")
     ] = "auto",
     encoding: Encoding = None,
     plot: PlotFile = None,

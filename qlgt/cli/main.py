@@ -6,6 +6,7 @@ import os
 import re
 import sys
 from collections.abc import Sequence
+from enum import IntEnum
 
 import qlgt
 from qlgt.cli.flags import with_flags
@@ -13,7 +14,10 @@ from qlgt.support.errors import ConvergenceError, InputError, JobError, JobPendi
 
 COMMANDS = {
     "exact": ("classical", "the lowest states, by exact diagonalisation"),
-    "reference": ("references", "the ground state's values by Monte Carlo, on any size of lattice"),
+    "reference": (
+        "references",
+        "the ground state's values by Monte Carlo, DMRG and the like",
+    ),
     "pauli": ("classical", "the Hamiltonian as a Pauli sum"),
     "vqe": ("circuits", "find the ground state's circuit, and measure it on a backend"),
     "trotter": ("circuits", "compile time evolution to a circuit"),
@@ -25,7 +29,15 @@ COMMANDS = {
     "plot": ("studies", "draw a scan, or export it as CSV"),
     "paper": ("studies", "redraw the numerical results of Haase et al."),
 }
-FAILED, BAD_INPUT, PENDING, INTERRUPTED = 1, 2, 3, 130
+
+
+class Status(IntEnum):
+    """What a command that didn't succeed exits with."""
+
+    FAILED = 1
+    BAD_INPUT = 2
+    PENDING = 3
+    INTERRUPTED = 130
 
 
 def _overview() -> str:
@@ -80,23 +92,22 @@ def run(arguments: Sequence[str]) -> int:
     try:
         return _dispatch(*arguments)
     except InputError as error:
-        return _fail(str(error), BAD_INPUT)
+        return _fail(str(error), Status.BAD_INPUT)
     except JobPendingError as error:
-        return _fail(str(error), PENDING)
+        return _fail(str(error), Status.PENDING)
     except (ConvergenceError, JobError) as error:
-        return _fail(str(error), FAILED)
+        return _fail(str(error), Status.FAILED)
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # as when piped to `head`
-        return FAILED
+        return Status.FAILED
     except OSError as error:
         name = f": {error.filename}" if error.filename else ""
-        return _fail(f"{error.strerror or error}{name}", FAILED)
+        return _fail(f"{error.strerror or error}{name}", Status.FAILED)
     except MemoryError:
-        return _fail("out of memory; use a smaller --lattice or -l", FAILED)
+        return _fail("out of memory; use a smaller --lattice or -l", Status.FAILED)
     except KeyboardInterrupt:
-        return _fail(
-            "interrupted; scans, checkpoints and job files hold what was finished", INTERRUPTED
-        )
+        kept = "scans, checkpoints and job files hold what was finished"
+        return _fail(f"interrupted; {kept}", Status.INTERRUPTED)
 
 
 def _fail(message: str, status: int) -> int:

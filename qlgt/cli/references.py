@@ -1,4 +1,4 @@
-"""The command `reference`, and how untruncated results are shown."""
+"""The command `reference`."""
 
 import dataclasses
 from typing import Annotated
@@ -17,11 +17,11 @@ from qlgt.cli.declare import option
 from qlgt.cli.output import DEFAULT_OUTPUT, Output, PlotFile, Text
 from qlgt.cli.parsing import optional, real, whole
 from qlgt.cli.problem import DEFAULT_PROBLEM, ModelOptions, Problem
-from qlgt.references.choice import suits_monte_carlo
+from qlgt.references.choice import BUILT_IN, is_untruncated, named_reference
 from qlgt.support import checks
 from qlgt.support.display import with_error
 
-MONTE_CARLO = "monte-carlo"
+METHODS = "; ".join(f"{name}, {kind.summary}" for name, kind in BUILT_IN.items())
 Precision = Annotated[
     Text, option("The error in the plaquette that Monte Carlo or DMRG runs until.", metavar="EPS")
 ]
@@ -31,11 +31,7 @@ def reference(
     *,
     method: Annotated[
         str,
-        option(
-            "exact or dmrg (the truncation), monte-carlo (the untruncated pure gauge theory), or "
-            "auto (default): exact where it fits.",
-            metavar="NAME",
-        ),
+        option(f"{METHODS}; or auto (default), the first that fits.", metavar="NAME"),
     ] = "auto",
     precision: Precision = None,
     energy_precision: Annotated[Text, option("The same for the energy.", metavar="EPS")] = None,
@@ -51,13 +47,12 @@ def reference(
     with output.session(plot) as terminal:
         model, number = problem.model(), whole("--seed", seed)
         charge = charge_option(first_charge, potential)
-        untruncated = is_monte_carlo(method) or (
-            checks.squash(method) == "auto"
-            and (precision, energy_precision) != (None, None)
-            and suits_monte_carlo(model)
-        )
-        if untruncated:
-            refuse_truncation(problem)
+        asked = {
+            "precision": optional(real, "--precision", precision),
+            "energy_precision": optional(real, "--energy-precision", energy_precision),
+        }
+        named = named_reference(method, model, **asked)
+        untruncated = named is not None and refuses_truncation(problem, named.name)
         if plot and not potential:
             observe = [*(observe or ()), "field", *["charge"] * bool(model.matter)]
         ham = None if untruncated else problem.hamiltonian(1, observed(observe))
@@ -65,16 +60,16 @@ def reference(
             ham or model,
             method,
             observe=observed(observe),
-            precision=optional(real, "--precision", precision),
-            energy_precision=optional(real, "--energy-precision", energy_precision),
             seed=number,
             progress=terminal.progress,
+            **asked,
         )
-        solved = ham if ham and result.method != MONTE_CARLO else ham.model if ham else model
+        untruncated = is_untruncated(result.method)
+        solved = model if ham is None else ham.model if untruncated else ham
         data = solved.describe() | {"seed": number} | result.to_dict()
         drawn: object = result
         if potential:
-            basis = None if result.method == MONTE_CARLO else problem.one_basis()
+            basis = None if untruncated else problem.one_basis()
             drawn = curve = qlgt.static_potential(
                 model,
                 basis,
@@ -87,14 +82,14 @@ def reference(
         terminal.show(data, _view(data), drawn)
 
 
-def is_monte_carlo(method: str) -> bool:
-    return checks.squash(method) == checks.squash(MONTE_CARLO)
-
-
-def refuse_truncation(problem: Problem) -> None:
+def refuses_truncation(problem: Problem, method: str) -> bool:
+    """Whether the method solves U(1) itself. If so, an option for the truncation is refused."""
+    if not is_untruncated(method):
+        return False
     for field in dataclasses.fields(Problem)[len(dataclasses.fields(ModelOptions)) :]:
         if (value := getattr(problem, field.name)) != field.default:
-            raise checks.no_effect(field.name, value, "in Monte Carlo, which truncates nothing")
+            raise checks.no_effect(field.name, value, f"in {method}, which truncates nothing")
+    return True
 
 
 def _view(data: views.Data) -> views.View:
@@ -102,7 +97,7 @@ def _view(data: views.Data) -> views.View:
     rows = [(name, with_error(data[name], data[f"{name}_error"])) for name in names]
     errors = data["observable_errors"]
     rows += [(name, with_error(v, errors[name])) for name, v in data["observables"].items()]
-    heading = views.heading(data) + ", untruncated" * (data["method"] == MONTE_CARLO)
+    heading = views.heading(data) + ", untruncated" * is_untruncated(data["method"])
     bounds = "\n± gives estimated bounds, not standard deviations" * (
         data["errors_are"] == "bounds"
     )

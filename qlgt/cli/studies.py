@@ -14,7 +14,7 @@ from qlgt.cli.flags import with_flags
 from qlgt.cli.output import DEFAULT_OUTPUT, CsvFile, Output, PlotFile, Text
 from qlgt.cli.parsing import optional, real, whole
 from qlgt.cli.problem import DEFAULT_PROBLEM, Encoding, Problem
-from qlgt.cli.references import Precision, is_monte_carlo, refuse_truncation
+from qlgt.cli.references import METHODS, Precision, refuses_truncation
 from qlgt.support import checks
 from qlgt.support.errors import InputError, warn
 from qlgt.support.files import FIGURE_SUFFIXES
@@ -65,12 +65,12 @@ def scan(
         str, option("The JSON Lines file; a rerun adds missing points.", metavar="FILE", alias="-o")
     ],
     method: Annotated[
-        str, option("exact (default), vqe, monte-carlo or dmrg.", metavar="NAME")
+        str, option(f"{METHODS}; or vqe. By default exact.", metavar="NAME")
     ] = "exact",
     reference: Annotated[
         Text,
         option(
-            "What VQE is compared with: auto (default), exact, monte-carlo, dmrg or none.",
+            "What VQE is compared with: auto (default), none, or a classical method.",
             metavar="NAME",
         ),
     ] = None,
@@ -106,9 +106,7 @@ def scan(
             encoding=encoding, states=optional(whole, "--states", states), scheduler=scheduler
         )
         keywords |= given(reference=reference, precision=optional(real, "--precision", precision))
-        betas, untruncated = problem.betas(), is_monte_carlo(method)
-        if untruncated:
-            refuse_truncation(problem)
+        betas, untruncated = problem.betas(), refuses_truncation(problem, method)
         cases = _models(problem, betas[:1]), betas, None if untruncated else problem.bases()
         result = qlgt.scan(
             *cases,

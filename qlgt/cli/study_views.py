@@ -96,7 +96,7 @@ def scan(data: Data) -> View:
         inputs, failed = point["inputs"], point["status"] != "ok"
         model = inputs["lattice"] + (f", {masses(inputs)}" if "mass" in inputs else "")
         row = {"model": model + f", {inputs.get('variables')}" * mixed}
-        if inputs["method"] != "monte-carlo":
+        if "basis" in inputs:
             row["truncation"] = truncation(inputs if failed else point)
         row["beta"] = point["beta"]
         rows.append(row | ({"energy": "failed"} if failed else _scan_values(point)))
@@ -120,7 +120,7 @@ def _scan_values(point: Data) -> dict[str, str]:
     row = methods_of(point)
     for name, found in values_of(point).items():
         row[name] = with_error(found.value, found.error or 0)
-        if point["inputs"]["method"] != "monte-carlo":
+        if "basis" in point["inputs"]:
             row[f"{name} {_TRUNCATION}"] = estimated(found.truncation_error)
     numbers = ", ".join(f"{round(n, 2) + 0:g}" for n in point.get("flavour_numbers", ()))
     return row | ({"numbers": numbers} if numbers else {})

@@ -25,6 +25,12 @@ def refinable() -> dict[str, type[Refinable]]:
     return {name: kind for name, kind in BUILT_IN.items() if issubclass(kind, Refinable)}
 
 
+def is_untruncated(method: str) -> bool:
+    """Whether the name is that of a reference that solves U(1) itself, and so takes no basis."""
+    kinds = {checks.squash(name): kind for name, kind in BUILT_IN.items()}
+    return kinds.get(checks.squash(method), Reference).is_truncated is False
+
+
 def named_reference(
     given: str | Reference,
     model: QED,

@@ -13,14 +13,10 @@ from qlgt.qubits.by_register import ByRegister
 from qlgt.qubits.encoded import Encoded
 from qlgt.runs.estimator import Estimator
 from qlgt.support.content import content_of
-from qlgt.support.digest import digest, is_installed
+from qlgt.support.digest import digest, is_installed, is_own
 from qlgt.support.provenance import fingerprint
 from qlgt.synthesis.gates import two_qubit_gates
 from qlgt.synthesis.user_circuits import checked_circuit, circuit_fingerprint
-
-
-def is_own(part: object) -> bool:
-    return not type(part).__module__.startswith("qlgt.")
 
 
 def own_hashes(estimator: Estimator, ansatz: Ansatz) -> dict[str, str]:

@@ -37,6 +37,11 @@ def in_use(parts: Iterable[object]) -> Iterator[None]:
         _BEFORE_USE.update({_Walk().hash(part): before[id(part)] for part in own})
 
 
+def is_own(part: object) -> bool:
+    """Whether a part, such as a basis or an ansatz, is of the user's class and not of qlgt's."""
+    return not type(part).__module__.startswith("qlgt.")
+
+
 def is_installed(named: Any) -> bool:
     """Whether a module, class or function belongs to Python, to qlgt or to an installed package."""
     name = named.__name__ if inspect.ismodule(named) else str(named.__module__)

@@ -7,7 +7,7 @@ from qlgt.bases.auto import Auto
 from qlgt.bases.register import Basis
 from qlgt.model.theory import QED
 from qlgt.support.content import content_of
-from qlgt.support.digest import digest
+from qlgt.support.digest import digest, is_own
 from qlgt.support.provenance import fingerprint
 
 _RULES = 2  # raise it when an automatic choice changes, for the models that it changes
@@ -24,7 +24,7 @@ def basis_identity(model: QED, basis: Basis | Auto) -> tuple[dict[str, Any], dic
         inputs["background"] = basis.background
     if isinstance(basis, Auto | Adapted) and (model.matter or model.has_flat_directions):
         inputs["rules"] = _RULES
-    if type(basis).__module__.startswith("qlgt."):
+    if not is_own(basis):
         return inputs, inputs
     hashes = digest(basis), fingerprint(content_of(basis))
     return inputs | {"custom_basis": hashes[0]}, inputs | {"custom_basis": hashes[1]}

@@ -11,12 +11,11 @@ from qlgt.hamiltonian.observables import group_names, observables
 from qlgt.model.theory import QED
 from qlgt.qubits.encode import encode
 from qlgt.references.base import Reference
-from qlgt.references.choice import resolve_reference
-from qlgt.references.monte_carlo.method import MonteCarlo
+from qlgt.references.choice import is_untruncated, named_reference, resolve_reference
 from qlgt.studies.scans.identity import basis_identity
 from qlgt.support import checks
 from qlgt.support.content import content_of
-from qlgt.support.digest import digest
+from qlgt.support.digest import digest, is_own
 from qlgt.support.errors import InputError, TooLargeError, collected_warnings
 from qlgt.support.provenance import fingerprint
 from qlgt.truncation.truncate import truncate
@@ -30,8 +29,6 @@ Checked: TypeAlias = "tuple[dict[str, Any], Device | None]"
 
 _KNOWN = {
     "exact": {"states", "observe"},
-    "monte-carlo": {"precision", "observe"},
-    "dmrg": {"precision", "observe"},
     "vqe": {
         "encoding",
         "backend",
@@ -55,16 +52,15 @@ def checked_options(
     The user's own parts have the hashes that the releases gave them; see `PointOptions`.
     Work that is too large is refused only if it is so for every curve; otherwise its points fail.
     """
-    for name in sorted(options.keys() - _KNOWN[method]):
+    for name in sorted(options.keys() - _KNOWN.get(method, {"precision", "observe"})):
         raise checks.no_effect(name, options[name], f"in a scan by `method` {method}")
     refusal: InputError | None = None
     for model, basis in samples:
         try:
-            if method == "monte-carlo":
-                return _monte_carlo(model, options)
             with collected_warnings():
-                ham = truncate(model, basis)
-                return {"exact": _exact, "dmrg": _dmrg, "vqe": _vqe}[method](ham, options)
+                if method not in _KNOWN:
+                    return _by_reference(method, model, basis, options)
+                return (_vqe if method == "vqe" else _exact)(truncate(model, basis), options)
         except TooLargeError as error:
             refusal = refusal or error
     assert refusal is not None
@@ -96,7 +92,7 @@ class PointOptions:
             }
 
     def describe(self, model: QED, basis: Basis | Auto, curve: int) -> Described:
-        if self._method == "monte-carlo":
+        if is_untruncated(self._method):
             return Described(self._common, (self._common,))
         now, released = basis_identity(model, basis)
         own = Described(self._common, (self._common,))
@@ -110,7 +106,7 @@ class PointOptions:
         return Described(own.now | now, tuple(form | released for form in own.released), own.gates)
 
     def _vqe(self, model: QED, basis: Basis | Auto) -> Described:
-        from qlgt.runs.own_parts import is_own, known_gates, own_hashes
+        from qlgt.runs.own_parts import known_gates, own_hashes
 
         common, options = self._common, self._options
         try:
@@ -144,23 +140,16 @@ def _exact(ham: Hamiltonian, options: dict[str, Any]) -> Checked:
     return {"observe": sorted(set(groups)), "states": states}, None
 
 
-def _dmrg(ham: Hamiltonian, options: dict[str, Any]) -> Checked:
-    resolve_reference("dmrg", ham)
-    groups = group_names(options.get("observe", ()))
-    observables(ham, groups)
-    asked = (
-        {"precision": checks.positive("precision", options["precision"])}
-        if "precision" in options
-        else {}
-    )
-    return {"observe": sorted(set(groups))} | asked, None
-
-
-def _monte_carlo(model: QED, options: dict[str, Any]) -> Checked:
-    sampler = MonteCarlo(options.get("precision"))
-    sampler.check_model(model)
+def _by_reference(name: str, model: QED, basis: Basis | Auto, options: dict[str, Any]) -> Checked:
+    method = named_reference(name, model, options.get("precision"))
+    assert method is not None
+    method.check_model(model)
     groups = checked_groups(model, options.get("observe", ()))
-    return {"observe": sorted(set(groups))} | sampler.asked, None
+    if not is_untruncated(name):
+        method.check(ham := truncate(model, basis))
+        observables(ham, groups)
+    asked = {"precision": options["precision"]} if "precision" in options else {}
+    return {"observe": sorted(set(groups))} | asked, None
 
 
 def _reference(ham: Hamiltonian, given: str | Reference) -> dict[str, str]:

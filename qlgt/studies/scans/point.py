@@ -14,6 +14,7 @@ from qlgt.bases.register import Basis
 from qlgt.devices.errors import JobFailedError
 from qlgt.model.theory import QED
 from qlgt.qubits.encode import encode
+from qlgt.references.choice import is_untruncated
 from qlgt.studies.scans.options import Described
 from qlgt.studies.scans.store import Record
 from qlgt.support.errors import JobError, collected_warnings
@@ -52,7 +53,7 @@ class Point:
     @property
     def _problem(self) -> dict[str, Any]:
         run = {"method": self.method} | ({} if self.method == "exact" else {"seed": self.seed})
-        basis = {} if self.method == "monte-carlo" else self.basis.describe()
+        basis = {} if is_untruncated(self.method) else self.basis.describe()
         return self.model.describe() | basis | run
 
     @cached_property
@@ -99,7 +100,7 @@ def compute(point: Point, before: Record | None) -> Record:
 def _classical(point: Point) -> dict[str, Any]:
     if point.method == "exact":
         return ground_state(truncate(point.model, point.basis), **point.options).to_dict()
-    problem = point.model if point.method == "monte-carlo" else truncate(point.model, point.basis)
+    problem = point.model if is_untruncated(point.method) else truncate(point.model, point.basis)
     found = reference(problem, point.method, seed=point.own_seed, **point.options)
     return problem.describe() | found.to_dict()
 

@@ -116,7 +116,7 @@ def _was_held_back(record: Record, limits: Limits) -> bool:
 
 def _was_automatic(record: Record, point: Point) -> bool:
     """Whether its choices were the defaults of its release. The first stored no background."""
-    pure_links = point.model.keeps_gauss_law and point.model.matter is None
+    pure_links = point.model.formulation.on_every_link and point.model.matter is None
     return record["status"] == "ok" and ("background" not in record or pure_links)
 
 

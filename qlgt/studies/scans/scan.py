@@ -12,6 +12,7 @@ from qlgt.bases.auto import Auto, bounding
 from qlgt.bases.register import Basis
 from qlgt.model.elements import label
 from qlgt.model.theory import QED
+from qlgt.references.choice import BUILT_IN, is_untruncated
 from qlgt.studies.scans.curves import curves_of, in_order, jumps_of, scanned_flavour
 from qlgt.studies.scans.options import PointOptions, checked_options
 from qlgt.studies.scans.point import Point, compute
@@ -180,7 +181,7 @@ def scan(
         ansatz: A name, a circuit with free parameters, or an `Ansatz`.
         max_gates: The most two-qubit gates in the adaptive, compressed or physical ansatz.
         tolerance: The infidelity at which that ansatz stops growing.
-        layers: The layers of the layered ansatz.
+        layers: The layers of the local or the layered ansatz.
         mitigation: The error mitigation methods.
         reference: What each circuit's values are compared with.
         precision: The error in ⟨□⟩ that "monte-carlo" or "dmrg" runs until, as in `reference`.
@@ -195,14 +196,14 @@ def scan(
         >>> qlgt.scan(qlgt.QED(), [0.2, 0.5, 1], qlgt.Electric(1), "scan.jsonl")
         <ScanResult: 3 points, 1 new, 0 failed>
     """
-    method = checks.choice("method", method, ("exact", "vqe", "monte-carlo", "dmrg"))
+    method = checks.choice("method", method, ["vqe", *BUILT_IN])
     workers, seed = checks.integer("workers", workers, 1), checks.integer("seed", seed, 0)
     if scheduler is not None and workers > 1:
         raise checks.no_effect("workers", workers, "with `scheduler`")
     path = check_output("out", out, overwrite=True)
-    if method == "monte-carlo":
+    if is_untruncated(method):
         if bases is not None:
-            raise InputError(f"bases {bases!r}: Monte Carlo truncates nothing; give None")
+            raise InputError(f"bases {bases!r}: {method} truncates nothing; give None")
         bases = Auto()  # never used, and no part of the keys
     models, bases = checks.listed(models), checks.listed(bases)
     betas = list(dict.fromkeys(checks.positive("beta", beta) for beta in checks.listed(betas)))
