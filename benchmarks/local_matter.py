@@ -11,10 +11,12 @@ from qlgt.ansatze.base import Training
 from qlgt.ansatze.local.ansatz import Local
 from qlgt.ansatze.local.sector import SectorSearch
 from qlgt.exact.bare import starting_levels
+from qlgt.model.sectors import Sector
 from qlgt.references.dmrg.engine import silenced
-from qlgt.references.dmrg.run import Problem, Run
+from qlgt.references.dmrg.run import DmrgProblem, Run
 from qlgt.support.errors import collected_warnings
 from qlgt.support.progress import silent
+from qlgt.support.work import Budget
 from qlgt.synthesis.gates import two_qubit_depth, two_qubit_gates
 
 # Open sides, variables, mass, kappa, layers, and the energy of `qlgt reference --method dmrg`.
@@ -70,10 +72,10 @@ def sector_energies(ham: qlgt.Hamiltonian) -> dict[tuple[int, int], float]:
     """By DMRG, in each sector that a positive μ of the second flavour may favour."""
     total, sites, found = ham.model.particles, len(ham.model.lattice.sites), {}
     with silenced():
-        problem = Problem(ham, 1, None)
+        problem = DmrgProblem(ham, 1, Budget(), silent)
         for second in range(total // 2 - 1, min(total, sites) + 1):
             numbers = total - second, second
-            run = Run(problem, tuple(starting_levels(ham, numbers)), lambda *_: None)
+            run = Run(problem, Sector(numbers=numbers), starting_levels(ham, numbers))
             while run.error > 3e-3:
                 run.advance()
             found[numbers] = run.energy

@@ -1,5 +1,6 @@
 """What a reference must supply, and its result."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -12,6 +13,7 @@ from qlgt.support import checks
 from qlgt.support.display import Table, Tabular, beside_truncation_errors, with_error
 from qlgt.support.progress import Progress
 from qlgt.support.types import Array
+from qlgt.support.uncertain import ByQuantity, Precision
 from qlgt.support.work import Budget, Effort
 
 
@@ -82,6 +84,14 @@ class ReferenceResult(Tabular):
             if value is not None
         ]
         return beside_truncation_errors((("", self.method), rows), self.truncation_errors)
+
+
+def result_of(method: str, found: ByQuantity, errors_are: str = "sigmas") -> ReferenceResult:
+    """The result with these values and errors, of which only the energy must be there."""
+    values, errors = ({name: pair[k] for name, pair in found.items()} for k in (0, 1))
+    main = values.pop("energy"), values.pop("plaquette", None)
+    bars = errors.pop("energy"), errors.pop("plaquette", None)
+    return ReferenceResult(method, *main, *bars, values, errors, errors_are=errors_are)
 
 
 def classical_methods(reference: str) -> dict[str, str | None]:
@@ -212,6 +222,12 @@ class Refinable(Reference):
         """What was asked for, in words."""
         asked = " and ".join(f"`{option}` {value:g}" for option, value in self.asked.items())
         return asked or "its usual target"
+
+    @property
+    def precisions(self) -> Precision:
+        """What was asked for, by quantity."""
+        plaquette, energy = self.precision or math.inf, self.energy_precision or math.inf
+        return {"plaquette": lambda _: plaquette, "energy": lambda _: energy}
 
     def budget(self, usual: Effort) -> Budget:
         return Budget(Effort.FOR_A_PRECISION if self.asked else usual)

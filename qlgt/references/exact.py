@@ -8,12 +8,13 @@ from qlgt.hamiltonian.hamiltonian import Hamiltonian
 from qlgt.hamiltonian.observables import main_observables, observables
 from qlgt.hamiltonian.terms import Operator
 from qlgt.model.sectors import Sector, warn_of_ties
-from qlgt.references.base import Reference, ReferenceResult
+from qlgt.references.base import Reference, ReferenceResult, result_of
 from qlgt.support.errors import TooLargeError, warn
 from qlgt.support.progress import Progress, listening
 from qlgt.support.types import Array
+from qlgt.support.uncertain import Uncertain
 
-_SLOW_STATES = 1 << 23  # to diagonalise more takes longer than a whole run of VQE
+FEW_STATES = 1 << 23  # to diagonalise more takes longer than a whole run of VQE
 
 
 class Exact(Reference):
@@ -26,7 +27,7 @@ class Exact(Reference):
         require_solvable(ham, 1 if ham.model.is_vacuum else 2)
 
     def is_slow(self, ham: Hamiltonian) -> bool:
-        return ham.dimension > _SLOW_STATES
+        return ham.dimension > FEW_STATES
 
     def ground_level(self, ham: Hamiltonian) -> Array:
         return ground_level(ham)
@@ -40,12 +41,7 @@ class Exact(Reference):
 
 
 def as_result(values: Mapping[str, float], method: str = Exact.name) -> ReferenceResult:
-    further = dict(values)
-    energy, plaquette = further.pop("energy"), further.pop("plaquette", None)
-    errors = dict.fromkeys(further, 0.0)
-    return ReferenceResult(
-        method, energy, plaquette, 0.0, None if plaquette is None else 0.0, further, errors
-    )
+    return result_of(method, {name: Uncertain(value, 0.0) for name, value in values.items()})
 
 
 def is_solvable(ham: Hamiltonian, missing: str) -> bool:

@@ -3,19 +3,16 @@
 import contextlib
 
 from qlgt.model.theory import QED
-from qlgt.references.base import ReferenceResult
 from qlgt.references.choice import suits_monte_carlo
-from qlgt.references.monte_carlo.method import lowest_sector, plaquette_and_error
+from qlgt.references.monte_carlo.method import sampled_values
 from qlgt.references.monte_carlo.work import is_box, least_work
 from qlgt.references.untruncated import converged, converged_gap
 from qlgt.references.weak_coupling import is_gaussian
-from qlgt.support.errors import ConvergenceError, collected_warnings
-from qlgt.support.progress import silent
-from qlgt.support.uncertain import ByQuantity, Precision, Uncertain, shortfall
+from qlgt.support.errors import ConvergenceError
+from qlgt.support.uncertain import ByQuantity, Precision, shortfall
 
 QUICK_STATES = 1 << 15  # a reference on this many states takes under a second
 _QUICK_WORK = 0.4  # and so does this much Monte Carlo
-_SIGMAS = 2  # in a Monte Carlo value's doubt
 # Plaquettes. Natural orbitals converge quickly on few, and can't start on many. On a torus the
 # plaquette left out entangles all registers, and their changes understate their error; so in a box.
 _FEW, _MANY, _MANY_ON_A_TORUS = 6, 12, 9
@@ -45,26 +42,11 @@ def _ground_values(model: QED, precision: Precision, most_states: int) -> ByQuan
     if model.matter or plaquettes <= _FEW or is_gaussian(model) or least_work(model) > 2 * work:
         return converged(model, precision, most_states)
     if plaquettes >= (_MANY_ON_A_TORUS if model.lattice.is_torus or is_box(model) else _MANY):
-        return _sampled(model, precision, work)
+        return sampled_values(model, precision, work)
     quick = converged(model, precision, QUICK_STATES)
     if shortfall(quick, precision) <= 1 or most_states < 2 * QUICK_STATES:
         return quick
-    found = [quick, _sampled(model, precision, work)]
+    found = [quick, sampled_values(model, precision, work)]
     if shortfall(found[-1], precision) > 1:
         found.append(converged(model, precision, most_states))
     return {name: min((own[name] for own in found), key=lambda v: v.doubt) for name in quick}
-
-
-def _sampled(model: QED, precision: Precision, work: float) -> ByQuantity:
-    def values(found: ReferenceResult) -> ByQuantity:
-        plaquette, error = plaquette_and_error(found)
-        return {
-            "energy": Uncertain(found.energy, _SIGMAS * found.energy_error),
-            "plaquette": Uncertain(plaquette, _SIGMAS * error),
-        }
-
-    with collected_warnings():
-        found, _ = lowest_sector(
-            model, (), lambda own: shortfall(values(own), precision), work, 0, silent
-        )
-    return values(found)

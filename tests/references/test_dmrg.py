@@ -13,7 +13,7 @@ from qlgt import QED, Bosons, Electric, Fermions, Lattice, Magnetic, reference, 
 from qlgt.exact.space import sparse_kron
 from qlgt.hamiltonian.terms import matrix_of, products
 from qlgt.references.choice import resolve_reference
-from qlgt.references.dmrg.layout import Layout
+from qlgt.references.dmrg.layout import MpsLayout
 from qlgt.references.dmrg.mpo import matrix_product_operator
 
 slow = pytest.mark.slow
@@ -41,7 +41,7 @@ def test_the_operator_is_the_hamiltonian(name):
     ham = hamiltonian(name)
     if np.prod([float(register.levels) for register in ham.registers]) > 1500:
         pytest.skip("too large for a dense matrix")
-    layout = Layout(ham)
+    layout = MpsLayout(ham)
     mpo = matrix_product_operator(layout, ham.terms, whole=True)
     built = mpo.tensors[0][0]
     for tensor in mpo.tensors[1:]:
@@ -57,7 +57,7 @@ def test_the_operator_is_the_hamiltonian(name):
 
 def test_the_coulomb_energy_of_a_chain_takes_one_channel():
     ham = truncate(QED(chain(60), 1e8, matter=HEAVY), Electric(1))
-    mpo = matrix_product_operator(Layout(ham), ham.terms)
+    mpo = matrix_product_operator(MpsLayout(ham), ham.terms)
     assert max(map(len, mpo.charges)) == 5  # with the hop each way, and not begun or finished
 
 
@@ -120,6 +120,22 @@ def test_a_capped_run_warns_and_its_errors_cover_the_truth():
     assert "bond dimension 9" in events[-1]
 
 
+def test_a_bond_dimension_lowers_the_cost_and_lifts_no_limit():
+    with qlgt.limits(max_bond_dimension=64):
+        assert resolve_reference("dmrg", large(24, 24))
+        with qlgt.limits(max_work=100), pytest.raises(qlgt.TooLargeError, match="`max_work`"):
+            resolve_reference("dmrg", large(24, 24))
+
+
+@slow
+def test_a_run_out_of_work_keeps_its_result():
+    ham = truncate(QED(STRIP, matter=Fermions(0.1)), Electric(1))
+    short = pytest.warns(qlgt.QlgtWarning, match="`max_work`")
+    with qlgt.limits(max_work=1.5, max_bond_dimension=64), short:
+        found = reference(ham, "dmrg", energy_precision=1e-7)
+    assert 0 < found.energy - qlgt.ground_state(ham).energy < found.energy_error
+
+
 def test_the_command_on_a_chain():
     model = "--lattice 4 --boundary open --matter fermions --mass 0.5"
     found = as_json(f"reference {model} --method dmrg --energy-precision 1e-6")
@@ -149,7 +165,7 @@ def test_auto_takes_dmrg_only_where_it_is_quick():
             assert resolve_reference("auto", large(*sides)).name == name
     with pytest.raises(qlgt.TooLargeError, match="DMRG is unlikely to converge"):
         reference(large(10, 10))
-    with pytest.raises(qlgt.TooLargeError, match="minutes"):
+    with pytest.raises(qlgt.TooLargeError, match="seconds.*`max_work`"):
         reference(large(24, 24), "dmrg")
 
 

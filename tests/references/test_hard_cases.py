@@ -91,8 +91,9 @@ def test_dmrg_warns_of_level_flavour_sectors():
     slope = (ground_state(chain(0.2)).energy - low.energy) / (0.1 * n)
     assert abs(n - m) == 1
     crossing = (high.energy - low.energy + slope * (0.1 * n - 3 * m)) / (slope * (n - m))
-    with pytest.warns(qlgt.QlgtWarning, match=r"flavour numbers \(1, 3\) and \(2, 2\) are level"):
+    with pytest.warns(qlgt.QlgtWarning, match="the same energy") as caught:
         reference(chain(crossing), "dmrg")
+    assert all(numbers in str(caught[0].message) for numbers in ("(2, 2)", "(1, 3)"))
     assert reference(chain(crossing - 1e-4), "dmrg").flavour_numbers == low.flavour_numbers
 
 

@@ -11,8 +11,9 @@ import qlgt
 from benchmarks.monte_carlo import VALUES, box_expansion, model_of
 from qlgt import QED, Electric, Lattice, ground_state, reference, truncate
 from qlgt.model.classical import candidate_windings
-from qlgt.references.monte_carlo import method, sampling
+from qlgt.references.monte_carlo import sampling
 from qlgt.support.errors import collected_warnings
+from qlgt.support.uncertain import Uncertain
 
 CASES = json.loads(VALUES.read_text())["monte_carlo"]
 SQUARE, CUBE = Lattice(3, 3, "open"), Lattice.of((2, 2, 2), "open")
@@ -102,8 +103,8 @@ def test_a_box_compares_only_the_windings_that_can_be_lowest():
 
 @pytest.mark.parametrize(("plaquette", "warnings"), [(0.25, 0), (0.4, 1), (0.6, 0)])
 def test_the_transition_of_a_box_is_pointed_out(plaquette, warnings, monkeypatch):
-    found = qlgt.ReferenceResult("monte-carlo", -25.0, plaquette)
-    monkeypatch.setattr(sampling, "sampled", lambda *_: found)
+    found = {"energy": Uncertain(-25.0, 0.0), "plaquette": Uncertain(plaquette, 0.0)}
+    monkeypatch.setattr(sampling, "rounds", lambda *_: [(found, "")])
     with collected_warnings() as notes:
         for sides in (4, 4, 4), (2, 2, 2), (9, 9):
             sampled(QED(Lattice.of(sides), 0.8))
@@ -134,13 +135,13 @@ def test_a_seed_gives_one_result_on_any_number_of_cores(monkeypatch):
     monkeypatch.setattr(
         sampling,
         "over_slices",
-        lambda work, size, _: [work(slice(i, i + 1)) for i in reversed(range(size))],
+        lambda work, size, _: [work(slice(i, i + 1)) for i in reversed(range(size))][::-1],
     )
     assert sampled(model, seed=5) == threaded != sampled(model, seed=6)
 
 
 @pytest.mark.slow
-def test_it_runs_until_the_precision_or_says_why_not(monkeypatch):
+def test_it_runs_until_the_precision_or_says_why_not():
     model, events = QED(SQUARE, 2), []
     first = sampled(model, 1.0)
     finer = sampled(model, first.plaquette_error / 2, progress=events.append)
@@ -148,8 +149,8 @@ def test_it_runs_until_the_precision_or_says_why_not(monkeypatch):
     assert events[-1].total > events[1].total
     wanted = first.energy_error / 2
     assert reference(model, energy_precision=wanted).energy_error <= wanted
-    monkeypatch.setattr(method, "_MOST_WORK", 0.2)
-    with pytest.warns(qlgt.QlgtWarning, match="short of `precision` 1e-06"):
+    short = pytest.warns(qlgt.QlgtWarning, match="short of `precision` 1e-06.*`max_work`")
+    with qlgt.limits(max_work=0.2), short:
         sampled(model, 1e-6)
 
 
@@ -173,7 +174,7 @@ def test_the_command():
         ("--method monte-carlo --basis electric", "--basis electric: has no effect"),
         ("--method monte-carlo --observe charge", "--observe charge"),
         ("--method monte-carlo --lattice 20x20 --beta 1e6", "--beta 1e+06"),
-        ("--method monte-carlo --lattice 12x12x12", "over the limit of 5"),
+        ("--method monte-carlo --lattice 12x12x12", "over the limit of 300"),
         ("--method monte-carlo --lattice 8 --variables all-links", "a chain has none"),
         ("--method exact --precision 0.01", "--precision 0.01: has no effect"),
         ("--method exact --lattice 8x8", "exact diagonalisation"),

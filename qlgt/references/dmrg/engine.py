@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from qlgt.hamiltonian.terms import Operator, scaled
-from qlgt.references.dmrg.layout import Layout
+from qlgt.references.dmrg.layout import SMALL_SITE, MpsLayout
 from qlgt.references.dmrg.mpo import Mpo, matrix_product_operator
 from qlgt.references.dmrg.work import update_work
 from qlgt.support.types import Array
@@ -25,10 +25,9 @@ with warnings.catch_warnings():
     from tenpy.networks.site import Site
     from tenpy.tools.optimization import temporary_level
 
-_SMALLEST_SCHMIDT_VALUE = 1e-7
-_LANCZOS_STEPS = 20
-_MOST_LEVELS_COMBINED = 6  # beyond, a dense site's operator is cheaper to apply on its own
-State = Any  # TeNPy's MPS
+SMALLEST_SCHMIDT_VALUE = 1e-7  # and so the least error of an observable, beside its largest term
+_LANCZOS_SHARE = 1e-2  # of the discarded weight, that each step's own error may have
+Mps = Any  # TeNPy's MPS
 
 
 @contextmanager
@@ -45,7 +44,7 @@ def silenced() -> Iterator[None]:
         logger.setLevel(level)
 
 
-class Model(NamedTuple):
+class ScaledMpo(NamedTuple):
     """An operator as `constant` + `scale` × `mpo`. The mixer expects couplings of about 1."""
 
     constant: float
@@ -57,7 +56,7 @@ class Model(NamedTuple):
 class Line:
     """A layout's sites as TeNPy's, and the states and operators on them."""
 
-    def __init__(self, layout: Layout) -> None:
+    def __init__(self, layout: MpsLayout) -> None:
         self.layout = layout
         self._charge = npc.ChargeInfo([1])
         legs = (self._leg(layout.charges(site)) for site in range(len(layout.sites)))
@@ -75,22 +74,23 @@ class Line:
             tensors.append(_in_blocks(dense[:, :, site.perm][..., site.perm], legs))
         return tensors
 
-    def model(self, operator: Operator) -> Model:
+    def scaled_mpo(self, operator: Operator) -> ScaledMpo:
         site_of = self.layout.site_of
         joining = (t for t in operator if len({site_of[r] for r in t.registers}) > 1)
         scale = max((abs(term.coefficient) for term in joining), default=1.0)
         mpo = matrix_product_operator(self.layout, scaled(operator, 1 / scale), whole=True)
         ends = {"IdL": 0, "IdR": -1, "mps_unit_cell_width": len(self._sites)}
-        sparse = self.layout.ham.model.keeps_gauss_law
-        combine = sparse or max(self.layout.dimensions) <= _MOST_LEVELS_COMBINED
+        sparse = self.layout.ham.model.formulation.is_constrained
+        # A large dense site's operator is cheaper to apply on its own.
+        combine = sparse or max(self.layout.dimensions) <= SMALL_SITE
         tensors = MPO(self._sites, self._tensors(mpo), **ends)
-        return Model(scale * mpo.constant, scale, tensors, combine)
+        return ScaledMpo(scale * mpo.constant, scale, tensors, combine)
 
-    def product_state(self, levels: Sequence[int]) -> State:
+    def product_state(self, levels: Sequence[int]) -> Mps:
         states = self.layout.site_states(levels)
         return MPS.from_product_state(self._sites, states, unit_cell_width=len(states))
 
-    def expectations(self, operator: Operator, states: Sequence[State]) -> list[float]:
+    def expectations(self, operator: Operator, states: Sequence[Mps]) -> list[float]:
         """The operator's value in each of these canonical states."""
         mpo = matrix_product_operator(self.layout, operator)
         tensors = self._tensors(mpo)
@@ -108,7 +108,7 @@ def _in_blocks(dense: Array, legs: Sequence[Any]) -> Any:
     return tensor
 
 
-def _contracted(tensors: Sequence[Any], first: int, state: State) -> float:
+def _contracted(tensors: Sequence[Any], first: int, state: Mps) -> float:
     ket = state.get_B(first, "Th")
     left = npc.eye_like(ket, "vL", labels=["vR*", "vR"])
     left = left.add_leg(tensors[0].get_leg("wL").conj(), 0, 1, "wR")
@@ -120,16 +120,16 @@ def _contracted(tensors: Sequence[Any], first: int, state: State) -> float:
     return float(npc.trace(left, "vR*", "vR").to_ndarray()[-1].real)
 
 
-def fidelity(one: State, other: State) -> float:
+def fidelity(one: Mps, other: Mps) -> float:
     if (one.get_total_charge(True) != other.get_total_charge(True)).any():
         return 0.0
     return float(abs(one.overlap(other)) ** 2)
 
 
-def two_levels(model: Model, state: State, other: State) -> tuple[float, float]:
+def two_levels(operator: ScaledMpo, state: Mps, other: Mps) -> tuple[float, float]:
     """⟨φ|H|φ⟩ − ⟨ψ|H|ψ⟩ and |⟨ψ|H|φ⟩|, where φ is the part of `other` orthogonal to ψ = `state`."""
     own, between, others = (
-        model.scale * MPOEnvironment(bra, model.mpo, ket).full_contraction(0)
+        operator.scale * MPOEnvironment(bra, operator.mpo, ket).full_contraction(0)
         for bra, ket in ((state, state), (state, other), (other, other))
     )
     overlap = state.overlap(other)
@@ -138,63 +138,64 @@ def two_levels(model: Model, state: State, other: State) -> tuple[float, float]:
     return float(gap), float(abs(coupling) / np.sqrt(rest))
 
 
-class Sweep(NamedTuple):
+class SweepResult(NamedTuple):
     energy: float
     discarded: float  # the largest weight that a truncation dropped
     bond: int  # the largest that the state has
-    work: float  # see `work.py`
+    work: float  # seconds
     memory: float  # bytes, roughly
 
 
 class Sweeper(TwoSiteDMRGEngine):
     """Sweeps that improve a copy of `state`."""
 
-    def __init__(self, model: Model, state: State) -> None:
+    def __init__(self, operator: ScaledMpo, state: Mps) -> None:
         options = {
-            "combine": model.combine,
+            "combine": operator.combine,
             "diag_method": "lanczos",
-            "trunc_params": {"chi_max": 1, "svd_min": _SMALLEST_SCHMIDT_VALUE},
-            "lanczos_params": {"N_min": 3, "N_max": _LANCZOS_STEPS},
+            "trunc_params": {"chi_max": 1, "svd_min": SMALLEST_SCHMIDT_VALUE},
+            "lanczos_params": {"N_min": 3, "N_max": 20},
         }
-        super().__init__(state.copy(), SimpleNamespace(H_MPO=model.mpo), options)
-        self._model = model
+        super().__init__(state.copy(), SimpleNamespace(H_MPO=operator.mpo), options)
+        self._operator = operator
         self._work = self._largest = self._stored = 0.0
 
     def diag(self, theta: Any) -> Any:
         """TeNPy's step for one pair of sites, with its cost counted."""
         found = super().diag(theta)
         _, theta, steps, _ = found
-        local, entry = self.eff_H, self._model.mpo.dtype.itemsize
+        local, entry = self.eff_H, self._operator.mpo.dtype.itemsize
         parts = (local.LHeff, local.RHeff) if self.combine else (local.LP, local.RP)
         sizes = (theta.legs[side].get_block_sizes() for side in (0, -1))
         inner = sum(size @ size / size.sum() for size in sizes)
         inner += 0 if self.combine else local.W0.shape[1] * sum(theta.shape[1:3])
         applied = theta.size * local.W0.shape[1]
         blocks = sum(part.stored_blocks for part in parts)
-        self._work += update_work(steps, blocks, applied * inner * (entry / 8) ** 1.5)
-        self._largest = max(self._largest, entry * (4 * applied + _LANCZOS_STEPS * theta.size))
+        self._work += update_work(steps * blocks, steps * applied * inner * (entry / 8) ** 1.5)
+        vectors = self.lanczos_params["N_max"] * theta.size
+        self._largest = max(self._largest, entry * (4 * applied + vectors))
         self._stored += entry * local.LP.size
         return found
 
-    def improve(self, bond: int, mixing: float, tolerance: float) -> Sweep:
-        """One sweep there and back, with the weight `tolerance` allowed in each step's error.
+    def improve(self, bond: int, mixing: float, expected: float) -> SweepResult:
+        """One sweep there and back, which is `expected` to discard about that weight.
 
         The mixer adds to each bond the states that half-applied terms lead to, with the weight
         `mixing`. Without it no term that spans more than two sites could act on a product state.
         """
         self.trunc_params["chi_max"] = bond
-        self.lanczos_params["P_tol"] = tolerance
+        self.lanczos_params["P_tol"] = max(_LANCZOS_SHARE * expected, np.finfo(float).eps)
         self.mixer = DensityMatrixMixer({"amplitude": mixing}, self.sweeps) if mixing else None
         self._work = self._largest = self._stored = 0.0
         discarded = float(self.sweep())
-        energy = self._model.scale * float(self.env.full_contraction(self.i0).real)
+        energy = self._operator.scale * float(self.env.full_contraction(self.i0).real)
         self.reset_stats()
         memory = self._largest + self._stored
-        return Sweep(
-            self._model.constant + energy, discarded, max(self.psi.chi), self._work, memory
+        return SweepResult(
+            self._operator.constant + energy, discarded, max(self.psi.chi), self._work, memory
         )
 
-    def state(self) -> State:
+    def state(self) -> Mps:
         """A canonical copy of the state, after a sweep without the mixer."""
         state = self.psi.copy()
         state.canonical_form()

@@ -10,23 +10,19 @@ from scipy import sparse
 from qlgt.exact.classical_state import flavour_rows
 from qlgt.hamiltonian.hamiltonian import Hamiltonian
 from qlgt.hamiltonian.terms import Factor, matrix_of
-from qlgt.model.constraints import gauss_constraints
-from qlgt.model.elements import Site
-from qlgt.model.gauss import solve_gauss_law
-from qlgt.model.lattice import Lattice
 from qlgt.support.types import Array
 
 # Neighbours merge up to this many levels. Gauss's law leaves a merged site far fewer to search.
-_MOST_LEVELS, _MOST_LEVELS_WITH_ALL_LINKS = 6, 18
+SMALL_SITE, _CONSTRAINED_SITE = 6, 18
 _FEWEST_SITES = 3  # TeNPy's two-site sweep needs them
 
 
-class Layout:
+class MpsLayout:
     """`sites` lists the registers of each site of the state. A site's first register is slowest."""
 
     def __init__(self, ham: Hamiltonian) -> None:
         self.ham = ham
-        most = _MOST_LEVELS_WITH_ALL_LINKS if ham.model.keeps_gauss_law else _MOST_LEVELS
+        most = _CONSTRAINED_SITE if ham.model.formulation.is_constrained else SMALL_SITE
         self.sites: list[list[int]] = []
         for register in _order(ham):
             if self.sites and math.prod(self._levels([*self.sites[-1], register])) <= most:
@@ -47,9 +43,8 @@ class Layout:
         One charge stands for every conserved number, as their sum with large random weights. So
         Gauss's law at a thousand sites costs no more bookkeeping than one particle number.
         """
-        rows = flavour_rows(self.ham)
-        if self.ham.model.keeps_gauss_law:
-            rows = sparse.vstack([rows, gauss_constraints(self.ham.model).matrix])
+        law = self.ham.model.formulation.constraints
+        rows = sparse.vstack([flavour_rows(self.ham), law.matrix])
         mixture = np.random.default_rng(0).integers(1, 1 << 40, rows.shape[0])
         return [int(weight) for weight in rows.T @ mixture]
 
@@ -85,8 +80,7 @@ def _order(ham: Hamiltonian) -> list[int]:
     """
     lattice = ham.model.lattice
     slowest, *others = sorted(range(len(lattice.sides)), key=lambda axis: -lattice.sides[axis])
-    length, flavours = lattice.sides[slowest], len(ham.site_registers) // len(lattice.sites)
-    homes = [*_corners(ham), *(site for site in lattice.sites for _ in range(flavours))]
+    length, homes = lattice.sides[slowest], ham.model.formulation.homes
 
     def place(register: int) -> tuple[int, ...]:
         home = homes[register]
@@ -96,19 +90,3 @@ def _order(ham: Hamiltonian) -> list[int]:
         return layer, *(home[axis] for axis in others), register < len(ham.gauge_registers)
 
     return sorted(range(len(homes)), key=place)
-
-
-def _corners(ham: Hamiltonian) -> list[Site]:
-    """The site that each gauge register belongs to."""
-    lattice, gauss = ham.model.lattice, solve_gauss_law(ham.model)
-    count = len(ham.gauge_registers)
-    if "links" in ham.model.variables:
-        return [lattice.links[link].start for link in gauss.free_links[:count]]
-    loops = np.split(gauss.loops.indices, gauss.loops.indptr[1:-1])
-    return [_corner(lattice, loop) for loop in loops[:count]]
-
-
-def _corner(lattice: Lattice, loop: Array) -> Site:
-    """The site that two of a plaquette's links leave; for a string, its lowest."""
-    starts = sorted(lattice.links[link].start for link in loop)
-    return max(starts, key=starts.count)

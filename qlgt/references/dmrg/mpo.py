@@ -13,11 +13,11 @@ import numpy as np
 from scipy.linalg import qr, solve_triangular
 
 from qlgt.hamiltonian.terms import Factor, Operator, products
-from qlgt.references.dmrg.layout import Layout
+from qlgt.references.dmrg.layout import MpsLayout
+from qlgt.support.tolerances import ROUNDING
 from qlgt.support.types import Array
 
-_ROUNDING = 1e-12
-Product = tuple[tuple[int, tuple[Factor, ...]], ...]  # each site, with the factors on it
+BySite = tuple[tuple[int, tuple[Factor, ...]], ...]  # each site, with the factors on it
 
 
 @dataclass(frozen=True)
@@ -35,10 +35,10 @@ class Mpo:
     charges: list[list[int]]
 
 
-def matrix_product_operator(layout: Layout, operator: Operator, whole: bool = False) -> Mpo:
+def matrix_product_operator(layout: MpsLayout, operator: Operator, whole: bool = False) -> Mpo:
     """The operator on the sites that it touches, or on the `whole` line."""
     constant, last = 0.0, 0
-    starting: defaultdict[int, list[tuple[float, Product]]] = defaultdict(list)
+    starting: defaultdict[int, list[tuple[float, BySite]]] = defaultdict(list)
     for coefficient, factors in products(operator):
         if product := _by_site(layout, factors):
             starting[product[0][0]].append((coefficient, product))
@@ -47,7 +47,7 @@ def matrix_product_operator(layout: Layout, operator: Operator, whole: bool = Fa
             constant += coefficient
     sites = range(len(layout.sites)) if whole else range(min(starting, default=0), last + 1)
     tensors, charges = [], [[0, 0]]
-    columns: dict[Product, int] = {}
+    columns: dict[BySite, int] = {}
     carried = np.zeros((0, 0))
     for site in sites:
         for _, product in starting[site]:
@@ -62,7 +62,7 @@ def matrix_product_operator(layout: Layout, operator: Operator, whole: bool = Fa
     return Mpo(constant, sites[0], tensors, charges)
 
 
-def _by_site(layout: Layout, factors: tuple[Factor, ...]) -> Product:
+def _by_site(layout: MpsLayout, factors: tuple[Factor, ...]) -> BySite:
     def site(factor: Factor) -> int:
         return layout.site_of[factor.register]
 
@@ -70,10 +70,10 @@ def _by_site(layout: Layout, factors: tuple[Factor, ...]) -> Product:
 
 
 def _step(
-    layout: Layout, site: int, columns: dict[Product, int], coefficients: Array
-) -> tuple[Array, dict[Product, int], Array, list[int]]:
+    layout: MpsLayout, site: int, columns: dict[BySite, int], coefficients: Array
+) -> tuple[Array, dict[BySite, int], Array, list[int]]:
     """One site's tensor, and the next bond's columns, coefficients and channel charges."""
-    rests: dict[Product, int] = {(): 0}
+    rests: dict[BySite, int] = {(): 0}
     moves: defaultdict[tuple[Factor, ...], list[tuple[int, int]]] = defaultdict(list)
     for product, column in columns.items():
         here, rest = (product[0][1], product[1:]) if product[0][0] == site else ((), product)
@@ -105,9 +105,9 @@ def _independent_rows(matrix: Array, charges: Array) -> tuple[Array, Array, list
             continue
         unit = block[rows] / norms[rows, None]  # couplings may differ by many orders of magnitude
         triangle, pivots = qr(unit[:, charges == charge].T, mode="r", pivoting=True)
-        rank = np.count_nonzero(abs(triangle.diagonal()) > _ROUNDING)
+        rank = np.count_nonzero(abs(triangle.diagonal()) > ROUNDING)
         shares = solve_triangular(triangle[:rank, :rank], triangle[:rank]).T
-        shares[abs(shares) < _ROUNDING / 100] = 0
+        shares[abs(shares) < ROUNDING / 100] = 0
         mixing = np.zeros((len(matrix), rank))
         mixing[rows[pivots]] = shares * norms[rows[pivots], None]
         sizes = abs(mixing).max(axis=0)

@@ -1,7 +1,7 @@
 """One start, improved in stages of rising bond dimension, and the errors that the stages show."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -9,41 +9,41 @@ import numpy as np
 from qlgt.exact.spectrum import tolerance
 from qlgt.hamiltonian.hamiltonian import Hamiltonian
 from qlgt.hamiltonian.terms import Factor, Operator, Term, term_norm
-from qlgt.references.dmrg.engine import Line, State, Sweep, Sweeper
-from qlgt.references.dmrg.layout import Layout
-from qlgt.references.dmrg.starts import Levels
+from qlgt.model.sectors import Sector
+from qlgt.references.dmrg.engine import SMALLEST_SCHMIDT_VALUE, Line, Mps, Sweeper, SweepResult
+from qlgt.references.dmrg.layout import MpsLayout
+from qlgt.references.dmrg.work import STAGES, first_bond
+from qlgt.support.limits import fits_in_memory, guiding_limit
+from qlgt.support.progress import Event, Progress
+from qlgt.support.uncertain import Uncertain
+from qlgt.support.work import Budget
 
-_STAGES = 3  # that an error is found from
-_FIRST_BOND = 16
-_FIRST_MIXING, _MIXING = 1e-2, (1e-9, 1e-3)
-_LANCZOS_SHARE, _LANCZOS_WEIGHTS = 1e-2, (1e-15, 1e-5)  # against the discarded weight
-_SHAKE = 0.05  # of the couplings
-_MOST_SWEEPS, _SETTLED = 12, 0.2  # a stage ends when a sweep gives this share of its gain
-# Above this discarded weight the bond dimension doubles twice. With all links that costs little.
-_FAR, _FAR_WITH_ALL_LINKS = 2e-3, 5e-4
-_SLOWEST_RATIO = 0.9
-_ENERGY_FLOOR, _OBSERVABLE_FLOOR = 2e-8, 1e-7  # the second is a share of the largest term
+_ROUGH = 1e-3  # a discarded weight at which the state is still far from converged
+_LEAST_MIXING = 1e-9  # or a state that nothing truncates would never be stirred
+_SHAKE = 0.05  # the random fields, as a share of the couplings
+_SETTLED = 0.2  # a stage ends when a sweep gives this share of its gain
+_SLOWEST_RATIO = 0.9  # of successive gains, in the geometric series for what is left
+ENERGY_FLOOR = 2e-8  # the least error that the sweeps can vouch for
 
 
-class Problem:
+class DmrgProblem:
     """What all runs share. `shaken` is H in weak random fields, which break every symmetry."""
 
-    def __init__(self, ham: Hamiltonian, seed: int, most_bond: int | None) -> None:
-        self.ham, self.line = ham, Line(Layout(ham))
-        self.model = self.line.model(ham.terms)
-        self.shaken = self.line.model(ham.terms + _random_fields(ham, seed))
-        self.floor = tolerance(ham) + _ENERGY_FLOOR
+    def __init__(self, ham: Hamiltonian, seed: int, budget: Budget, progress: Progress) -> None:
+        self.ham, self.line = ham, Line(MpsLayout(ham))
+        self.budget, self.progress = budget, progress
+        self.energy = self.line.scaled_mpo(ham.terms)
+        self.shaken = self.line.scaled_mpo(ham.terms + _random_fields(ham, seed))
+        self.floor = tolerance(ham) + ENERGY_FLOOR
         self.resolution = self.floor / 100  # a smaller change in the energy may be rounding
-        self.most_bond = most_bond or math.inf
-        self.first_bond = most_bond / 4 if most_bond else _FIRST_BOND
-        while self.first_bond > _FIRST_BOND:  # a last step short of a doubling would hide the error
-            self.first_bond /= 2
+        self.most_bond = guiding_limit("max_bond_dimension") or math.inf
+        self.first_bond = first_bond(ham, budget.seconds)
 
-    def relaxed(self, shaken: State) -> State:
+    def relaxed(self, shaken: Mps) -> Mps:
         """The nearest low state of H itself. The sweeps are too coarse to tunnel to another."""
-        sweeper = Sweeper(self.model, shaken)
-        for _ in range(_STAGES):
-            sweeper.improve(int(self.first_bond), 0.0, _LANCZOS_WEIGHTS[1])
+        sweeper = Sweeper(self.energy, shaken)
+        for _ in range(STAGES):
+            sweeper.improve(int(self.first_bond), 0.0, _ROUGH)
         return sweeper.state()
 
 
@@ -56,62 +56,58 @@ def _random_fields(ham: Hamiltonian, seed: int) -> Operator:
     return tuple(Term(field, (Factor(index, "value"),)) for index, field in enumerate(fields))
 
 
-class Stage(NamedTuple):
+class BondStage(NamedTuple):
     bond: float  # rounded down when it is used
-    last: Sweep
+    last: SweepResult
     work: float
-    state: State
+    state: Mps
 
 
 class Run:
-    """`report` is told the bond dimension and the energy after each sweep."""
+    """The sweeps from one product state, which `start` gives as each register's level."""
 
-    def __init__(
-        self, problem: Problem, start: Levels, report: Callable[[int, float], None]
-    ) -> None:
-        self._problem, self._report = problem, report
-        self.stages: list[Stage] = []  # the last few
+    def __init__(self, problem: DmrgProblem, sector: Sector, start: Sequence[int]) -> None:
+        self._problem, self.sector = problem, sector
+        self.stages: list[BondStage] = []
         sweeper = Sweeper(problem.shaken, problem.line.product_state(start))
-        mixings = _FIRST_MIXING, _MIXING[1], 0.0
-        bond = problem.first_bond
-        sweeps = [sweeper.improve(int(bond), mixing, _LANCZOS_WEIGHTS[1]) for mixing in mixings]
-        self.work = sum(sweep.work for sweep in sweeps)
+        for mixing in (_SHAKE, _ROUGH, 0.0):
+            sweep = sweeper.improve(int(problem.first_bond), mixing, _ROUGH)
+            problem.budget.spend(sweep.work)
         self.shaken = sweeper.state()
-        self._sweeper = Sweeper(problem.model, self.shaken)
-        self._stage(bond, sweeps[-1].discarded, None)
+        self._sweeper = Sweeper(problem.energy, self.shaken)
+        self._stage(problem.first_bond, sweep.discarded)
 
     @property
     def energy(self) -> float:
         return self.stages[-1].last.energy
 
     @property
-    def state(self) -> State:
+    def state(self) -> Mps:
         return self.stages[-1].state
 
     @property
     def error(self) -> float:
         """How far the energy may yet fall."""
-        if len(self.stages) < 2:
-            return math.inf
-        return self._changes([stage.last.energy for stage in self.stages], 1) + self._problem.floor
+        energies = [stage.last.energy for stage in self.stages[-STAGES:]]
+        return self._changes(energies, 1) + self._problem.floor if energies[1:] else math.inf
 
     @property
-    def is_young(self) -> bool:
-        """Whether `error` can't be trusted yet. Two stages do if nothing is left to gain."""
-        problem = self._problem
-        finished = not self.is_truncated and self.error < problem.floor + problem.resolution
-        return len(self.stages) < _STAGES and not finished
+    def has_error_bar(self) -> bool:
+        """Whether `error` can be trusted yet. Two stages do if nothing is left to gain."""
+        least = self._problem.floor + self._problem.resolution
+        return len(self.stages) >= STAGES or (not self._is_truncated and self.error < least)
 
-    def measured(self, operator: Operator) -> tuple[float, float]:
+    def measured(self, operator: Operator) -> Uncertain:
         """An observable's value and error. It settles only as the root of the energy's error."""
         problem = self._problem
-        values = problem.line.expectations(operator, [stage.state for stage in self.stages])
+        values = problem.line.expectations(operator, [s.state for s in self.stages[-STAGES:]])
         norms = (term_norm(problem.ham.registers, term) for term in operator if term.factors)
-        return values[-1], self._changes(values, 0.5) + _OBSERVABLE_FLOOR * max(norms, default=0)
+        floor = SMALLEST_SCHMIDT_VALUE * max(norms, default=0)
+        return Uncertain(values[-1], self._changes(values, 0.5) + floor)
 
     def _changes(self, values: Sequence[float], power: float) -> float:
         """The last change, or more if the changes shrink slowly or the last is small by chance."""
-        gains = abs(np.diff([stage.last.energy for stage in self.stages]))
+        gains = abs(np.diff([stage.last.energy for stage in self.stages[-STAGES:]]))
         ratio = min(gains[-1] / (gains[0] + self._problem.resolution), _SLOWEST_RATIO) ** power
         changes = abs(np.diff(values))
         if gains[-1] < self._problem.resolution or len(gains) == 1:
@@ -119,48 +115,48 @@ class Run:
         return float(max(changes[-1], ratio * changes[0]) * max(1, 2 * ratio / (1 - ratio)))
 
     @property
-    def next_bond(self) -> float:
-        stage = self.stages[-1]
-        if not self.is_truncated:
-            return stage.bond
-        most = self._problem.most_bond
-        weight = _FAR_WITH_ALL_LINKS if self._problem.ham.model.keeps_gauss_law else _FAR
-        far = stage.last.discarded > weight and 16 * stage.bond <= most
-        return min((4 if far else 2) * stage.bond, most)
-
-    @property
-    def is_truncated(self) -> bool:
+    def _is_truncated(self) -> bool:
         """Whether the state uses all of its bond dimension. If not, only more sweeps can help."""
         return self.stages[-1].last.bond >= int(self.stages[-1].bond)
 
     @property
-    def is_capped(self) -> bool:
-        return self.is_truncated and self.stages[-1].bond >= self._problem.most_bond
+    def _next_bond(self) -> float:
+        """A rough state skips a doubling, if two more can follow."""
+        stage, most = self.stages[-1], self._problem.most_bond
+        skips = stage.last.discarded > _ROUGH and 16 * stage.bond <= most
+        return min((4 if skips else 2) * stage.bond, most) if self._is_truncated else stage.bond
 
-    def forecast(self) -> tuple[float, float]:
-        """The next stage's work and memory."""
-        before, stage = self.stages[-2:][0], self.stages[-1]
-        growth = self.next_bond / stage.bond
+    def limit(self) -> str | None:
+        """The limit that forbids the next stage, if one does."""
+        before, stage = self.stages[-2:]
+        growth = self._next_bond / stage.bond
+        if self._is_truncated and growth <= 1:
+            return "max_bond_dimension"
+        if not fits_in_memory(int(stage.last.memory * growth**2)):
+            return "max_memory"
         per_doubling = np.clip(1.5 * stage.last.work / before.last.work, 2, 8)
-        return stage.work * per_doubling ** math.log2(growth), stage.last.memory * growth**2
+        work = stage.work * per_doubling ** math.log2(growth)
+        return "max_work" if work > self._problem.budget.left else None
 
     def advance(self) -> None:
-        self._stage(self.next_bond, self.stages[-1].last.discarded, self.energy)
+        self._stage(self._next_bond, self.stages[-1].last.discarded)
 
-    def _stage(self, bond: float, discarded: float, before: float | None) -> None:
+    def _stage(self, bond: float, discarded: float) -> None:
         """A sweep with the mixer, then plain ones until the energy settles."""
-        sweeps: list[Sweep] = []
-        for mixing in [float(np.clip(discarded / 3, *_MIXING))] + [0.0] * _MOST_SWEEPS:
-            allowed = float(np.clip(_LANCZOS_SHARE * discarded, *_LANCZOS_WEIGHTS))
-            sweeps.append(sweep := self._sweeper.improve(int(bond), mixing, allowed))
-            self._report(int(bond), sweep.energy)
-            if not mixing:
-                discarded = min(discarded, sweep.discarded)
-                gain = (sweeps[0].energy if before is None else before) - sweep.energy
-                noise = self._problem.floor + sweep.discarded * self._problem.model.scale
-                if sweeps[-2].energy - sweep.energy <= _SETTLED * abs(gain) + noise:
-                    break
-        work = sum(sweep.work for sweep in sweeps)
-        self.work += work
-        stage = Stage(bond, sweeps[-1], work, self._sweeper.state())
-        self.stages = [*self.stages[1 - _STAGES :], stage]
+        problem, discarded = self._problem, min(discarded, _ROUGH)
+        sweeps = [self._sweep(bond, max(discarded / 3, _LEAST_MIXING), discarded)]
+        before = self.energy if self.stages else sweeps[0].energy
+        while True:
+            sweeps.append(sweep := self._sweep(bond, 0.0, discarded))
+            discarded = min(discarded, sweep.discarded)
+            noise = problem.floor + sweep.discarded * problem.energy.scale
+            if not sweeps[-2].energy - sweep.energy > _SETTLED * abs(before - sweep.energy) + noise:
+                break
+        problem.budget.spend(work := sum(own.work for own in sweeps))
+        self.stages.append(BondStage(bond, sweep, work, self._sweeper.state()))
+
+    def _sweep(self, bond: float, mixing: float, discarded: float) -> SweepResult:
+        sweep = self._sweeper.improve(int(bond), mixing, discarded)
+        where = f"bond dimension {int(bond)}, {self.sector}".removesuffix(", ")
+        self._problem.progress(Event(f"DMRG at {where}: energy {sweep.energy:.9g}"))
+        return sweep

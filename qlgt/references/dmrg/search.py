@@ -1,192 +1,123 @@
-"""The race between starts and flavour sectors, which ends when the lowest is known well enough."""
+"""DMRG from several starting states and flavour sectors, until the lowest is known well enough."""
 
-import functools
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator
 from typing import NamedTuple
 
-import numpy as np
-
-from qlgt.hamiltonian.hamiltonian import Hamiltonian
-from qlgt.model.flavours import Numbers, sectors, sectors_near
-from qlgt.references.dmrg.engine import State, fidelity, two_levels
-from qlgt.references.dmrg.run import Problem, Run
+from qlgt.hamiltonian.terms import Operator
+from qlgt.model.flavours import sectors
+from qlgt.model.sectors import Sector, barrier, lowest_of, neighbours
+from qlgt.references.dmrg.engine import SMALLEST_SCHMIDT_VALUE, Mps, fidelity, two_levels
+from qlgt.references.dmrg.run import DmrgProblem, Run
 from qlgt.references.dmrg.starts import starts
 from qlgt.support.errors import ConvergenceError
-from qlgt.support.limits import fits_in_memory, guiding_limit
-from qlgt.support.progress import Event, Progress
-from qlgt.support.seeds import derive_seed
+from qlgt.support.uncertain import Uncertain
 
 _SAME_STATE = 0.9  # a fidelity
-_ERRORS_TO_LOSE = 2
-_BARRIER = 0.25  # of κ or g²/2: how far above the lowest a sector's neighbours are still tried
-_MOST_STAGES = 40
+_MARGIN = 2  # on errors and couplings, which are only estimates
 
 
-class Goal(NamedTuple):
-    """The errors wanted in the energy and in ⟨□⟩, and the work that they are worth."""
-
-    energy: float
-    plaquette: float
-    work: float
-
-
-class Rival(NamedTuple):
+class Admixture(NamedTuple):
     """Another state that the search met, and that the ground state may have a part of.
 
     The ground state may lie `share` of the way from the best run's values to this state's, and
     `gain` below the best run's energy. Another run that ended level with the best has no `gap`.
     """
 
-    state: State
-    gap: float | None = None
+    state: Mps
+    gap: float = 0.0
     share: float = 1.0
     gain: float = 0.0
 
 
-class Search:
-    """`runs` holds those that may still be lowest, with the flavour numbers of each."""
+class Runs:
+    """All runs on a problem. After `converge`, `lowest` has the best and any that may be as low."""
 
-    def __init__(self, ham: Hamiltonian, seed: int, progress: Progress) -> None:
-        self._ham, self._seed, self._progress = ham, seed, progress
-        self.problem = Problem(ham, derive_seed(seed, 0), guiding_limit("max_bond_dimension"))
-        self.runs: dict[Run, Numbers] = {}
-        self._first_energies: dict[Numbers, float] = {}
-        self._met: list[tuple[Numbers, State]] = []  # the state after every stage of every run
-        self._shaken: list[tuple[Numbers, State]] = []  # and before the first, with no symmetry
-        self._dropped: list[tuple[float, State]] = []  # with their energies
-        self._work = 0.0
-        for numbers in sectors(ham.model):
-            self._enter(numbers)
-            if self.runs:
-                return
-        raise ConvergenceError("DMRG found no state that obeys Gauss's law; raise `cutoff`")
+    def __init__(self, problem: DmrgProblem, seed: int) -> None:
+        self._problem, self._seed = problem, seed
+        self._all: list[Run] = []
+        self.lowest: list[Run] = []
+        model = problem.ham.model
+        if not any(self._started(Sector(numbers=numbers)) for numbers in sectors(model)):
+            raise ConvergenceError("DMRG found no state that obeys Gauss's law; raise `cutoff`")
+        self._neighbours = neighbours(model, [self._all[0].sector])
 
-    @property
-    def best(self) -> Run:
-        return min(self.runs, key=lambda run: run.energy)
+    def _started(self, sector: Sector) -> list[Run]:
+        levels = starts(self._problem.ham, sector.numbers, self._seed)
+        self._all += (new := [Run(self._problem, sector, start) for start in levels])
+        return new
 
-    @property
-    def error(self) -> float:
-        """How far the lowest energy may be below the best run's."""
-        return max(run.error - (run.energy - self.best.energy) for run in self.runs)
+    def converge(self, energy: float, plaquette: float) -> str | None:
+        """Raise bond dimensions until the errors are this small, or name the limit in the way."""
+        problem, ham = self._problem, self._problem.ham
+        energy = max(energy, _MARGIN * problem.floor)
+        plaquette = max(plaquette, _MARGIN * SMALLEST_SCHMIDT_VALUE)
+        limits: dict[Run, str] = {}
 
-    def pursue(self, goal: Goal) -> str | None:
-        """Raise bond dimensions until the goal is met, or return the limit that prevents it."""
-        for _ in range(_MOST_STAGES):
-            self._widen()
-            self._drop_losers()
-            if not (behind := [run for run in self.runs if self._is_short(run, goal)]):
-                return None
-            young = [run for run in behind if run.is_young]
-            if not young and (limit := self._limit(behind, goal)):
-                return limit
-            for run in young or behind:
-                self._advance(run)
-        return "work"
+        def estimates(run: Run) -> Iterator[Uncertain]:
+            while True:
+                yield Uncertain(run.energy, _MARGIN * run.error)
+                if self._repeats(run):
+                    return
+                if run.has_error_bar:
+                    if run.error <= energy and run.measured(ham.plaquette).doubt <= plaquette:
+                        return
+                    if limit := run.limit():
+                        limits[run] = limit
+                        return
+                run.advance()
 
-    def _limit(self, runs: Sequence[Run], goal: Goal) -> str | None:
-        """What forbids the next stage of these runs, if anything."""
-        work, memory = np.sum([run.forecast() for run in runs], axis=0)
-        if any(run.is_capped for run in runs):
-            return "max_bond_dimension"
-        if not fits_in_memory(int(memory)):
-            return "max_memory"
-        return "work" if self._work + work > goal.work else None
+        found = lowest_of(
+            [*self._all],
+            estimates,
+            lambda run: [new for own in self._neighbours(run.sector) for new in self._started(own)],
+            upper_bounds=True,
+            is_settled=lambda _: False,
+            barrier=barrier(ham.model),
+        )
+        self.lowest = [run for run in found if not self._repeats(run)]
+        return next((limits[run] for run in self.lowest if run in limits), None)
 
-    def _is_short(self, run: Run, goal: Goal) -> bool:
-        if run.is_young or run.error > goal.energy:
-            return True
-        return run is self.best and run.measured(self._ham.plaquette)[1] > goal.plaquette
+    def _repeats(self, run: Run) -> bool:
+        """Whether a lower run has reached the same state."""
+        ranked = sorted(self._all, key=lambda own: own.energy)
+        lower = ranked[: ranked.index(run)]
+        return any(fidelity(run.state, own.state) >= _SAME_STATE for own in lower)
 
-    def _advance(self, run: Run) -> None:
-        run.advance()
-        self._work += run.stages[-1].work
-        self._met.append((self.runs[run], run.state))
-
-    def _enter(self, numbers: Numbers) -> None:
-        """Start the runs of one sector."""
-        report, energies = functools.partial(self._report, numbers), [float("inf")]
-        for start in starts(self._ham, numbers, derive_seed(self._seed, 1)):
-            run = Run(self.problem, start, report)
-            self.runs[run] = numbers
-            self._shaken.append((numbers, run.shaken))
-            self._met.append((numbers, run.state))
-            self._work += run.work
-            energies.append(run.energy)
-        self._first_energies[numbers] = min(energies)
-
-    def _report(self, numbers: Numbers, bond: int, energy: float) -> None:
-        sector = f", flavour numbers {numbers}" if len(numbers) > 1 else ""
-        self._progress(Event(f"DMRG at bond dimension {bond}{sector}: energy {energy:.9g}"))
-
-    def _widen(self) -> None:
-        """Enter the sectors next to the best one, and next to any that began nearly as low.
-
-        Binding can make the energy zigzag with a flavour's number, so a slight rise is crossed.
-        """
-        model, first = self._ham.model, self._first_energies
-        barrier = _BARRIER * max(model.electric_coupling, abs(getattr(model.matter, "kappa", 0)))
-        while True:
-            ceiling = min(first.values()) + barrier
-            low = [
-                self.runs[self.best],
-                *(n for n in sorted(first, key=first.__getitem__) if first[n] < ceiling),
-            ]
-            near = (self._ordered(n) for numbers in low for n in sectors_near(model, numbers))
-            tried = set(map(self._ordered, first))
-            if (numbers := next((n for n in near if n not in tried), None)) is None:
-                return
-            self._enter(numbers)
-
-    def _ordered(self, numbers: Numbers) -> Numbers:
-        """One sector for all that differ by exchanging equal flavours."""
-        flavours = self._ham.model.flavours
-        pools = {
-            kind: sorted(n for n, own in zip(numbers, flavours, strict=True) if own == kind)
-            for kind in flavours
-        }
-        return tuple(pools[kind].pop() for kind in flavours)
-
-    def _drop_losers(self) -> None:
-        """Those that can't catch up, and those that have reached the state of a lower run."""
-        kept: dict[Run, Numbers] = {}
-        for run in sorted(self.runs, key=lambda run: run.energy):
-            lost = run.energy - _ERRORS_TO_LOSE * run.error > self.best.energy
-            if not lost and all(fidelity(run.state, other.state) < _SAME_STATE for other in kept):
-                kept[run] = self.runs[run]
-            else:
-                self._dropped.append((run.energy, run.state))
-        self.runs = kept
-
-    def rivals(self) -> list[Rival]:
+    def admixtures(self) -> list[Admixture]:
         """The runs that ended level with the best, and the states that H mixes with it.
 
         Sweeps hardly tunnel between two close levels, so their changes don't show a wrong mixture.
         H is therefore diagonalised between the best state and each other one. The other's own
-        error enlarges the gap and may hide some coupling, so both get a margin of two.
+        error enlarges the gap and may hide some coupling, so both get a margin.
         """
-        best = self.best
+        problem, (best, *level) = self._problem, self.lowest
+        level += [run for run in self._all if run.energy - best.energy < problem.resolution]
+        found = [Admixture(run.state) for run in dict.fromkeys(level) if run is not best]
 
-        def differs(numbers: Numbers, state: State) -> bool:
-            return numbers == self.runs[best] and fidelity(best.state, state) < _SAME_STATE
+        def differs(state: Mps) -> bool:
+            return fidelity(best.state, state) < _SAME_STATE
 
-        broken = [(n, self.problem.relaxed(own)) for n, own in self._shaken if differs(n, own)]
-        level = [run.state for run in self.runs if run is not best]
-        level += [
-            s for energy, s in self._dropped if energy - best.energy < self.problem.resolution
-        ]
-        found = [Rival(state) for state in level]
-        for numbers, state in self._met + broken:
-            if differs(numbers, state):
-                gap, coupling = two_levels(self.problem.model, best.state, state)
-                half, coupling = gap / 4, 2 * coupling
+        for run in (run for run in self._all if run.sector == best.sector):
+            met = [stage.state for stage in run.stages]
+            met += [problem.relaxed(run.shaken)] if differs(run.shaken) else []
+            for state in filter(differs, met):
+                gap, coupling = two_levels(problem.energy, best.state, state)
+                half, coupling = gap / 2 / _MARGIN, _MARGIN * coupling
                 share = min(1.0, math.atan2(coupling, half))
-                found.append(Rival(state, gap, share, math.hypot(half, coupling) - half))
+                found.append(Admixture(state, gap, share, math.hypot(half, coupling) - half))
         return found
 
-    @property
-    def is_tied(self) -> bool:
-        """Whether another state has the lowest energy too, within the errors."""
-        counts = set(zip(self._ham.model.flavours, self.runs[self.best], strict=True))
-        return len(self.runs) > 1 or len(counts) > len(set(self._ham.model.flavours))
+    def energy(self, others: list[Admixture]) -> Uncertain:
+        """The best run's, with the most that any run or mixture may lie below it."""
+        least = self.lowest[0].energy
+        error = max(run.error - (run.energy - least) for run in self.lowest)
+        return Uncertain(least, error + max((own.gain for own in others), default=0.0))
+
+    def measured(self, operator: Operator, others: list[Admixture]) -> Uncertain:
+        """The best run's value, with an error that allows for the mixtures."""
+        value, error = self.lowest[0].measured(operator)
+        states = [own.state for own in others]
+        means = self._problem.line.expectations(operator, states) if others else []
+        shifts = (own.share * abs(mean - value) for own, mean in zip(others, means, strict=True))
+        return Uncertain(value, error + max(shifts, default=0.0))

@@ -1,46 +1,61 @@
-"""Work, counted in about seconds of one core. No clock is read, so a seed fixes the result."""
+"""The schedule of bond dimensions and its cost, known before TeNPy is loaded."""
 
 import math
 
 from qlgt.hamiltonian.hamiltonian import Hamiltonian
+from qlgt.support.limits import guiding_limit
 
-# For each pair of sites, and again for each Lanczos step: a fixed part, a part for each block of
-# the operators, and a part for each multiplication.
-_PAIR, _PAIR_PER_BLOCK, _STEPS_PER_SPLIT = 0.02, 1.5e-5, 3
-_STEP, _STEP_PER_BLOCK, _PER_PRODUCT = 1e-3, 4e-6, 1.5e-10
-_LEAST_UPDATES, _LEAST_BOND = 20, 32  # per site, before there is an error bar
-_PER_MODE, _GROWTH, _SECTORS_PER_FLAVOUR = 0.3, 3.2, 3
-
-
-def update_work(steps: int, blocks: float, products: float) -> float:
-    """Optimising one pair of sites, where applying H takes so many blocks and products."""
-    step = _STEP + _STEP_PER_BLOCK * blocks + _PER_PRODUCT * products
-    split = _PAIR + _PAIR_PER_BLOCK * blocks + _STEPS_PER_SPLIT * _PER_PRODUCT * products
-    return split + steps * step
+STAGES = 3  # the bond dimensions, each twice the last, that an error is found from
+_FIRST_BOND = 16
+# Seconds for each pair of sites; and in each Lanczos step, for each block and multiplication.
+_PER_UPDATE, _PER_BLOCK, _PER_PRODUCT = 0.025, 6.5e-6, 2.2e-10
+_GROWTH = 3  # in the work of a converged run, for each further link that a cut meets
 
 
-def _cut(ham: Hamiltonian) -> int:
-    """The sites, times the flavours, on the border between two halves of the lattice."""
-    lattice = ham.model.lattice
-    longest = lattice.sides.index(max(lattice.sides))
-    across = len(lattice.sites) // lattice.sides[longest] * (1 + lattice.wraps[longest])
-    return across * max(1, len(ham.model.flavours))
+def update_work(blocks: float, products: float) -> float:
+    """Optimising one pair of sites, if all its Lanczos steps take so many blocks and products."""
+    return _PER_UPDATE + _PER_BLOCK * blocks + _PER_PRODUCT * products
 
 
-def least_work(ham: Hamiltonian) -> float:
-    """The shortest run that gives an error bar."""
-    channels = 4 + 5 * _cut(ham)
+def first_bond(ham: Hamiltonian, seconds: float) -> float:
+    """The bond dimension to start from.
+
+    Doubling it leads to `max_bond_dimension` exactly, since a shorter last step would hide the
+    error. Under that limit it also falls until the first stages fit into `seconds`.
+    """
+    if (most := guiding_limit("max_bond_dimension")) is None:
+        return _FIRST_BOND
+    bond: float = most / 2 ** (STAGES - 1)
+    while bond > _FIRST_BOND or (bond >= 4 and least_work(ham, bond) > seconds):
+        bond /= 2
+    return bond
+
+
+def least_work(ham: Hamiltonian, bond: float = _FIRST_BOND) -> float:
+    """The shortest run from this bond dimension that gives an error bar."""
+    channels = 4 + 5 * _cut(ham)  # of H as a matrix product operator
     levels = max((register.levels for register in ham.gauge_registers), default=2)
-    size = levels * min(_LEAST_BOND, levels ** min(len(ham.registers) // 2, 5))
-    dense = not ham.model.keeps_gauss_law
-    update = update_work(4, 40 * channels * levels, 0) if not dense else 0.0
-    update = update or update_work(4, 3 * channels, channels * size**3)
-    return _LEAST_UPDATES * math.ceil(len(ham.registers) / 2) * update
+    size = levels * min(2 * bond, levels ** min(len(ham.registers) // 2, 5))
+    # Gauss's law breaks the tensors into blocks of about one entry.
+    blocks, products = (size, 0) if ham.model.formulation.is_constrained else (3, size**3)
+    steps = 4 * channels
+    return _updates(len(ham.registers)) * update_work(steps * blocks, steps * products)
 
 
 def expected_work(ham: Hamiltonian) -> float:
-    """A rough guess at a converged run. The bond dimension grows exponentially with the cut."""
-    model = ham.model
-    sectors = 1 + _SECTORS_PER_FLAVOUR * max(0, len(model.flavours) - 1)
-    guess = _PER_MODE * len(model.lattice.sites) * _GROWTH ** min(_cut(ham) - 1, 50)
-    return sectors * max(guess, least_work(ham))
+    """A rough guess at converged runs in one flavour sector and its neighbours."""
+    sectors = 1 + math.perm(len(ham.model.flavours), 2)
+    on_a_chain = _updates(len(ham.model.lattice.sites)) * _PER_UPDATE
+    return sectors * max(on_a_chain * float(_GROWTH) ** min(_cut(ham) - 1, 50), least_work(ham))
+
+
+def _updates(registers: int) -> int:
+    """A stage takes about three sweeps there and back, and a site holds about two registers."""
+    return 3 * STAGES * registers
+
+
+def _cut(ham: Hamiltonian) -> int:
+    """The links, times the flavours, that a cut across the longest axis meets."""
+    sides = ham.model.lattice.sides
+    links = ham.model.formulation.cut_widths[sides.index(max(sides))]
+    return links * max(1, len(ham.model.flavours))

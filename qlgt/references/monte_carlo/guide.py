@@ -4,19 +4,20 @@
 
 G = √K/beta is the weak-coupling vacuum, and confinement gives it a mass. In the second sum y runs
 over the links' fields or the plaquettes' curls. It keeps the tails wide at strong coupling, where a
-Gaussian alone would give rare, huge weights. `sector.py` defines h and K. Both sums depend on the
+Gaussian alone would give rare, huge weights. `flux.py` defines h and K. Both sums depend on the
 links' fields alone, so raising the six faces of a cube changes nothing.
 """
 
 import math
 from dataclasses import dataclass
+from enum import IntEnum
 from functools import cached_property
 
 import numpy as np
 from scipy import sparse
 
+from qlgt.references.monte_carlo.flux import STRONG, FluxSpace, Moves
 from qlgt.references.monte_carlo.kernel import BLOCK, REACH, STRIDE, Hops, Incidence
-from qlgt.references.monte_carlo.sector import Moves, Sector
 from qlgt.support.types import Array
 
 # The parameters' order: the five a_j of `_spectra`, then a b_j for each (is a curl, s_j, t_j).
@@ -24,12 +25,21 @@ _ON_LINKS = ((False, 0, math.inf), (False, 1, math.inf))
 _IN_A_PLANE = (*_ON_LINKS, (True, 2, math.inf), (True, 5, math.inf))
 # A curl in a box has twelve neighbours to raise it. No b_j is negative, or they would all rise.
 _IN_A_BOX = (*_ON_LINKS, *((True, s, s + 1) for s in range(4)), (True, 4, math.inf))
-_PHOTON, _MASS, _SQUARES, _LENGTH, _DOUBLE_FLUX = 0, 3, 4, 5, 8
-_ANY_CURL, _CURL_OF_THREE = 7, 9  # in a box
-_COULOMB_FROM, _CONFINED_UP_TO = 0.4, 0.8  # beta²/a²: a box's transition lies between them
-_STRONG = 1.5  # beta²/a², below which two units of flux are too rare to fit
+_BOX_TRANSITION = 0.4, 0.8  # it lies between these values of beta²/a²
 _WIDEST_TAIL = 1.5  # in costs of one unit of flux; with more, walkers could stick in a checkerboard
-_RIDGE, _FIT_ROUNDS = 0.1, 4
+_RIDGE, FIT_ROUNDS = 0.1, 3
+
+
+class _Weight(IntEnum):
+    """The places of the parameters that have a first guess. The b_j begin with `LENGTH`."""
+
+    PHOTON = 0
+    MASS = 3
+    SQUARES = 4
+    LENGTH = 5
+    ANY_CURL = 7  # in a box
+    DOUBLE_FLUX = 8  # in a plane
+    CURL_OF_THREE = 9  # in a box
 
 
 def _spectra(stiffness: Array) -> Array:
@@ -41,55 +51,52 @@ def _spectra(stiffness: Array) -> Array:
 class Guide:
     """No a_j is negative, so ψ can be normalised."""
 
-    sector: Sector
+    space: FluxSpace
     parameters: Array
 
     @classmethod
-    def first_guess(cls, sector: Sector) -> "Guide":
-        """The harmonic vacuum, or the amplitude x/4 of a unit of flux, with x = beta²/a²."""
-        parameters, x = np.zeros(_LENGTH + len(_IN_A_PLANE)), sector.coupling
-        if x >= _STRONG:
-            parameters[_PHOTON] = (x - math.sqrt(x) / 2) ** -0.5
-        elif sector.model.is_vacuum:
-            parameters[_MASS] = 2 * math.log(4 / x) / (sector.modes**2).sum(axis=1).mean()
-        else:  # a mass would pull a string of flux towards the Coulomb field
-            parameters[_SQUARES], parameters[_LENGTH] = math.log(4) / 4, math.log(2 / x) / 4
-        return cls(sector, parameters)._widened()
+    def first_guesses(cls, space: FluxSpace) -> list["Guide"]:
+        """The harmonic vacuum, or the amplitude x/4 of a unit of flux, with x = beta²/a².
 
-    @classmethod
-    def first_guesses(cls, sector: Sector) -> list["Guide"]:
-        """In a box, one for each phase that the coupling may be in.
-
-        A confined state weighs a loop by its area, which a mass and the curls each measure roughly.
+        A box gets one for each phase that it may be in. A confined state weighs a loop by its area,
+        which a mass and the curls each measure roughly.
         """
-        if not sector.is_box:
-            return [cls.first_guess(sector)]
-        x, guesses = sector.coupling, []
-        if x > _COULOMB_FROM:
-            guesses.append({_PHOTON: (x - 0.4 * math.sqrt(x)) ** -0.5})
-        if x < _CONFINED_UP_TO:
-            cost, squares = math.log(4 / x), (sector.modes**2).sum(axis=1).mean()
-            curls = sector.raising[:, sector.links :].nnz / sector.plaquettes
-            on_curls = {_ANY_CURL: cost / (4 * curls), _CURL_OF_THREE: cost / 4}
-            guesses.append(on_curls | {_MASS: cost / squares})
-            if not sector.model.is_vacuum:
-                guesses.append(on_curls | {_LENGTH: cost / 8})
-        places = range(_LENGTH + len(_IN_A_BOX))
-        return [cls(sector, np.array([own.get(j, 0.0) for j in places])) for own in guesses]
+        x, is_vacuum = space.coupling, space.model.is_vacuum
+        cost, squares = math.log(4 / x), (space.modes**2).sum(axis=1).mean()
+        weak, strong = _BOX_TRANSITION if space.is_box else (STRONG, STRONG)
+        guesses = []
+        if x >= weak:
+            guesses.append(
+                {_Weight.PHOTON: (x - (0.4 if space.is_box else 0.5) * math.sqrt(x)) ** -0.5}
+            )
+        if x < strong and space.is_box:
+            curls = space.raising[:, space.links :].nnz / space.plaquettes
+            on_curls = {_Weight.ANY_CURL: cost / (4 * curls), _Weight.CURL_OF_THREE: cost / 4}
+            guesses.append(on_curls | {_Weight.MASS: cost / squares})
+            guesses += [] if is_vacuum else [on_curls | {_Weight.LENGTH: cost / 8}]
+        elif x < strong:  # a mass would pull a string of flux towards the Coulomb field
+            on_links = {_Weight.SQUARES: math.log(4) / 4, _Weight.LENGTH: math.log(2 / x) / 4}
+            guesses.append({_Weight.MASS: 2 * cost / squares} if is_vacuum else on_links)
+        table = np.zeros(
+            (len(guesses), _Weight.LENGTH + len(_IN_A_BOX if space.is_box else _IN_A_PLANE))
+        )
+        for row, guess in zip(table, guesses, strict=True):
+            row[[*guess]] = [*guess.values()]
+        return [cls(space, row)._widened() for row in table]
 
     @property
     def hinges(self) -> tuple[tuple[bool, int, float], ...]:
-        return _IN_A_BOX if self.sector.is_box else _IN_A_PLANE
+        return _IN_A_BOX if self.space.is_box else _IN_A_PLANE
 
     @cached_property
     def spectrum(self) -> Array:
-        return self.parameters[:_LENGTH] @ _spectra(self.sector.stiffness)
+        return self.parameters[: _Weight.LENGTH] @ _spectra(self.space.stiffness)
 
     def rates(self, fields: Array) -> Array:
         """Each hop's rate, as [walker, raise or lower, plaquette], padded to whole blocks."""
         costs = self._gaussian_costs(fields, self.spectrum)
-        costs += self._hinge_costs(fields, self.sector.hops) @ self.parameters[_LENGTH:]
-        rates = self.sector.model.magnetic_coupling / 2 * np.exp(-costs)
+        costs += self._hinge_costs(fields, self.space.hops) @ self.parameters[_Weight.LENGTH :]
+        rates = self.space.model.magnetic_coupling / 2 * np.exp(-costs)
         return _padded(rates.reshape(len(fields), 2, -1))
 
     def loop_ratios(self, fields: Array, loops: Array) -> Array:
@@ -97,19 +104,21 @@ class Guide:
         return np.exp(-self._costs(fields, loops))
 
     def hops(self, step: float) -> Hops:
-        sector = self.sector
-        matrix = (sector.modes * self.spectrum) @ sector.modes.T
+        space = self.space
+        matrix = (space.modes * self.spectrum) @ space.modes.T
         values, strides = np.ogrid[-REACH : REACH + 1, -STRIDE : STRIDE + 1]
         local = np.zeros((2, values.size, strides.size))
-        for (is_curl, *ends), weight in zip(self.hinges, self.parameters[_LENGTH:], strict=True):
+        for (is_curl, *ends), weight in zip(
+            self.hinges, self.parameters[_Weight.LENGTH :], strict=True
+        ):
             local[int(is_curl)] += weight * _hinge_change(values, strides, *ends)
         return Hops(
-            _incidence(sector.raising),
-            _incidence(sparse.csr_array(sector.raising.T)),
+            _incidence(space.raising),
+            _incidence(sparse.csr_array(space.raising.T)),
             _padded(np.exp(np.stack([-matrix, matrix], axis=1))),
             np.exp(-local),
-            sector.model.electric_coupling,
-            sector.least_squares,
+            space.model.electric_coupling,
+            space.least_squares,
             0.0,
             step,
         )
@@ -118,34 +127,34 @@ class Guide:
         """The nearby guide whose local energy varies least over these walkers."""
         from scipy.optimize import lsq_linear
 
-        sector = self.sector
-        squares = (fields[:, : sector.links] ** 2).sum(axis=1) - sector.least_squares
+        space = self.space
+        squares = (fields[:, : space.links] ** 2).sum(axis=1) - space.least_squares
         if np.ptp(squares) == 0:
             return self
-        gaussian = [self._gaussian_costs(fields, own) for own in _spectra(sector.stiffness)]
-        costs = np.dstack([*gaussian, self._hinge_costs(fields, sector.hops)])
+        gaussian = [self._gaussian_costs(fields, own) for own in _spectra(space.stiffness)]
+        costs = np.dstack([*gaussian, self._hinge_costs(fields, space.hops)])
 
         def linearised(parameters: Array) -> tuple[Array, Array]:
             ratios = np.exp(np.minimum(-(costs @ parameters), 200))
-            energies = squares / sector.coupling - ratios.sum(axis=1)
+            energies = squares / space.coupling - ratios.sum(axis=1)
             slopes = (ratios[:, None] @ costs)[:, 0]
             return energies - energies.mean(), slopes - slopes.mean(axis=0)
 
         best, (residuals, slopes) = self.parameters, linearised(self.parameters)
         # Other negative weights would pay for a narrower Gaussian, at a cost that no sample shows.
         lowest = np.zeros(len(best))
-        lowest[_DOUBLE_FLUX] = 0 if sector.is_box else -np.inf
-        ridge = _RIDGE * math.sqrt(1 + sector.coupling) * np.eye(len(best))
-        for _ in range(_FIT_ROUNDS):  # Gauss–Newton; the ridge holds what the samples leave open
+        lowest[_Weight.DOUBLE_FLUX] = 0 if space.is_box else -np.inf
+        ridge = _RIDGE * math.sqrt(1 + space.coupling) * np.eye(len(best))
+        for _ in range(FIT_ROUNDS):  # Gauss–Newton; the ridge holds what the samples leave open
             norm = np.linalg.norm(residuals) or 1.0
             matrix = np.vstack([slopes / norm, ridge])
             wanted = matrix @ best - np.r_[residuals / norm, np.zeros(len(best))]
             trial = lsq_linear(matrix, wanted, (lowest, np.inf), "bvls").x
             residuals, slopes = linearised(trial)
-            if not (np.linalg.norm(residuals) < norm and trial[:_LENGTH].any()):
+            if not (np.linalg.norm(residuals) < norm and trial[: _Weight.LENGTH].any()):
                 break
             best = trial
-        guide = Guide(sector, best)._widened()
+        guide = Guide(space, best)._widened()
         return guide if guide.neglect(fields) <= self.neglect(fields) else self
 
     def neglect(self, fields: Array) -> float:
@@ -154,46 +163,48 @@ class Guide:
         At strong coupling a hop to a state with ΣE² above the least by d has an amplitude of x/d or
         more, and half will do. A guide that forbids a hop may show little noise, and be wrong.
         """
-        sector = self.sector
-        if sector.coupling >= 1:
+        space = self.space
+        if space.coupling >= 1:
             return 1.0
-        links, loops = fields[:, : sector.links], sector.raising[:, : sector.links]
-        across, excess = 2 * links @ loops.T, (links**2).sum(axis=1) - sector.least_squares
+        links, loops = fields[:, : space.links], space.raising[:, : space.links]
+        across, excess = 2 * links @ loops.T, (links**2).sum(axis=1) - space.least_squares
         above = np.stack([across, -across], axis=1) + (loops * loops).sum(axis=1)
-        above = above + excess[:, None, None] + 2 * sector.coupling
-        least = sector.model.magnetic_coupling / 2 * sector.coupling / (2 * above)
+        above = above + excess[:, None, None] + 2 * space.coupling
+        least = space.model.magnetic_coupling / 2 * space.coupling / (2 * above)
         with np.errstate(divide="ignore"):
-            return float((least / self.rates(fields)[..., : sector.plaquettes]).max(initial=1))
+            return float((least / self.rates(fields)[..., : space.plaquettes]).max(initial=1))
 
     def _widened(self) -> "Guide":
         """The guide with at least the ratio x/16 that a second unit of flux has to the first."""
-        sector = self.sector
-        if sector.coupling >= _STRONG or sector.is_box:
+        space = self.space
+        if space.coupling >= STRONG or space.is_box:
             return self
-        unit = sector.raising[[int(np.argmax(np.diff(sector.raising.indptr)))]].toarray()
+        unit = space.raising[[int(np.argmax(np.diff(space.raising.indptr)))]].toarray()
         parameters = self.parameters.copy()
-        parameters[_DOUBLE_FLUX] = 0
-        one, two = Guide(sector, parameters)._costs(0 * unit, np.vstack([unit, 2 * unit]))[0]
-        excess = min(two - one - math.log(16 / sector.coupling), _WIDEST_TAIL * one)
+        parameters[_Weight.DOUBLE_FLUX] = 0
+        one, two = Guide(space, parameters)._costs(0 * unit, np.vstack([unit, 2 * unit]))[0]
+        excess = min(two - one - math.log(16 / space.coupling), _WIDEST_TAIL * one)
         beyond = 2 * STRIDE - _IN_A_PLANE[-1][1]
-        parameters[_DOUBLE_FLUX] = min(self.parameters[_DOUBLE_FLUX], -excess / beyond)
-        return Guide(sector, parameters)
+        parameters[_Weight.DOUBLE_FLUX] = min(
+            self.parameters[_Weight.DOUBLE_FLUX], -excess / beyond
+        )
+        return Guide(space, parameters)
 
     def _costs(self, fields: Array, loops: Array) -> Array:
-        own, added = self.sector.heights(fields), self.sector.heights(loops)
+        own, added = self.space.heights(fields), self.space.heights(loops)
         gaussian = (own * self.spectrum) @ added.T + added**2 @ self.spectrum / 2
-        hinges = self._hinge_costs(fields, self.sector.by_stride(sparse.csr_array(loops)))
-        return gaussian + hinges @ self.parameters[_LENGTH:]
+        hinges = self._hinge_costs(fields, self.space.by_stride(sparse.csr_array(loops)))
+        return gaussian + hinges @ self.parameters[_Weight.LENGTH :]
 
     def _gaussian_costs(self, fields: Array, spectrum: Array) -> Array:
         """The change in ½ hᵀGh by each hop, as [walker, hop]."""
-        modes = self.sector.modes
-        slopes, own = (self.sector.heights(fields) * spectrum) @ modes.T, modes**2 @ spectrum / 2
+        modes = self.space.modes
+        slopes, own = (self.space.heights(fields) * spectrum) @ modes.T, modes**2 @ spectrum / 2
         return np.hstack([own + slopes, own - slopes])
 
     def _hinge_costs(self, fields: Array, moves: Moves) -> Array:
         """The change in each of the other sums, as [walker, move, sum]."""
-        on_each = np.split(np.ascontiguousarray(fields.T), [self.sector.links])
+        on_each = np.split(np.ascontiguousarray(fields.T), [self.space.links])
         values = np.arange(reach := -abs(fields).max(), 1 - reach)
         places = [own - reach for own in on_each]
         columns = [

@@ -2,25 +2,24 @@
 
 import dataclasses
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 from threadpoolctl import threadpool_limits
 
 from qlgt.hamiltonian.hamiltonian import Hamiltonian
 from qlgt.hamiltonian.observables import GROUPS
-from qlgt.model.classical import are_mirror_images, candidate_windings
-from qlgt.model.elements import label
+from qlgt.model.sectors import Sector, lowest_sector, warn_of_ties, winding_sectors
 from qlgt.model.theory import QED
-from qlgt.references.base import ReferenceResult, Refinable
-from qlgt.references.monte_carlo.work import is_box, least_work
-from qlgt.support.errors import InputError, TooLargeError, warn
-from qlgt.support.progress import Progress
+from qlgt.references.base import ReferenceResult, Refinable, result_of
+from qlgt.references.monte_carlo.work import SIGMAS, is_box, least_work
+from qlgt.support.errors import InputError, collected_warnings, warn
+from qlgt.support.progress import Progress, silent
 from qlgt.support.seeds import derive_seed
+from qlgt.support.uncertain import ByQuantity, Precision, Uncertain, shortfall
+from qlgt.support.work import MORE_WORK, Budget, Effort
 
-_PRECISION, _SHARE_OF_ONE_MINUS = 3e-4, 0.003  # by default, whichever is less
-_DEFAULT_WORK, _MOST_WORK = 60.0, 600.0  # see `work.py`
-_TIED_SIGMAS = 3
+_PRECISION, _SHARE_OF_ONE_MINUS = 3e-4, 0.003  # in ⟨□⟩ by default, whichever is less
 # ⟨□⟩ in a box, on either side of its jump; and the plaquettes from which that is sharp.
 _TRANSITION, _SHARP_FROM = (0.3, 0.5), 64
 
@@ -31,9 +30,6 @@ class MonteCarlo(Refinable):
 
     name, summary = "monte-carlo", "samples the untruncated pure gauge theory"
     is_truncated = False
-
-    def check(self, ham: Hamiltonian) -> None:
-        self.check_model(ham.model)
 
     def check_model(self, model: QED) -> None:
         if model.matter:
@@ -46,12 +42,9 @@ class MonteCarlo(Refinable):
                 f"`lattice` {model.lattice}: Monte Carlo needs plaquettes, and a chain has none; "
                 "use exact diagonalisation or DMRG"
             )
-        if (work := least_work(model)) > _MOST_WORK / 2:
-            raise TooLargeError(
-                f"`beta` {model.beta:g}: Monte Carlo on the {model.lattice} lattice needs about "
-                f"{work / 60:.2g} minutes or more, over the limit of {_MOST_WORK / 120:g}; use a "
-                "smaller `beta` or `lattice`"
-            )
+        # The blocks that give the first error bar can't be cut short, so they may take longer.
+        work = f"`beta` {model.beta:g}: Monte Carlo on the {model.lattice} lattice"
+        Budget(Effort.LONG).require(least_work(model), work, "use a smaller `beta` or `lattice`")
 
     def solve(
         self, ham: Hamiltonian, observe: Sequence[str], seed: int, progress: Progress
@@ -62,84 +55,65 @@ class MonteCarlo(Refinable):
         self, model: QED, observe: Sequence[str], seed: int, progress: Progress
     ) -> ReferenceResult:
         self.check_model(model)
-        most_work = _MOST_WORK if self.asked else _DEFAULT_WORK
-        result, doubt = lowest_sector(model, observe, self._shortfall, most_work, seed, progress)
-        if doubt:
-            warn(doubt)
-        if _is_near_transition(model, result):
+        usual = {"plaquette": lambda value: min(_PRECISION, _SHARE_OF_ONE_MINUS * (1 - value))}
+        precision = self.precisions if self.asked else usual
+        groups = [*GROUPS] if "all" in observe else observe
+        found = _sampled(model, groups, precision, self.budget(Effort.USUAL), seed, progress)
+        plaquette, energy = found["plaquette"], found["energy"]
+        # The transition is told by ⟨□⟩, since open faces move its coupling.
+        is_sharp = is_box(model) and len(model.lattice.plaquettes) >= _SHARP_FROM
+        if is_sharp and _TRANSITION[0] < plaquette.value < _TRANSITION[1]:
             warn(
                 f"`beta` {model.beta:g} is near the transition between the confined and the "
                 "Coulomb phase of a box, where the Monte Carlo walkers relax slowly and can stay "
                 "in one phase; the values may be further off than their error bars say"
             )
-        if self._shortfall(result) > 1:
-            asked = " and ".join(f"`{option}` {value:g}" for option, value in self.asked.items())
+        if shortfall(found, precision) > 1:
             warn(
-                f"Monte Carlo stopped at its limit of work, short of {asked or 'its usual target'}"
-                f": the plaquette is known to {result.plaquette_error:.1e} and the energy to "
-                f"{result.energy_error:.1e}; average the results of several seeds"
+                f"Monte Carlo stopped at its limit of work, short of {self.target}: the plaquette "
+                f"is known to {plaquette.doubt:.1e} and the energy to {energy.doubt:.1e}; "
+                f"{MORE_WORK}, or average the results of several seeds"
             )
-        return result
-
-    def _shortfall(self, result: ReferenceResult) -> float:
-        plaquette, error = plaquette_and_error(result)
-        usual = min(_PRECISION, _SHARE_OF_ONE_MINUS * max(1 - plaquette, 1e-12))
-        precision = self.precision or (math.inf if self.energy_precision else usual)
-        energy_precision = self.energy_precision or math.inf
-        return max(error / precision, result.energy_error / energy_precision)
+        return result_of(self.name, found)
 
 
-def plaquette_and_error(result: ReferenceResult) -> tuple[float, float]:
-    """Monte Carlo refuses chains, so its results have both."""
-    assert result.plaquette is not None
-    assert result.plaquette_error is not None
-    return result.plaquette, result.plaquette_error
+def sampling_cost(model: QED) -> float:
+    """The seconds of the shortest run; infinite if Monte Carlo doesn't apply."""
+    return math.inf if model.matter or not model.lattice.plaquettes else least_work(model)
 
 
-def _is_near_transition(model: QED, result: ReferenceResult) -> bool:
-    """Judged by ⟨□⟩, since open faces move the transition's coupling."""
-    is_sharp = is_box(model) and len(model.lattice.plaquettes) >= _SHARP_FROM
-    return is_sharp and _TRANSITION[0] < plaquette_and_error(result)[0] < _TRANSITION[1]
+def sampled_values(model: QED, precision: Precision, seconds: float) -> ByQuantity:
+    """The energy and ⟨□⟩ for another calculation's use: bounds for errors, and no warnings."""
+    budget = Budget()
+    budget.seconds = seconds
+    with collected_warnings():
+        return _sampled(model, (), precision, budget, 0, silent, SIGMAS)
 
 
-def lowest_sector(
+def _sampled(
     model: QED,
-    observe: Sequence[str],
-    shortfall: Callable[[ReferenceResult], float],
-    most_work: float,
+    groups: Sequence[str],
+    precision: Precision,
+    budget: Budget,
     seed: int,
     progress: Progress,
-) -> tuple[ReferenceResult, str]:
-    """The values in the winding sector of lowest energy, and a remark if others tie with it."""
-    from qlgt.references.monte_carlo.sampling import Request, sampled  # it loads Numba
+    sigmas: float = 1,
+) -> ByQuantity:
+    """The values in the winding sector of lowest energy, with errors of so many `sigmas`."""
+    from qlgt.references.monte_carlo.sampling import Request, rounds  # it loads Numba
 
-    sectors, mirrored = _winding_sectors(model)
-    groups = [*GROUPS] if "all" in observe else observe
-    request = Request(MonteCarlo.name, groups, shortfall, most_work / len(sectors), progress)
-    with threadpool_limits(1):  # the populations take the cores, and rounding stays the same
-        found = {s: sampled(s, request, derive_seed(seed, i)) for i, s in enumerate(sectors)}
-    lowest = min(found, key=lambda sector: found[sector].energy)
-    best = found.pop(lowest)
-    tied = [other for other in mirrored if are_mirror_images(lowest, other)]
-    for sector, other in found.items():
-        error = math.hypot(best.energy_error, other.energy_error)
-        tied += [sector] if other.energy - best.energy < _TIED_SIGMAS * error else []
-    others = " and ".join(label(sector.winding or ()) for sector in tied)
-    return best, others and (
-        f"the values are those of `winding` {label(lowest.winding or ())}; {others} has the same "
-        "energy within the errors"
-    )
-
-
-def _winding_sectors(model: QED) -> tuple[list[QED], list[QED]]:
-    """The sectors that can be lowest, in rotators; and apart, those that only mirror one."""
     model = dataclasses.replace(model, variables="rotators")
-    if not model.has_winding_sectors or model.winding is not None:
-        return [model], []
-    distinct: list[QED] = []
-    mirrored: list[QED] = []
-    for winding in candidate_windings(model):
-        sector = dataclasses.replace(model, winding=winding)
-        is_image = any(are_mirror_images(sector, other) for other in distinct)
-        (mirrored if is_image else distinct).append(sector)
-    return distinct, mirrored
+    starts, request = winding_sectors(model), Request(groups, precision, sigmas, budget, progress)
+    latest: dict[Sector, tuple[ByQuantity, str]] = {}
+
+    def estimates(sector: Sector) -> Iterator[Uncertain]:
+        for found in rounds(sector.of(model), request, derive_seed(seed, starts.index(sector))):
+            latest[sector], (energy, error) = found, found[0]["energy"]
+            yield Uncertain(energy, error * SIGMAS / sigmas)
+
+    with threadpool_limits(1):  # the populations take the cores, and rounding stays the same
+        best, _, ties = lowest_sector(model, starts, estimates, is_settled=lambda _: False)
+    for remark in dict.fromkeys(remark for _, remark in latest.values() if remark):
+        warn(remark)
+    warn_of_ties(best, ties)
+    return latest[best][0]

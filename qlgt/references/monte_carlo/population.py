@@ -11,11 +11,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from qlgt.references.monte_carlo.guide import Guide
+from qlgt.references.monte_carlo.flux import FluxSpace
+from qlgt.references.monte_carlo.guide import FIT_ROUNDS, Guide
 from qlgt.references.monte_carlo.kernel import Hops, Trail, descendants, redraw, walk
-from qlgt.references.monte_carlo.sector import Sector
 from qlgt.references.monte_carlo.work import (
     FEWEST_WALKERS,
+    POPULATIONS,
     WALKERS_PER_VARIANCE,
     lag,
     shortest_step,
@@ -25,13 +26,13 @@ from qlgt.support.types import Array
 
 Sums = dict[str, Array]
 
-_FIT_ROUNDS, _FIT_WALKERS, _FIT_STEPS = 3, 32, 12
-_MOST_WALKERS = 1024
+_FIT_STEPS = 12  # in each round of the fit: a few relaxation times
+_MOST_WALKERS = 1024  # more would not make up for so poor a guide
 _HOPS_PER_STEP = 400  # in a whole population; with fewer, Python takes longer than the kernel
 
 
 @dataclass(frozen=True, eq=False)
-class Plan:
+class WalkSetup:
     """What all populations share. A block of measurements is 2·`lag` steps."""
 
     guide: Guide
@@ -43,22 +44,22 @@ class Plan:
 
     @property
     def block_work(self) -> float:
-        per_step = walker_step_work(self.guide.sector.model, self.hops_per_step)
+        per_step = walker_step_work(self.guide.space.model, self.hops_per_step)
         return 2 * self.lag * self.walkers * per_step
 
 
-def planned(sector: Sector, rng: np.random.Generator) -> Plan:
-    """The plan with the least noise, from the first guesses at the guide that neglect no hop."""
-    plans = [_fitted(guide, rng) for guide in Guide.first_guesses(sector)]
-    return min(plans, key=lambda plan: (plan.guide.neglect(sector.shortest), plan.noise))
+def fitted_setup(space: FluxSpace, rng: np.random.Generator) -> WalkSetup:
+    """The setup with the least noise, from the first guesses at the guide that neglect no hop."""
+    setups = [_fitted(guide, rng) for guide in Guide.first_guesses(space)]
+    return min(setups, key=lambda setup: (setup.guide.neglect(space.shortest), setup.noise))
 
 
-def _fitted(guide: Guide, rng: np.random.Generator) -> Plan:
+def _fitted(guide: Guide, rng: np.random.Generator) -> WalkSetup:
     """Fit the guide in a few short walks, and size the populations by the noise that is left."""
-    sector, model = guide.sector, guide.sector.model
-    size = max(_FIT_WALKERS, _HOPS_PER_STEP // sector.plaquettes)
-    fields = sector.starts(size, rng)
-    for fits_left in range(_FIT_ROUNDS, -1, -1):
+    space, model = guide.space, guide.space.model
+    size = max(POPULATIONS * FEWEST_WALKERS, _HOPS_PER_STEP // space.plaquettes)
+    fields = space.starts(size, rng)
+    for fits_left in range(FIT_ROUNDS, -1, -1):
         rates = guide.rates(fields)
         rate = float(np.median(rates.sum(axis=(1, 2))))
         # At strong coupling hops are rare, and a step waits for about one.
@@ -75,33 +76,33 @@ def _fitted(guide: Guide, rng: np.random.Generator) -> Plan:
     shift = -float(np.mean([trail.growth for trail in trails])) / hops.step
     walkers = min(math.ceil(wanted), _MOST_WALKERS)
     noise = variance / (lag(model) * hops.step)
-    return Plan(guide, hops._replace(shift=shift), walkers, lag(model), hops_per_step, noise)
+    return WalkSetup(guide, hops._replace(shift=shift), walkers, lag(model), hops_per_step, noise)
 
 
 class Population:
     """`marked` also measures each link and plaquette. `loops` has rows to add to a walker.
 
-    `side` is as in `Sector.starts`.
+    `side` is as in `FluxSpace.starts`.
     """
 
     def __init__(
         self,
-        plan: Plan,
+        setup: WalkSetup,
         rng: np.random.Generator,
         marked: bool,
         loops: Mapping[str, Array],
         side: float,
     ) -> None:
-        self._plan, self._rng, self._marked, self._loops = plan, rng, marked, loops
-        self._fields = plan.guide.sector.starts(plan.walkers, rng, side)
-        self._rates = plan.guide.rates(self._fields)
-        self._growth = self._walk(2 * plan.lag).growth
-        self._trail = self._walk(plan.lag, marked)
-        self._growth = np.r_[self._growth[plan.lag :], self._trail.growth]
+        self._setup, self._rng, self._marked, self._loops = setup, rng, marked, loops
+        self._fields = setup.guide.space.starts(setup.walkers, rng, side)
+        self._rates = setup.guide.rates(self._fields)
+        self._growth = self._walk(2 * setup.lag).growth
+        self._trail = self._walk(setup.lag, marked)
+        self._growth = np.r_[self._growth[setup.lag :], self._trail.growth]
 
     def block(self) -> Sums:
         """Walk on, and return weighted sums over the steps."""
-        lag, links = self._plan.lag, self._plan.guide.sector.links
+        lag, links = self._setup.lag, self._setup.guide.space.links
         new = self._walk(2 * lag, self._marked)
         trail = Trail(*map(np.concatenate, zip(self._trail, new, strict=True)))
         growth = np.r_[self._growth, new.growth]
@@ -128,12 +129,12 @@ class Population:
         return sums
 
     def _walk(self, steps: int, marked: bool = False) -> Trail:
-        return _walked(self._fields, self._rates, self._plan.hops, steps, self._rng, marked)
+        return _walked(self._fields, self._rates, self._setup.hops, steps, self._rng, marked)
 
     def _side_walk(self, loops: Array) -> float:
         """The weight that a copy of the population reaches in `lag` steps, after one of `loops`."""
-        plan, rng, size = self._plan, self._rng, len(self._fields)
-        ratios = plan.guide.loop_ratios(self._fields, loops)
+        setup, rng, size = self._setup, self._rng, len(self._fields)
+        ratios = setup.guide.loop_ratios(self._fields, loops)
         # A loop and its reverse give the same amplitude, so count it where the walkers are common.
         ratios = 2 / (ratios + 1 / ratios)
         parents = np.empty(size, np.int64)
@@ -141,7 +142,7 @@ class Population:
         running = np.cumsum(ratios[parents], axis=1)
         chosen = (running < rng.random((size, 1)) * running[:, -1:]).sum(axis=1)
         fields = self._fields[parents] + loops[chosen]
-        trail = _walked(fields, plan.guide.rates(fields), plan.hops, plan.lag, rng)
+        trail = _walked(fields, setup.guide.rates(fields), setup.hops, setup.lag, rng)
         return float(ratios.mean() * np.exp(trail.growth.sum()))
 
 

@@ -3,7 +3,7 @@
 import dataclasses
 import itertools
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -11,115 +11,96 @@ import numpy as np
 from qlgt.model.elements import label
 from qlgt.model.theory import QED
 from qlgt.model.wilson import wilson_loops
-from qlgt.references.base import ReferenceResult
-from qlgt.references.monte_carlo.population import Plan, Population, Sums, planned
-from qlgt.references.monte_carlo.sector import Sector
-from qlgt.references.monte_carlo.work import FIRST_BLOCKS, POPULATIONS
-from qlgt.support.errors import ConvergenceError, warn
+from qlgt.references.monte_carlo.flux import FluxSpace
+from qlgt.references.monte_carlo.population import Population, Sums, WalkSetup, fitted_setup
+from qlgt.references.monte_carlo.work import FIRST_BLOCKS, POPULATIONS, SIGMAS
+from qlgt.support.errors import ConvergenceError
 from qlgt.support.progress import Event, Progress
 from qlgt.support.threads import over_slices
 from qlgt.support.types import Array
-
-Shortfall = Callable[[ReferenceResult], float]  # the largest ratio of an error to its target
+from qlgt.support.uncertain import ByQuantity, Precision, Uncertain, shortfall
+from qlgt.support.work import Budget
 
 _WILSON_SIZES = ("1x2", "2x1", "2x2")
-_MARGIN = 1.2  # a run aims past its target, or it would tend to stop on a bar that is low by chance
-_MOST_GROWTH, _WORK_PER_EVENT = 8, 2.0
-_DRIFT_SIGMAS, _MOST_DOUBLINGS = 4, 2
-_LEAST_EFFECTIVE_SHARE = 0.1
-_UNSEEN = 2  # events; with this in quadrature, two errors cover a Poisson mean at any count
+_DRIFT_SIGMAS = 4  # a difference that shows a bias, and not chance
+_MOST_DOUBLINGS = 2  # of the forward walk; a guide that needs more is wrong
 
 
 class Request(NamedTuple):
-    """What to measure, how well, and at most at what cost (see `work.py`)."""
+    """What to measure, how well, and at what cost. Errors are of so many `sigmas`."""
 
-    name: str
     groups: Sequence[str]
-    shortfall: Shortfall
-    most_work: float
+    precision: Precision
+    sigmas: float
+    budget: Budget
     progress: Progress
 
 
-def sampled(model: QED, request: Request, seed: int) -> ReferenceResult:
-    """The ground state's values in the model's winding sector."""
-    rng = np.random.default_rng(seed)
+def rounds(model: QED, request: Request, seed: int) -> Iterator[tuple[ByQuantity, str]]:
+    """Ever more precise values in the model's winding sector, each with any warning it needs."""
+    rng, budget = np.random.default_rng(seed), request.budget
     request.progress(Event("Monte Carlo: fitting the guide"))
-    plan, work_left = planned(Sector(model), rng), request.most_work
-    for doublings_left in range(_MOST_DOUBLINGS, -1, -1):
-        run = _Run(plan, request, rng)
-        result, drifts = run.refined(work_left)
-        work_left -= run.work(run.blocks)
-        if not drifts or not doublings_left or work_left < 4 * run.work(FIRST_BLOCKS):
-            break
-        plan = dataclasses.replace(plan, lag=2 * plan.lag, walkers=2 * plan.walkers)
-    neglects = plan.guide.neglect(plan.guide.sector.shortest) > 1
-    if drifts or neglects or run.effective_share() < _LEAST_EFFECTIVE_SHARE:
-        warn(
-            "the Monte Carlo walkers did not settle on this problem, so its values may be further "
-            "off than their error bars say"
-        )
-    elif run.is_split:
-        warn(
-            "the flux has several arrangements of nearly equal energy, and the Monte Carlo walkers "
-            "seldom pass between them; the error bars are widened where that shows, but fields and "
-            "loops may be further off"
-        )
-    return result
+    setup, doublings = fitted_setup(FluxSpace(model), rng), 0
+    walk, wanted = _Walk(setup, request, rng), FIRST_BLOCKS
+    # Aim past the target by the bar's own scatter, or a run would stop on one that's low by luck.
+    margin = 1 + math.sqrt(2 / (POPULATIONS * FIRST_BLOCKS - 1))
+    while wanted > walk.blocks:
+        walk.extend(wanted)
+        found, drifts, remark = walk.result()
+        if drifts and doublings < _MOST_DOUBLINGS and 4 * walk.work(FIRST_BLOCKS) <= budget.left:
+            setup = dataclasses.replace(setup, lag=2 * setup.lag, walkers=2 * setup.walkers)
+            walk, wanted, doublings = _Walk(setup, request, rng), FIRST_BLOCKS, doublings + 1
+            continue
+        yield found, remark
+        if not drifts and (ratio := shortfall(found, request.precision)) > 1:
+            affordable = wanted + int(budget.left / walk.block_work)
+            wanted = min(math.ceil(wanted * min(margin * ratio**2, 2)), affordable)
 
 
-class _Run:
-    def __init__(self, plan: Plan, request: Request, rng: np.random.Generator) -> None:
-        self._plan, self._request, self._sector = plan, request, plan.guide.sector
-        lattice, groups = self._sector.model.lattice, request.groups
+class _Walk:
+    """The populations of one sector, and the blocks of sums that each has measured."""
+
+    def __init__(self, setup: WalkSetup, request: Request, rng: np.random.Generator) -> None:
+        self._setup, self._request, self._space = setup, request, setup.guide.space
+        lattice, groups = self._space.model.lattice, request.groups
         paths = wilson_loops(lattice) if "wilson" in groups else {}
-        self._loops = {s: self._sector.loops(paths[s]) for s in _WILSON_SIZES if s in paths}
-        self._marked = bool({"plaquettes", "field", "field-squared"} & set(groups))
-        self.is_split = False  # whether the populations disagree
-        self._rngs = rng.spawn(POPULATIONS)
-        self._populations: dict[int, Population] = {}
-        self._sums: list[list[Sums]] = [[] for _ in range(POPULATIONS)]
+        self._loops = {s: self._space.loops(paths[s]) for s in _WILSON_SIZES if s in paths}
+        marked = bool({"plaquettes", "field", "field-squared"} & set(groups))
+        rngs = rng.spawn(POPULATIONS)
 
-    @property
-    def blocks(self) -> int:
-        return len(self._sums[0])
+        def settled(part: slice) -> Population:
+            side = (part.start + 0.5) / POPULATIONS
+            return Population(setup, rngs[part.start], marked, self._loops, side)
+
+        self._populations = over_slices(settled, POPULATIONS, 1)
+        self._sums: list[list[Sums]] = [[] for _ in range(POPULATIONS)]
+        self.blocks = 0
+        self.block_work = POPULATIONS * setup.block_work * (1 + len(self._loops) / 2)
+        request.budget.spend(self.work(0))
 
     def work(self, blocks: int) -> float:
-        return POPULATIONS * self._plan.block_work * (1.5 + blocks * (1 + len(self._loops) / 2))
+        """The seconds to settle, and then to walk so far."""
+        return 1.5 * POPULATIONS * self._setup.block_work + blocks * self.block_work
 
-    def refined(self, most_work: float) -> tuple[ReferenceResult, bool]:
-        """The result, and whether it still changes with the length of the forward walk."""
-        per_block = self.work(1) - self.work(0)
-        most, wanted = int((most_work - self.work(0)) / per_block), FIRST_BLOCKS
-        while True:
-            while self.blocks < wanted:
-                text = f"Monte Carlo: {self.blocks}/{wanted} blocks"
-                self._request.progress(Event(text, self.blocks, wanted))
-                self._extend(min(wanted - self.blocks, math.ceil(_WORK_PER_EVENT / per_block)))
-            result, drifts = self._result()
-            shortfall = self._request.shortfall(result)
-            if drifts or shortfall <= 1 or wanted >= most:
-                return result, drifts
-            wanted = min(most, math.ceil(wanted * min(_MARGIN * shortfall**2, _MOST_GROWTH)))
+    def extend(self, wanted: int) -> None:
+        """Walk on until each population has so many blocks, with an event about every second."""
 
-    def effective_share(self) -> float:
-        """The share of the steps that count, given the spread of the population correction."""
-        total = _added([sums for own in self._sums for sums in own])
-        return float(total["norm"] ** 2 / (total["norm_squared"] * total["steps"]))
-
-    def _extend(self, blocks: int) -> None:
         def extend_one(part: slice) -> None:
-            index = part.start
-            if index not in self._populations:
-                rng, side = self._rngs[index], (index + 0.5) / POPULATIONS
-                self._populations[index] = Population(
-                    self._plan, rng, self._marked, self._loops, side
-                )
-            self._sums[index] += [self._populations[index].block() for _ in range(blocks)]
+            sums = self._sums[part.start]
+            sums += [self._populations[part.start].block() for _ in range(len(sums), self.blocks)]
 
-        over_slices(extend_one, POPULATIONS, 1)
+        self._request.budget.spend((wanted - self.blocks) * self.block_work)
+        while self.blocks < wanted:
+            text = f"Monte Carlo: {self.blocks}/{wanted} blocks"
+            self._request.progress(Event(text, self.blocks, wanted))
+            self.blocks = min(wanted, self.blocks + math.ceil(1 / self.block_work))
+            over_slices(extend_one, POPULATIONS, 1)
 
-    def _result(self) -> tuple[ReferenceResult, bool]:
-        """A jackknife over quarters of each population's walk, which grow with the run."""
+    def result(self) -> tuple[ByQuantity, bool, str]:
+        """The values, whether they still change with the forward walk's length, and any warning.
+
+        The errors are a jackknife over quarters of each population's walk, which grow with the run.
+        """
         edges = np.linspace(0, self.blocks, FIRST_BLOCKS + 1).astype(int)
         parts = [
             _added(own[first:last])
@@ -139,46 +120,52 @@ class _Run:
         between = quarters.mean(axis=1).std(axis=0, ddof=1)
         within = quarters.var(axis=1, ddof=1).mean(axis=0) / FIRST_BLOCKS
         apart = between**2 > _DRIFT_SIGMAS**2 * (within + POPULATIONS * np.square(unseen))
-        self.is_split = bool(apart.any())
-        errors = dict(zip(values, np.where(apart, between, spreads).tolist(), strict=True))
-        drift, drift_error = abs(values.pop("drift")), errors.pop("drift")
+        errors = self._request.sigmas * np.where(apart, between, spreads)
+        found = dict(zip(values, map(Uncertain, values.values(), errors.tolist()), strict=True))
+        drift, error = found.pop("drift")
         # What is left after the whole lag is at most about a quarter of its second half's change.
-        drifts = drift > _DRIFT_SIGMAS * max(drift_error, errors["plaquette"] / 2)
-        result = ReferenceResult(
-            self._request.name,
-            values.pop("energy"),
-            values.pop("plaquette"),
-            errors.pop("energy"),
-            errors.pop("plaquette"),
-            values,
-            errors,
-        )
-        return result, drifts
+        sigma = max(error, found["plaquette"].doubt / 2) / self._request.sigmas
+        drifts, remark = abs(drift) > _DRIFT_SIGMAS * sigma, ""
+        # The correction for the fixed size must leave at least one population's worth of steps.
+        is_thin = POPULATIONS * total["norm"] ** 2 < total["norm_squared"] * total["steps"]
+        if drifts or is_thin or self._setup.guide.neglect(self._space.shortest) > 1:
+            remark = (
+                "the Monte Carlo walkers did not settle on this problem, so its values may be "
+                "further off than their error bars say"
+            )
+        elif apart.any():
+            remark = (
+                "the flux has several arrangements of nearly equal energy, and the Monte Carlo "
+                "walkers seldom pass between them; the error bars are widened where that shows, "
+                "but fields and loops may be further off"
+            )
+        return found, drifts, remark
 
     def _unseen(self, name: str, value: float, steps: float) -> float:
         """How far a value would move if the walk had met a few more rare states; and its rounding.
 
         At strong coupling a whole run may meet none, and then its scatter says nothing of them.
         """
-        plan, sector = self._plan, self._sector
+        setup, space = self._setup, self._space
         group, _, size = name.rstrip("]").partition("[")
-        per_step = _UNSEEN / (steps * plan.walkers) if sector.coupling < 1 else 0.0
-        in_energy = per_step / plan.hops.step  # such a state changes a weight by about itself
+        # With k events in quadrature, k errors cover a Poisson mean at any count.
+        per_step = SIGMAS / (steps * setup.walkers) if space.coupling < 1 else 0.0
+        in_energy = per_step / setup.hops.step  # such a state changes a weight by about itself
         if group.startswith("field"):  # these are summed in single precision
-            return in_energy / plan.hops.electric + abs(value) * float(np.finfo(np.float32).eps)
+            return in_energy / setup.hops.electric + abs(value) * float(np.finfo(np.float32).eps)
         if group == "wilson" and size in self._loops:  # it is measured once in a block
-            return per_step * 2 * plan.lag / len(self._loops[size])
+            return per_step * 2 * setup.lag / len(self._loops[size])
         if group.endswith("energy"):
             return in_energy + math.ulp(value)
-        return in_energy / (sector.model.magnetic_coupling * (1 if size else sector.plaquettes))
+        return in_energy / (space.model.magnetic_coupling * (1 if size else space.plaquettes))
 
     def _values(self, sums: Sums) -> dict[str, float]:
         """The energy is the rate at which the weights grow, and ⟨□⟩ is what ⟨E²⟩ leaves of it."""
-        sector, hops, groups = self._sector, self._plan.hops, self._request.groups
-        model, lattice, norm = sector.model, sector.model.lattice, sums["norm"]
+        space, hops, groups = self._space, self._setup.hops, self._request.groups
+        model, lattice, norm = space.model, space.model.lattice, sums["norm"]
         growth = np.log(norm / sums["norm_before"])
         energy, electric = hops.shift - growth / hops.step, hops.electric * sums["squares"] / norm
-        scale = model.magnetic_coupling * sector.plaquettes
+        scale = model.magnetic_coupling * space.plaquettes
         plaquette, floor = (electric - energy) / scale, hops.electric * hops.least_squares
         values: dict[str, Array] = {"energy": floor + energy, "plaquette": plaquette}
         values["drift"] = hops.electric * (sums["squares"] - sums["early_squares"]) / (norm * scale)
@@ -198,7 +185,7 @@ class _Run:
             elif group == "wilson":
                 values["wilson[1x1]"] = plaquette
                 for index, size in enumerate(self._loops):
-                    unchanged = sums["loop_norm"] * np.exp(self._plan.lag * growth)
+                    unchanged = sums["loop_norm"] * np.exp(self._setup.lag * growth)
                     values[f"wilson[{size}]"] = sums["loops"][index] / unchanged
         return {name: float(value) for name, value in values.items()}
 

@@ -1,17 +1,12 @@
-"""The length of a run and its cost, known before Numba is loaded.
-
-Work is counted and never timed, so that a seed gives the same result on any machine's cores. Its
-unit is about a second of one core.
-"""
+"""The length of a run and its cost in seconds, known before Numba is loaded."""
 
 from qlgt.model.theory import QED
 
+SIGMAS = 2  # in an error that serves as a bound
 POPULATIONS, FEWEST_WALKERS = 8, 4
 FIRST_BLOCKS = 4  # per population; each is two lags long, and settling takes a block and a half
 WALKERS_PER_VARIANCE = 24  # of the weights over one lag
-_PER_HOP, _PER_PLAQUETTE = 2e-7, 1e-9
-_SLOWER_IN_A_BOX = 2  # a hop there changes thirteen curls
-_PER_ENTRY_OF_MODES = 4e-10
+_PER_HOP, _PER_ENTRY = 2e-7, 1e-9  # seconds; the second for each entry of a dense matrix
 
 
 def is_box(model: QED) -> bool:
@@ -35,8 +30,9 @@ def lag(model: QED) -> int:
 
 
 def walker_step_work(model: QED, hops: float) -> float:
-    per_hop = _PER_HOP + _PER_PLAQUETTE * len(model.lattice.plaquettes)
-    return (hops + 1) * per_hop * (_SLOWER_IN_A_BOX if is_box(model) else 1)
+    """A hop rescales every plaquette's rates. In a box it changes twice as many curls."""
+    per_hop = _PER_HOP + _PER_ENTRY * len(model.lattice.plaquettes)
+    return (hops + 1) * per_hop * (1 + is_box(model))
 
 
 def least_work(model: QED) -> float:
@@ -51,6 +47,6 @@ def least_work(model: QED) -> float:
         # The weights' variance per plaquette and unit of time, roughly as measured on 4×4×4.
         noise = min(0.01 * min(x, 1) ** 2, 0.0012 / max(x, 0.1)) / model.spacing
         walkers = max(walkers, WALKERS_PER_VARIANCE * noise * plaquettes * step * lag(model))
-        hops, modes = hops * min(x / 2, 1), _PER_ENTRY_OF_MODES * plaquettes**3
+        hops, modes = hops * min(x / 2, 1), _PER_ENTRY * plaquettes**3 / 3
     steps = POPULATIONS * walkers * (2 * FIRST_BLOCKS + 3) * lag(model)
     return modes + steps * walker_step_work(model, hops)

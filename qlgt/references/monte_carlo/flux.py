@@ -14,10 +14,10 @@ from qlgt.support.types import Array
 # For the links and then the curls: each change in value, and where each move makes it.
 Moves = list[dict[int, sparse.csr_array]]
 
-_ROUGH = 4.0  # beta²/a², from which the heights' long waves are too slow to grow from a flat start
+STRONG = 1.5  # beta²/a², below which the flux is mostly that of the shortest strings
 
 
-class Sector:
+class FluxSpace:
     """With C the incidence of plaquettes and links, a walker is the row (E, CE).
 
     K = CCᵀ has the eigenvalues `stiffness` on `modes`. The heights h = K⁺CE are the flux round each
@@ -32,7 +32,7 @@ class Sector:
         self._with_curl = sparse.hstack([sparse.eye_array(self.links, dtype=np.int64), curl.T])
         self.raising = sparse.csr_array(curl @ self._with_curl)
         self.hops = self.by_stride(sparse.csr_array(sparse.vstack([self.raising, -self.raising])))
-        tilts = (1, -1) if self.coupling < _ROUGH else (0,)
+        tilts = (1, -1) if self.coupling < STRONG else (0,)
         ends = np.rint([shortest_strings(model, tilt=tilt)[1] for tilt in tilts]).astype(np.int64)
         self.shortest, self.least_squares = ends @ self._with_curl, int(ends[0] @ ends[0])
         stiffness, modes = np.linalg.eigh((curl @ curl.T).toarray())
@@ -62,7 +62,7 @@ class Sector:
         share `side` of them starts from the highest of those, and the rest from the lowest.
         """
         fields = self.shortest[np.where(np.arange(count) + 0.5 < side * count, -1, 0)]
-        if self.coupling >= _ROUGH:
+        if self.coupling >= STRONG:  # the heights' long waves grow too slowly from a flat start
             widths = (self.coupling / (4 * self.stiffness)) ** 0.25
             wanted = rng.normal(size=(count, len(widths))) * widths - self.heights(fields[:1])
             fields += np.rint(wanted @ self.modes.T).astype(np.int64) @ self.raising
