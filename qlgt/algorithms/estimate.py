@@ -1,6 +1,5 @@
 """Measuring any state with qlgt's plans, routing and mitigation."""
 
-import dataclasses
 from typing import TYPE_CHECKING
 
 from qiskit import QuantumCircuit
@@ -8,20 +7,17 @@ from qiskit import QuantumCircuit
 from qlgt.devices.choice import Backend
 from qlgt.mitigation.choice import Mitigations
 from qlgt.qubits.encoded import Encoded
-from qlgt.runs.estimator import Estimator, Observe, overlap
+from qlgt.runs.estimator import Estimator, Observe
 from qlgt.runs.measurement import StateMeasurement
 from qlgt.runs.prepared import PreparedRun
 from qlgt.runs.results import EstimateResult
-from qlgt.support.errors import warn
+from qlgt.simulate.state import Preparation
 from qlgt.support.files import PathLike, check_new_job_file
 from qlgt.support.progress import Progress, silent
-from qlgt.support.types import Array
 from qlgt.synthesis.user_circuits import checked_circuit
 
 if TYPE_CHECKING:
     from qiskit_aer.noise import NoiseModel
-
-_MOST_LEAKAGE = 0.01
 
 
 def estimate(
@@ -83,20 +79,6 @@ def estimate(
         observe=observe,
         progress=progress,
     )
-    state = StateMeasurement(estimator, checked_circuit("circuit", circuit, encoded))
-    state.estimator = keeping_unphysical_shots(estimator, state.vector)
+    prepared = Preparation(checked_circuit("circuit", circuit, encoded), encoded, progress)
+    state = StateMeasurement(estimator, prepared, from_user=True, on_couplers=False)
     return PreparedRun[EstimateResult](state).run(job_file)
-
-
-def keeping_unphysical_shots(estimator: Estimator, vector: Array | None) -> Estimator:
-    """The estimator without post-selection, if that would discard a part of the state itself."""
-    methods = tuple(method for method in estimator.mitigation if not method.postselects)
-    if methods == estimator.mitigation or vector is None:
-        return estimator
-    if (leakage := 1 - overlap(estimator.encoded, None, vector)) <= _MOST_LEAKAGE:
-        return estimator
-    warn(
-        f"{leakage:.1%} of the state is on bit strings that are not physical, so no shot is "
-        "discarded; the energy includes their penalty"
-    )
-    return dataclasses.replace(estimator, mitigation=methods)

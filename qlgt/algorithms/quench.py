@@ -19,7 +19,6 @@ from qlgt.support import checks
 from qlgt.support.errors import InputError
 from qlgt.support.files import PathLike, check_new_job_file
 from qlgt.support.progress import Progress, silent
-from qlgt.synthesis.sizes import require_simulable
 from qlgt.synthesis.trotter.compile import TrotterCompiler, check_formula
 
 if TYPE_CHECKING:
@@ -162,8 +161,6 @@ def prepare_evolve(
         default_shots=_SHOTS_PER_TIME,
         small_turns=True,
     )
-    if not estimator.device.sampled:
-        require_simulable(estimator.device.name, encoded.num_qubits)
     states = QuenchStates(estimator, TrotterCompiler(encoded, max_ancillas), quench, order, start)
     if error is not None:
         count = states.steps_for(error)

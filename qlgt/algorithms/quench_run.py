@@ -1,17 +1,21 @@
 """The measurement of a quench at some of its steps, with exact evolution beside it."""
 
 import itertools
+import math
 
 import numpy as np
 
 from qlgt.algorithms.quench_states import QuenchStates
 from qlgt.exact.evolution import evolved_states
 from qlgt.experiments.experiment import Experiment
-from qlgt.runs.estimator import LARGEST_SIMULATED, Estimator
+from qlgt.runs.estimator import Estimator
 from qlgt.runs.measurement import Measurement
 from qlgt.runs.records import QuenchRecord
+from qlgt.simulate.state import Preparation
+from qlgt.simulate.vector import is_affordable, vector_means
 from qlgt.support.progress import Event
 from qlgt.support.types import Array
+from qlgt.support.uncertain import ByQuantity, Uncertain
 from qlgt.synthesis.gates import two_qubit_gates
 from qlgt.synthesis.simulate import final_state
 
@@ -25,13 +29,23 @@ class QuenchMeasurement(Measurement):
         self.estimator, encoded, sampled = estimator, estimator.encoded, estimator.device.sampled
         wanted = [step in marks for step in range(steps + 1)]
         guides: list[Array | None] = [None] * len(marks)
-        noiseless, vector = [], None
-        if encoded.num_qubits <= LARGEST_SIMULATED or not sampled:
+        noiseless, vector, simulator = list[ByQuantity](), None, None
+        # Beside shots, the state vectors are only worth their time with an exact state to compare.
+        seconds, compared = states.vector_seconds(steps), states.exact_start is not None
+        if (compared and is_affordable(seconds)) if sampled else seconds < math.inf:
             vectors = states.trotter_states(steps, final_state(states.start))
+            observables = {**estimator.observables, **estimator.own_observables}
             for index, vector in enumerate(itertools.compress(vectors, wanted)):
                 estimator.progress(Event(f"simulating time {index}", index, len(marks) - 1))
-                guides[index] = estimator.guide(vector)
-                noiseless += [] if sampled else [estimator.noiseless(vector)]
+                guides[index] = vector if estimator.is_guided(encoded.num_qubits) else None
+                if not sampled:
+                    means = vector_means(encoded, vector, observables)
+                    noiseless.append({name: Uncertain(means[name], 0.0) for name in means})
+        elif not sampled:
+            for mark in reversed(marks):  # the last is the most entangled, so a refusal comes first
+                prepared = Preparation(states.circuit(steps, mark), encoded, estimator.progress)
+                values, method = estimator.noiseless(prepared)
+                noiseless, simulator = [values, *noiseless], simulator or method
         exact = trotter_error = None
         if states.exact_start is not None:
             rows, dt = [], states.time / steps
@@ -61,7 +75,8 @@ class QuenchMeasurement(Measurement):
             trotter_error=trotter_error,
             truncation_error=errors.get("plaquette") if encoded.hamiltonian.plaquette else None,
             truncation_errors=errors,
-            methods={"ansatz": states.ansatz, "circuit_check": check},
+            methods={"ansatz": states.ansatz, "circuit_check": check}
+            | ({"simulator": simulator} if simulator else {}),
             units=estimator.units(),
             noiseless=noiseless or None,
         )

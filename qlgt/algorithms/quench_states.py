@@ -20,9 +20,13 @@ from qlgt.exact.bare import BareState
 from qlgt.exact.evolution import evolved_states
 from qlgt.model.quench import Quench
 from qlgt.references.exact import ground_level, is_solvable
-from qlgt.runs.estimator import LARGEST_SIMULATED, Estimator, overlap
+from qlgt.runs.agreement import MOST_INFIDELITY
+from qlgt.runs.estimator import Estimator
+from qlgt.simulate.choice import overlap_of
 from qlgt.simulate.circuit_check import TOLERANCE, require_same, undone_within
 from qlgt.simulate.forecast.outcomes import METHOD
+from qlgt.simulate.state import Preparation
+from qlgt.simulate.vector import Vector, is_affordable, vector_seconds, weight_on
 from qlgt.support.errors import InputError, warn
 from qlgt.support.progress import Event
 from qlgt.support.seeds import derive_seed
@@ -78,16 +82,19 @@ class QuenchStates:
             raise InputError(
                 f"`start`: has ancillas; give it the {encoded.num_qubits} encoded qubits"
             )
-        if start.num_qubits > LARGEST_SIMULATED:
+        prepared = Preparation(start, encoded, self.progress)
+        if (physical := overlap_of(prepared, None, needed=False)) is None:
             warn("no exact curve: `start` is too wide to simulate, or to check for code words")
             return start
-        state = final_state(start)[encoded.code_words()]
-        if (leakage := 1 - np.vdot(state, state).real) > _MOST_LEAKAGE:
+        if (leakage := 1 - physical) > _MOST_LEAKAGE:
             raise InputError(
                 f"`start`: {leakage:.1%} of its state is on bit strings that are not physical, "
                 "where H is not defined; encoded.code_words() lists those that are"
             )
-        if is_solvable(encoded.hamiltonian, "exact curve"):
+        if not is_affordable(vector_seconds(start.num_qubits, len(start))):
+            warn("no exact curve: `start` is too wide for a state vector")
+        elif is_solvable(encoded.hamiltonian, "exact curve"):
+            state = prepared.state(Vector).amplitudes[encoded.code_words()]
             self.exact_start = state / np.linalg.norm(state)
         return start
 
@@ -103,16 +110,18 @@ class QuenchStates:
         ansatz = finer.get(for_matter or default_ansatz(before)) or resolve_ansatz(None, before)
         found = ansatz.train(Training(before, derive_seed(seed, 1), self.progress))
         start, self.ansatz = found.circuit.assign_parameters(found.parameters), ansatz.name
-        if before.num_qubits > LARGEST_SIMULATED:
-            warn("no exact curve: the first state, from the local ansatz, is too wide to check")
+        if not is_affordable(vector_seconds(start.num_qubits, len(start))):
+            warn(f"no exact curve: the {ansatz.name} ansatz's first state is too wide to check")
             return start
-        level, vector = ground_level(ham), final_state(start)
-        if (fidelity := overlap(before, level, vector)) < 0.99:
+        if not is_solvable(ham, "exact curve"):
+            return start
+        level, physical = ground_level(ham), final_state(start)[before.code_words()]
+        if (fidelity := weight_on(level, physical)) < 1 - MOST_INFIDELITY:
             warn(
                 f"the first circuit disagrees with the exact ground state: fidelity {fidelity:.4f}"
             )
         # The exact state of that level nearest to the circuit's, so that their phases agree.
-        nearest = level.T @ (level.conj() @ vector[before.code_words()])
+        nearest = level.T @ (level.conj() @ physical)
         self.exact_start = nearest / np.linalg.norm(nearest)
         return start
 
@@ -137,11 +146,18 @@ class QuenchStates:
         return evolution.compose(self.start, range(self.start.num_qubits), front=True)
 
     @cached_property
-    def _step_gates(self) -> int:
-        return len(self.compiler.circuit(self.time, 1, self.order))
+    def _step(self) -> QuantumCircuit:
+        """One step, for its size."""
+        return self.compiler.circuit(self.time, 1, self.order)
 
     def require_steps(self, steps: int, copies: float) -> None:
-        require_steps(steps, int(self._step_gates * steps * copies))
+        require_steps(steps, int(len(self._step) * steps * copies))
+
+    def vector_seconds(self, steps: int) -> float:
+        """The counted time of the `trotter_states` and their `check`."""
+        return vector_seconds(
+            self._step.num_qubits, 2 * (len(self.start) + steps * len(self._step))
+        )
 
     def trotter_states(self, steps: int, initial: Array) -> Iterator[Array]:
         step = self.compiler.circuit(self.time / steps, 1, self.order)
@@ -172,7 +188,7 @@ class QuenchStates:
 
     def steps_for(self, error: float) -> int:
         """About the fewest steps that keep the Trotter error below `error`, found by simulation."""
-        if self.exact_start is None or self.encoded.num_qubits > LARGEST_SIMULATED:
+        if self.exact_start is None or not is_affordable(self.vector_seconds(1)):
             raise InputError(
                 f"`error` {error:g}: this size can't be simulated to find the steps; give `steps`"
             )

@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from qiskit import QuantumCircuit
 
-from qlgt.algorithms.vqe_run import VQEMeasurement, require_runnable
+from qlgt.algorithms.vqe_run import VQEMeasurement
 from qlgt.ansatze.base import Ansatz, Trained, Training
-from qlgt.ansatze.choice import BUILT_IN, described, has_small_turns, resolve_ansatz
+from qlgt.ansatze.choice import BUILT_IN, described, resolve_ansatz
 from qlgt.devices.choice import Backend
 from qlgt.devices.identity import backend_identity
 from qlgt.devices.patch import coupler_errors
@@ -27,6 +27,7 @@ from qlgt.runs.shot_training import (
     with_own_parts,
     with_stored_choices,
 )
+from qlgt.simulate.choice import require_engine
 from qlgt.support import checks
 from qlgt.support.errors import InputError
 from qlgt.support.files import PathLike, check_new_job_file, naming_damage
@@ -188,18 +189,16 @@ def prepare_vqe(
         max_shots=max_shots,
         observe=observe,
         progress=progress,
-        small_turns=has_small_turns(chosen),
+        small_turns=chosen.whole_rotations,
     )
-    require_runnable(chosen, estimator)
-    task = _training_for(estimator, _warm_chain(warm_start, chosen), simulate)
+    require_engine(encoded, estimator.device, chosen.whole_rotations)
+    task = _training_for(estimator, _warm_circuit(warm_start, chosen), simulate)
     if training is None:
         trained, trainer = chosen.train(task), None
     else:
         trained, trainer = _from_shots(estimator, chosen, task, training)
     compare = method is not None or checks.squash(str(reference)) != "none"
-    return PreparedRun(
-        VQEMeasurement(estimator, trained, described(chosen), trainer, method, compare, chosen.name)
-    )
+    return PreparedRun(VQEMeasurement(estimator, chosen, trained, trainer, method, compare))
 
 
 def _training_for(estimator: Estimator, warm: dict[str, Any] | None, simulate: bool) -> Training:
@@ -234,18 +233,18 @@ def _from_shots(
     if saved := load_checkpoint(training):
         shape = saved.inputs.get("circuit")
         load_checkpoint(training, inputs | {"circuit": shape})
-        own = type(ansatz) in BUILT_IN.values()  # the errors of a user's are not the file's
-        with naming_damage(str(training.checkpoint)) if own else nullcontext():
+        # The errors of a user's ansatz are not the file's.
+        with nullcontext() if ansatz.from_user else naming_damage(str(training.checkpoint)):
             trained = ansatz.resume(
                 dataclasses.replace(task, simulate=False), np.array(saved.parameters), shape
             )
     else:
         trained = ansatz.train(task)
     inputs["circuit"] = trained.stored and trained.stored["pairs"]
-    return trained, Trainer(training, estimator, trained, inputs)
+    return trained, Trainer(training, estimator, trained, inputs, ansatz.from_user)
 
 
-def _warm_chain(
+def _warm_circuit(
     warm_start: VQEResult | dict[str, Any] | None, ansatz: Ansatz
 ) -> dict[str, Any] | None:
     if warm_start is None:

@@ -11,7 +11,7 @@ from qiskit import QuantumCircuit
 from qlgt.optimisers.adjoint import RotationCircuit, minimise_energy
 from qlgt.qubits.encoded import Encoded, Observable
 from qlgt.simulate.state import WholeRotations
-from qlgt.support.digest import digest
+from qlgt.support.digest import digest, is_own
 from qlgt.support.errors import InputError
 from qlgt.support.limits import require
 from qlgt.support.progress import Progress, silent
@@ -46,8 +46,9 @@ class Trained:
 
     `harmonics` bounds the energy's Fourier series in each parameter, if it has one. `history`
     pairs energies with a count of `history_unit`. `on_couplers` says that the circuit was built on
-    the training's `pairs`. `stored` is what another run can start from, as JSON. `classical`
-    gives the circuit's values at any size.
+    the training's `pairs`. `stored` is what another run can start from, as JSON. `rotations`
+    describes the same circuit to the engines that go beyond its gates. `method` says how the
+    circuit was found, if not by minimising its energy.
     """
 
     circuit: QuantumCircuit
@@ -59,6 +60,7 @@ class Trained:
     stored: dict[str, Any] | None = None
     classical: Any = None
     rotations: WholeRotations | None = None
+    method: str | None = None
 
 
 class Ansatz(ABC):
@@ -84,6 +86,11 @@ class Ansatz(ABC):
     name: ClassVar[str] = "custom"
     starts_warm: ClassVar[bool] = False  # whether it can begin at another run's circuit
     whole_rotations: ClassVar[bool] = False  # whether it gives `Trained.rotations`, all small
+
+    @property
+    def from_user(self) -> bool:
+        """Whether its circuit is the user's, and so may leave the physical states."""
+        return is_own(self)
 
     @abstractmethod
     def circuit(self, encoded: Encoded) -> QuantumCircuit:

@@ -73,11 +73,6 @@ def _fitted(encoded: Encoded, options: dict[str, Any]) -> Fitted | None:
     return ansatz
 
 
-def has_small_turns(ansatz: Ansatz) -> bool:
-    """Whether its circuits are sure to have twins, for renormalisation."""
-    return isinstance(ansatz, Local)
-
-
 def described(ansatz: Ansatz) -> dict[str, Any]:
     """Results have a key for every option, whichever ansatz they come from."""
     return dict.fromkeys(("ansatz", *OPTIONS)) | ansatz.describe()

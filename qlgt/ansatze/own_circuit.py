@@ -13,6 +13,7 @@ from qlgt.synthesis.user_circuits import circuit_fingerprint
 @dataclass(frozen=True)
 class OwnCircuit(Ansatz):
     given: QuantumCircuit
+    from_user = True
 
     def circuit(self, encoded: Encoded) -> QuantumCircuit:
         return self.given

@@ -32,11 +32,6 @@ def resolve_device(backend: Backend, noise_model: "NoiseModel | None" = None) ->
     return Aer(noise_model)
 
 
-def simulator_of(name: str) -> str:
-    """What draws the shots of the local device with this name, which is all that a result keeps."""
-    return Aer.name if name.startswith("fake_") else name
-
-
 def _from_name(backend: str) -> Device:
     name = checks.squash(str(backend))
     if name.startswith("fake"):

@@ -18,16 +18,12 @@ from qlgt.devices.choice import Device, resolve_device
 from qlgt.devices.errors import JobFailedError, ServiceError
 from qlgt.devices.remote import IBMDevice
 from qlgt.experiments.experiment import Experiment, Marginals, is_marginals, is_pair
-from qlgt.experiments.samplers import on_device, sample_locally, sample_task
+from qlgt.experiments.samplers import on_device, sample_task
 from qlgt.jobs.batches import Batch, split_into_batches
 from qlgt.mitigation import choice as mitigations
-from qlgt.simulate.sampling import (
-    Simulation,
-    check_simulation,
-    simulate_large,
-    stored_simulation,
-)
-from qlgt.support.errors import InputError, JobError
+from qlgt.simulate.choice import caveat_of, shots_of, stored_simulation
+from qlgt.simulate.state import Figures, Preparation
+from qlgt.support.errors import InputError, JobError, warn
 from qlgt.support.files import PathLike, naming_damage, read_document, write_document
 from qlgt.support.progress import Event, Notice, Progress, silent
 from qlgt.support.provenance import package_versions
@@ -54,9 +50,10 @@ class Job:
     max_shots: int | None = None
     found_by_name: bool = True
     versions: dict[str, str] = field(default_factory=package_versions)
-    simulation: Simulation | None = None
+    simulation: Figures | None = None
     marginals: dict[int, Marginals] = field(default_factory=dict)
     calibration_id: str | None = None
+    preparation: Preparation | None = None  # what the circuits prepare, if known; it isn't saved
 
     @classmethod
     def create(
@@ -142,8 +139,8 @@ class Job:
         problems = self._fetch_missing(wait, progress)
         if problems:
             raise problems[0][1]
-        if self.simulation:
-            check_simulation(self.simulation)
+        if self.simulation and (caveat := caveat_of(self.simulation)):
+            warn(caveat)
         return [self.marginals.get(task, dict(total)) for task, total in enumerate(self._totals())]
 
     def save(self) -> None:
@@ -207,13 +204,9 @@ class Job:
         return batch.job_id is not None
 
     def _simulate(self, batch: Batch, progress: Progress) -> None:
-        large = simulate_large(self._device, self.experiment, progress)
-        counts, self.simulation = large or ([], None)
-        for own in () if large else sample_locally(self._device, self.experiment):
-            counts.append(own)
-            progress(
-                Event(f"sampling on {self.backend}: circuit {len(counts)} of {len(batch.tasks)}")
-            )
+        counts, self.simulation = shots_of(
+            self.experiment, self._device, progress, self.preparation
+        )
         self.marginals = {task: own for task, own in enumerate(counts) if is_marginals(own)}
         batch.counts = _in_hex([{} if k in self.marginals else c for k, c in enumerate(counts)])
         self.save()

@@ -13,7 +13,7 @@ from qlgt.support.errors import warn
 
 _SIGMAS = 4
 _ENERGY_PER_QUBIT = 0.005  # of the gap; a product state is several times further off
-_LOWEST_FIDELITY = 0.99
+MOST_INFIDELITY = 0.01  # the weight on wrong states at which a circuit is still good
 _MEAN = 0.02  # of its size, in a mean over the lattice
 _MOST_NAMED = 3
 
@@ -22,7 +22,7 @@ def check_vqe(
     result: VQEResult, energy_scale: float, units: Mapping[str, float], degenerate: bool
 ) -> None:
     """Compare every value that the reference has too; of a `degenerate` level, only the energy."""
-    if result.fidelity is not None and result.fidelity < _LOWEST_FIDELITY:
+    if result.fidelity is not None and result.fidelity < 1 - MOST_INFIDELITY:
         warn(f"the circuit disagrees with the exact ground state: fidelity {result.fidelity:.4f}")
     if (truth := result.exact or result.reference) is None:
         return

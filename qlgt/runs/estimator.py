@@ -1,13 +1,15 @@
 """What is measured, where and how: the way from state circuits to an experiment."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
+from operator import methodcaller
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 from qiskit import QuantumCircuit
-from qiskit.quantum_info import SparsePauliOp, Statevector
+from qiskit.quantum_info import SparsePauliOp
 
 from qlgt.devices.choice import Backend, Device, resolve_device
 from qlgt.devices.patch import Patch, choose_patch
@@ -15,16 +17,21 @@ from qlgt.experiments.designer import ExperimentBuilder
 from qlgt.experiments.experiment import Experiment, mitigated_by_term
 from qlgt.experiments.samplers import checked_shot_limit
 from qlgt.hamiltonian.observables import group_names
+from qlgt.hamiltonian.terms import Operator
 from qlgt.mitigation.base import Mitigation
 from qlgt.mitigation.choice import Mitigations, resolve_mitigation
 from qlgt.qubits.encoded import Encoded, Observable, require_encoded
 from qlgt.references.exact import exact_values
-from qlgt.simulate.mps.sampling import is_ideal_aer
+from qlgt.simulate.choice import ask
+from qlgt.simulate.state import Preparation
+from qlgt.simulate.vector import vector_means
 from qlgt.support import checks
-from qlgt.support.errors import InputError
+from qlgt.support.errors import InputError, TooLargeError
+from qlgt.support.limits import Limits
 from qlgt.support.progress import Event, Progress, silent
 from qlgt.support.seeds import derive_seed, run_seed
 from qlgt.support.types import Array
+from qlgt.support.uncertain import ByQuantity
 from qlgt.synthesis.gates import two_qubit_gates
 from qlgt.synthesis.measurement.by_paulis import with_paulis
 from qlgt.synthesis.measurement.plan import measurable, measurement_plan, standard_observables
@@ -36,12 +43,8 @@ if TYPE_CHECKING:
 OwnObservables: TypeAlias = Mapping[str, SparsePauliOp]
 Observe: TypeAlias = str | OwnObservables | Iterable[str | OwnObservables]
 
-LARGEST_SIMULATED = 24  # qubits, for values that only go beside the result
 DEFAULT_SHOTS = 100_000
-_LARGEST_GUIDE = 16  # qubits, for spreading the shots by a simulated state
-_LONGEST_CHAIN = 16  # beyond this a circuit routes better on a two-dimensional region
 _MOST_SHOTS = 10**10
-_WIDEST_AT_FULL_SHOTS = 28  # qubits
 _FEWEST_DEFAULT_SHOTS = 2000
 # Shots × plaquettes for about 0.1% in 1 − ⟨□⟩. With two levels □ fluctuates much less.
 _TWO_LEVEL_SAMPLES, _SAMPLES = 400_000, 2_000_000
@@ -83,6 +86,7 @@ class Estimator:
     max_shots: int | None = None
     progress: Progress = silent
     penalty: bool = True  # whether the energy includes it
+    near_ground: bool = False  # whether the shots are spread as for an eigenstate
 
     @classmethod
     def checked(
@@ -100,7 +104,7 @@ class Estimator:
         default_shots: int = DEFAULT_SHOTS,
         small_turns: bool = False,
     ) -> "Estimator":
-        """`small_turns` says that the circuits' bonds turn by small angles, as twins need."""
+        """`small_turns` says that the circuits' angles are small, as renormalisation needs."""
         require_encoded(encoded)
         if shots is not None and checks.integer("shots", shots, 1) > _MOST_SHOTS:
             raise InputError(f"`shots` {shots}: give at most 1e10, or use `backend` statevector")
@@ -110,11 +114,9 @@ class Estimator:
         device = resolve_device(backend, noise_model)
         if not device.sampled and shots is not None:
             raise checks.no_effect("shots", shots, "on `backend` statevector")
-        twins = small_turns and _is_wide_lattice_of_qubits(encoded)
-        methods, limit = (
-            resolve_mitigation(mitigation, device, twins),
-            checked_shot_limit(max_shots, device),
-        )
+        renormalise = small_turns and _is_wide_lattice_of_qubits(encoded)
+        methods = resolve_mitigation(mitigation, device, renormalise)
+        limit = checked_shot_limit(max_shots, device)
         shots = int(shots or _shots_for_volume(default_shots, encoded, device))
         return cls(encoded, device, shots, seed, methods, groups, own, limit, progress)
 
@@ -125,9 +127,14 @@ class Estimator:
             found = measurable(self.encoded, found)
         return found | {"energy": Observable(found["energy"].terms, self.penalty)}
 
+    @property
+    def operators(self) -> dict[str, Operator]:
+        return {name: observable.terms for name, observable in self.observables.items()}
+
     @cached_property
     def plan(self) -> MeasurementPlan:
-        return with_paulis(measurement_plan(self.encoded, self.observables), self.own_observables)
+        plan = with_paulis(measurement_plan(self.encoded, self.observables), self.own_observables)
+        return NearGroundPlan(**vars(plan)) if self.near_ground else plan
 
     def inputs(self) -> dict[str, Any]:
         names = [method.name for method in self.mitigation]
@@ -143,7 +150,8 @@ class Estimator:
         return {name: energy for name in self.observables if name.endswith("energy")} | own
 
     def patch(self, width: int) -> Patch:
-        return choose_patch(self.device, width, path=width <= _LONGEST_CHAIN)
+        """A path, on which the searches build their circuits; beyond their reach, a region."""
+        return choose_patch(self.device, width, path=width <= Limits.max_train_qubits)
 
     def builder(self, patch: Patch) -> ExperimentBuilder:
         builder = ExperimentBuilder(self.device, patch, self.plan, self.mitigation)
@@ -156,12 +164,9 @@ class Estimator:
         guides: Sequence[Array | None],
         *,
         on_couplers: bool = False,
-        near_ground: bool = False,
     ) -> tuple[Experiment, int]:
         """The experiment for these states, and the last one's two-qubit gates once routed."""
         builder, states = self.builder(self.patch(max(c.num_qubits for c in circuits))), []
-        if near_ground:
-            builder.plan = NearGroundPlan(**vars(self.plan))
         for index, circuit in enumerate(circuits):
             if len(circuits) > 1:
                 self.progress(Event(f"routing circuit {index + 1}", index, len(circuits)))
@@ -170,30 +175,26 @@ class Estimator:
         experiment = builder.experiment(states, guides, self.shots, derive_seed(self.seed, 3))
         return experiment, two_qubit_gates(states[-1].circuit)
 
-    def guide(self, vector: Array | None) -> Array | None:
-        """The state, if it is small enough to spread the shots by."""
-        width = self.encoded.num_qubits
-        return (
-            vector if vector is not None and len(vector) == 2**width <= 2**_LARGEST_GUIDE else None
-        )
+    def is_guided(self, qubits: int) -> bool:
+        """Whether a circuit's state spreads the shots: it has fewer outcomes than those."""
+        return qubits == self.encoded.num_qubits and 2**qubits <= DEFAULT_SHOTS
 
-    def noiseless(self, vector: Array) -> dict[str, float]:
-        """The values in a state of the qubits, and of any ancillas."""
-        values = {name: self.encoded.expectation(o, vector) for name, o in self.observables.items()}
-        return values | self._own_values(vector)
+    def noiseless(self, prepared: Preparation) -> tuple[ByQuantity, str]:
+        """The values that can be had, and the engines that gave them, unless those were plain."""
+        found, methods, needed = ByQuantity(), {}, not self.device.sampled
+        # Fewer engines take the user's, and the rest then come free from the same state.
+        for group in filter(None, (self.own_observables, self.observables)):
+            with suppress(*[] if needed else [TooLargeError]):
+                values, state = ask(prepared, methodcaller("expect", group), needed=needed)
+                found, methods[state.method] = values | found, not state.plain
+        named = " and ".join(reversed(methods)) if any(methods.values()) else ""
+        return found if "energy" in found else {}, named
 
     def exact(self, state: Array) -> dict[str, float]:
         """The values in a physical state."""
-        operators = {name: observable.terms for name, observable in self.observables.items()}
-        own = self._own_values(self.encoded.embed(state)) if self.own_observables else {}
-        return exact_values(self.encoded.hamiltonian, operators, state) | own
-
-    def _own_values(self, vector: Array) -> dict[str, float]:
-        qubits = list(range(self.encoded.num_qubits))
-        return {
-            name: float(Statevector(vector).expectation_value(operator, qubits).real)
-            for name, operator in self.own_observables.items()
-        }
+        encoded, own = self.encoded, self.own_observables
+        values = exact_values(encoded.hamiltonian, self.operators, state)
+        return values | (vector_means(encoded, encoded.embed(state), own) if own else {})
 
 
 def _is_wide_lattice_of_qubits(encoded: Encoded) -> bool:
@@ -208,7 +209,8 @@ def _is_wide_lattice_of_qubits(encoded: Encoded) -> bool:
 
 def _shots_for_volume(shots: int, encoded: Encoded, device: Device) -> int:
     """A large lattice averages over itself: the error of ⟨□⟩ goes as 1/√(shots × plaquettes)."""
-    if encoded.num_qubits <= _WIDEST_AT_FULL_SHOTS or not is_ideal_aer(device):
+    # Shots are cheap as long as Aer can hold the state vector.
+    if 16 << encoded.num_qubits <= Limits.max_memory * 1e9 or not device.ideal_simulator:
         return shots
     ham = encoded.hamiltonian
     samples = _SAMPLES if any(r.levels > 2 for r in ham.registers) else _TWO_LEVEL_SAMPLES
@@ -232,10 +234,3 @@ def _checked_operator(
     if not abs(simple.coeffs.imag).max() <= 1e-9 * abs(simple.coeffs).max():
         raise InputError(f"`observe` {name}: is not Hermitian; give real coefficients")
     return simple
-
-
-def overlap(encoded: Encoded, states: Array | None, vector: Array) -> float:
-    """The weight of a qubit state on the span of physical `states`, given as rows; or on all."""
-    physical = vector.reshape(-1, 2**encoded.num_qubits)[:, encoded.code_words()]
-    amplitudes = physical if states is None else physical @ states.conj().T
-    return min(1.0, float(np.linalg.norm(amplitudes) ** 2))

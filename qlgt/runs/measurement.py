@@ -1,28 +1,28 @@
 """The measurement of one state, or of several: its experiment, its record and its job."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from qiskit import QuantumCircuit
-
-from qlgt.devices.choice import Device
 from qlgt.experiments.experiment import Experiment
 from qlgt.export.files import pack_circuits
 from qlgt.jobs.job import Job
 from qlgt.jobs.preview import Preview, preview_of
 from qlgt.routing.transpile import place
-from qlgt.runs.estimator import LARGEST_SIMULATED, Estimator
+from qlgt.runs.agreement import MOST_INFIDELITY
+from qlgt.runs.estimator import Estimator
 from qlgt.runs.records import EstimateRecord, Record
+from qlgt.simulate.choice import overlap_of
 from qlgt.simulate.circuit_check import check_routing
 from qlgt.simulate.forecast.bias import forecast_bias
+from qlgt.simulate.state import Preparation
+from qlgt.simulate.vector import Vector
+from qlgt.support.errors import warn
 from qlgt.support.progress import Event
 from qlgt.support.seeds import derive_seed
-from qlgt.support.types import Array
 from qlgt.synthesis.gates import two_qubit_gates
-from qlgt.synthesis.simulate import final_state
 
 
 class Measurement(ABC):
@@ -45,60 +45,71 @@ class Measurement(ABC):
 
     def job(self, path: Path | None) -> Job:
         record, estimator = self.record().to_json(), self.estimator
-        return Job.create(self.experiment(), record, self.sampler(), path, estimator.max_shots)
-
-    def sampler(self) -> Device:
-        """What draws the job's shots."""
-        return self.estimator.device
+        return Job.create(self.experiment(), record, estimator.device, path, estimator.max_shots)
 
     def kept_job(self) -> Job | None:
         """The job, if the measurement has a place of its own to keep it in."""
         return None
 
 
-@dataclass(eq=False)
 class StateMeasurement(Measurement):
     """`on_couplers` says that the circuit was built on the couplers of the estimator's patch.
 
-    `known` are the noiseless values to record when there is no state vector, and `needs_vector`
-    is false if they are much quicker to find than it is.
+    If the circuit is `from_user`, no shot is discarded that may belong to the state itself.
     """
 
-    estimator: Estimator
-    circuit: QuantumCircuit
-    on_couplers: bool = False
-    known: dict[str, float] | None = None
-    needs_vector: bool = True
-    near_ground: bool = False
+    def __init__(
+        self, estimator: Estimator, prepared: Preparation, from_user: bool, on_couplers: bool
+    ) -> None:
+        self.estimator, self.prepared, self.on_couplers = estimator, prepared, on_couplers
+        others = tuple(method for method in estimator.mitigation if not method.postselects)
+        if from_user and others != estimator.mitigation and self._leakage() > MOST_INFIDELITY:
+            warn(
+                f"{self._leakage():.1%} of the state is on bit strings that are not physical, so "
+                "no shot is discarded; the energy includes their penalty"
+            )
+            self.estimator = replace(estimator, mitigation=others)
 
-    @cached_property
-    def vector(self) -> Array | None:
-        known = self.circuit.num_qubits <= LARGEST_SIMULATED or not self.estimator.device.sampled
-        return final_state(self.circuit) if known and self.needs_vector else None
+    def _leakage(self) -> float:
+        physical = overlap_of(self.prepared, None, needed=False)
+        return 0.0 if physical is None else 1 - physical
 
     @cached_property
     def _experiment(self) -> Experiment:
-        guides = [self.estimator.guide(self.vector)]
-        return self.estimator.experiment(
-            [self.circuit], guides, on_couplers=self.on_couplers, near_ground=self.near_ground
-        )[0]
+        estimator, circuit = self.estimator, self.prepared.circuit
+        guided = estimator.is_guided(circuit.num_qubits)
+        guide = self.prepared.state(Vector).amplitudes if guided else None
+        return estimator.experiment([circuit], [guide], on_couplers=self.on_couplers)[0]
 
     def experiment(self) -> Experiment:
         return self._experiment
 
     def record(self) -> EstimateRecord:
-        estimator = self.estimator
-        qubits = estimator.patch(self.circuit.num_qubits).qubits if self.on_couplers else None
-        placed = place(self.circuit, estimator.device, derive_seed(estimator.seed, 2), qubits)
-        check = None
-        if placed is not self.circuit:
+        estimator, circuit = self.estimator, self.prepared.circuit
+        qubits = estimator.patch(circuit.num_qubits).qubits if self.on_couplers else None
+        placed = place(circuit, estimator.device, derive_seed(estimator.seed, 2), qubits)
+        values, method = estimator.noiseless(self.prepared)
+        checks = [f"the noiseless values are by {method}"] if method else []
+        if placed is not circuit:
             estimator.progress(Event("checking the routed circuit"))
-            check = check_routing(placed, self.circuit, LARGEST_SIMULATED)
+            checks.append(check_routing(placed, circuit))
+        simulator = {"simulator": method} if method and not estimator.device.sampled else {}
         return EstimateRecord(
             inputs=estimator.inputs(),
-            methods={"circuit_check": check},
+            methods={"circuit_check": "; ".join(checks) or None} | simulator,
             units=estimator.units(),
             two_qubit_gates=two_qubit_gates(placed),
             circuit=pack_circuits([placed]),
-            noiseless=self.known if self.vector is None else estimator.noiseless(self.vector),
+            noiseless={name: own.value for name, own in values.items()} or None,
+            noiseless_errors={name: own.doubt for name, own in values.items() if own.doubt},
         )
+
+    def job(self, path: Path | None) -> Job:
+        return self.informed(super().job(path))
+
+    def informed(self, job: Job) -> Job:
+        """Tell the job what its circuits prepare, which lets more engines draw its shots."""
+        if not any(method.needs_gates for method in self.estimator.mitigation):
+            self.prepared.settings[:] = [own.rotation for own in self.estimator.plan.settings]
+        job.preparation = self.prepared
+        return job

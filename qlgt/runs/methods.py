@@ -4,6 +4,7 @@ import html
 from collections.abc import Mapping
 from typing import Any
 
+from qlgt.devices.names import is_simulator, simulator_of
 from qlgt.support.display import Tabular
 
 Methods = dict[str, str | None]
@@ -11,7 +12,7 @@ Methods = dict[str, str | None]
 
 def methods_of(backend: str, remote: bool, known: Mapping[str, str | None]) -> Methods:
     """All the keys, with those that are not `known` as they are for any run on that backend."""
-    simulator = None if remote else "aer" if backend.startswith("fake_") else backend
+    simulator = None if remote else simulator_of(backend)
     return {
         "ansatz": None,
         "simulator": simulator,
@@ -21,19 +22,16 @@ def methods_of(backend: str, remote: bool, known: Mapping[str, str | None]) -> M
 
 
 def method_lines(methods: Mapping[str, str | None]) -> list[str]:
-    named = (f"{key}: {methods[key] or 'none'}" for key in ("ansatz", "simulator", "reference"))
+    keys = ("ansatz", "training", "simulator", "reference")
+    named = (f"{key}: {methods[key] or 'none'}" for key in keys if key in methods)
     check = methods.get("circuit_check")
     return ["; ".join(named), *[f"circuit check: {check}"] * bool(check)]
 
 
 def where(backend: str, methods: Mapping[str, str | None]) -> str:
     """A device has its own name however it is simulated. A simulator's name is used if it ran."""
-    ideal = backend in ("aer", "statevector")
-    return (
-        f"by {methods['simulator']}"
-        if ideal and methods["simulator"] != backend
-        else f"on {backend}"
-    )
+    replaced = is_simulator(backend) and methods["simulator"] != backend
+    return f"by {methods['simulator']}" if replaced else f"on {backend}"
 
 
 class WithMethods(Tabular):

@@ -10,8 +10,17 @@ from qlgt.experiments.analysis import Estimate, PointEstimates
 from qlgt.references.base import ReferenceResult
 from qlgt.runs.agreement import check_quench, check_vqe
 from qlgt.runs.methods import Methods, methods_of
-from qlgt.runs.results import Curve, EstimateResult, QuenchResult, Values, VQEResult, split
+from qlgt.runs.results import (
+    Curve,
+    EstimateResult,
+    QuenchResult,
+    Values,
+    VQEResult,
+    split,
+    with_errors,
+)
 from qlgt.support.errors import InputError
+from qlgt.support.uncertain import ByQuantity, Uncertain
 from qlgt.truncation.error_estimate import QUANTITIES
 
 ByName = dict[str, float]
@@ -39,24 +48,15 @@ class Record(ABC):
         """The run's result, given the estimates at each of its states."""
 
     @abstractmethod
-    def noiseless_points(self) -> list[ByName]:
+    def noiseless_points(self) -> list[ByQuantity]:
         """The values at each state, for a run without shots."""
 
     def without_shots(self) -> Any:
-        estimates = [
-            {
-                name: Estimate(value, self._noiseless_errors().get(name, 0.0))
-                for name, value in values.items()
-            }
-            for values in self.noiseless_points()
-        ]
-        return self.result([PointEstimates(own, own, 0, 0) for own in estimates], 0, ())
+        points = ({n: Estimate(*own[n]) for n in own} for own in self.noiseless_points())
+        return self.result([PointEstimates(own, own, 0, 0) for own in points], 0, ())
 
     def to_json(self) -> dict[str, Any]:
         return {"kind": self.kind} | vars(self)
-
-    def _noiseless_errors(self) -> ByName:
-        return {}
 
     def _implied_methods(self) -> Methods:
         """What the other fields tell of the ansatz and the reference."""
@@ -88,23 +88,15 @@ class EstimateRecord(Record):
     noiseless: ByName | None
     noiseless_errors: ByName = field(default_factory=dict)
 
-    def _noiseless_errors(self) -> ByName:
-        return self.noiseless_errors
-
-    def noiseless_points(self) -> list[ByName]:
-        return [self.noiseless or {}]
+    def noiseless_points(self) -> list[ByQuantity]:
+        values, errors = self.noiseless or {}, self.noiseless_errors
+        return [{name: Uncertain(values[name], errors.get(name, 0.0)) for name in values}]
 
     def result(
         self, points: Sequence[PointEstimates], shots: int, job_ids: Sequence[str]
     ) -> EstimateResult:
-        found = split(points[0].mitigated)
         return EstimateResult(
-            energy=found["energy"].value,
-            energy_error=found["energy"].error,
-            plaquette=found["plaquette"] and found["plaquette"].value,
-            plaquette_error=found["plaquette"] and found["plaquette"].error,
-            observables={name: value for name, (value, _) in found["observables"].items()},
-            observable_errors={name: error for name, (_, error) in found["observables"].items()},
+            **with_errors(points[0].mitigated),
             num_qubits=self.inputs["num_qubits"],
             noiseless=_values(self.noiseless, self.noiseless_errors),
             raw=points[0].raw,
@@ -163,13 +155,13 @@ class QuenchRecord(Record):
     times: list[float]
     exact: dict[str, list[float]] | None
     trotter_error: float | None
-    noiseless: list[ByName] | None = None
+    noiseless: list[ByQuantity] | None = None
 
     def _implied_methods(self) -> Methods:
         ansatz = "unknown" if self.inputs.get("start") == "ground" else None
         return {"ansatz": ansatz, "reference": "exact" if self.exact else None}
 
-    def noiseless_points(self) -> list[ByName]:
+    def noiseless_points(self) -> list[ByQuantity]:
         return self.noiseless or []
 
     def result(

@@ -111,13 +111,13 @@ class EstimateResult(WithMethods):
         plain = ("num_qubits", "two_qubit_gates", "shots", "discarded_shots", "job_ids")
         return (
             self.inputs
-            | _with_errors(self._estimates())
+            | with_errors(self._estimates())
             | {name: getattr(self, name) for name in plain}
             | {"discarded_weight": self.discarded_weight, "simulation": self.simulation}
             | {"methods": self.methods, "truncation_errors": self.truncation_errors}
             | {
                 "noiseless": self.noiseless and self.noiseless.to_dict(),
-                "raw": _with_errors(self.raw),
+                "raw": with_errors(self.raw),
             }
             | numbers_entry({name: own.value for name, own in self._further().items()})
         )
@@ -315,8 +315,8 @@ class QuenchResult(WithMethods):
         return (
             self.inputs
             | {name: value for name, value in vars(self).items() if name not in nested}
-            | _with_errors(self.curves)
-            | {"exact": self.exact and split(self.exact), "raw": _with_errors(self.raw)}
+            | with_errors(self.curves)
+            | {"exact": self.exact and split(self.exact), "raw": with_errors(self.raw)}
             | numbers_entry({name: curve.value[0] for name, curve in self.curves.items()})
         )
 
@@ -354,7 +354,7 @@ def split(values: dict[str, Any]) -> dict[str, Any]:
     return {name: values.get(name) for name in _MAIN} | {"observables": others}
 
 
-def _with_errors(estimates: dict[str, Estimate] | dict[str, Curve]) -> dict[str, Any]:
+def with_errors(estimates: dict[str, Estimate] | dict[str, Curve]) -> dict[str, Any]:
     errors = split({name: estimate.error for name, estimate in estimates.items()})
     return split({name: estimate.value for name, estimate in estimates.items()}) | {
         "energy_error": errors["energy"],

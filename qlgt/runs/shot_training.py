@@ -8,7 +8,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from qlgt.ansatze.base import Ansatz, Trained
-from qlgt.ansatze.local.fit import uses_moves
 from qlgt.bases.adapted import Adapted
 from qlgt.bases.electric import Electric
 from qlgt.bases.magnetic import Magnetic
@@ -17,9 +16,7 @@ from qlgt.experiments.analysis import analyse
 from qlgt.experiments.designer import ExperimentBuilder, RoutedState
 from qlgt.experiments.experiment import Experiment
 from qlgt.jobs.job import Job
-from qlgt.mitigation.renormalisation import Renormalisation
-from qlgt.optimisers.parabola import ParabolaStep
-from qlgt.optimisers.sinusoid import SinusoidStep
+from qlgt.optimisers.shot_steps import parabola_step, sinusoid_step
 from qlgt.qubits.encode import encode
 from qlgt.qubits.encoded import Encoded, Observable
 from qlgt.runs.estimator import Estimator, NearGroundPlan
@@ -35,8 +32,7 @@ from qlgt.synthesis.measurement.plan import measurement_plan
 from qlgt.truncation.truncate import truncate
 
 FORMAT, FORMAT_VERSION = "qlgt-checkpoint", 1
-_RULES = 3  # the version of what a basis's options stand for; the releases wrote none
-_MOST_HARMONICS = 4
+_MOST_HARMONICS = 4  # each takes two more energies, where a parabola takes three in all
 
 
 class Checkpoint(NamedTuple):
@@ -174,23 +170,28 @@ class Trainer:
     """
 
     def __init__(
-        self, training: ShotTraining, estimator: Estimator, trained: Trained, inputs: dict[str, Any]
+        self,
+        training: ShotTraining,
+        estimator: Estimator,
+        trained: Trained,
+        inputs: dict[str, Any],
+        from_user: bool,
     ) -> None:
-        self.training, self.inputs = training, inputs
+        self.training, self.trained, self.inputs = training, trained, inputs
         periodic = trained.harmonics is not None and trained.harmonics <= _MOST_HARMONICS
-        self.step = SinusoidStep(trained.harmonics or 1) if periodic else ParabolaStep()
+        self.step = sinusoid_step(trained.harmonics or 1) if periodic else parabola_step()
         self.progress, self.max_shots = estimator.progress, estimator.max_shots
         encoded, patch = estimator.encoded, estimator.patch(trained.circuit.num_qubits)
         plan = measurement_plan(encoded, {"energy": Observable(encoded.hamiltonian.terms, True)})
-        if uses_moves(encoded.hamiltonian.model) and trained.classical is not None:
+        if trained.rotations is not None and trained.rotations.keeps_charges:
             plan = NearGroundPlan(**vars(plan))
         free = tuple(
             method
             for method in estimator.mitigation
-            if not method.calibration_share and len(method.noise_scales(0.0)) == 1
-            if not isinstance(method, Renormalisation)
+            if not (method.calibration_share or method.renormalises)
+            if len(method.noise_scales(0.0)) == 1
             # The user's circuit may leave the code space, and only the penalty holds it back.
-            if not (method.postselects and "custom_ansatz" in inputs)
+            if not (method.postselects and from_user)
         )
         self.builder = ExperimentBuilder(estimator.device, patch, plan, free)
         self.builder.check_shots(training.shots, "ShotTraining.shots")
@@ -199,7 +200,7 @@ class Trainer:
         saved = load_checkpoint(training, inputs) or Checkpoint(
             inputs, [*trained.parameters], [], 0
         )
-        if "custom_ansatz" in inputs and len(saved.parameters) != len(trained.parameters):
+        if from_user and len(saved.parameters) != len(trained.parameters):
             raise InputError(
                 f"`checkpoint` {training.checkpoint}: has {len(saved.parameters)} parameters, and "
                 f"`ansatz` has {len(trained.parameters)}; repeat its ansatz, or name a new file"
@@ -221,7 +222,8 @@ class Trainer:
         seed = derive_seed(self.inputs["seed"], 4, iteration)
         return self.builder.experiment(states, [None] * len(states), self.training.shots, seed)
 
-    def train(self) -> None:
+    def train(self) -> Trained:
+        """Do the iterations that are left."""
         self._save()
         while self.iterations_left:
             job = self._job()
@@ -239,6 +241,17 @@ class Trainer:
             self.progress(
                 Event(f"training: energy {energy:.4f}, {self.iterations_left} iterations left")
             )
+        if (stored := self.trained.stored) is not None:
+            stored = stored | {
+                "angles": self.parameters.reshape(np.shape(stored["angles"])).tolist()
+            }
+        return dataclasses.replace(
+            self.trained,
+            parameters=self.parameters,
+            history=list(enumerate(self.energies, 1)),
+            history_unit="iterations",
+            stored=stored,
+        )
 
     @property
     def keeps_jobs(self) -> bool:
@@ -280,5 +293,7 @@ class Trainer:
     def _save(self) -> None:
         if self.training.checkpoint is not None:
             state = Checkpoint(self.inputs, self.parameters.tolist(), self.energies, self.shots)
-            content = state._asdict() | {"rules": _RULES}
+            content = state._asdict() | {
+                "rules": True
+            }  # the releases, with other registers, had none
             write_document(Path(self.training.checkpoint), FORMAT, FORMAT_VERSION, content)

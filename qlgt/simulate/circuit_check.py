@@ -7,13 +7,14 @@ from qlgt.simulate.forecast.channels import as_channels
 from qlgt.simulate.forecast.noise import DeviceNoise
 from qlgt.simulate.forecast.outcomes import METHOD
 from qlgt.simulate.forecast.parities import DOUBTFUL, parities
+from qlgt.simulate.vector import QUICK, is_affordable, vector_seconds
 from qlgt.support.errors import ConvergenceError, TooLargeError
-from qlgt.support.limits import fits_in_memory
+from qlgt.support.tolerances import ROUNDING
 from qlgt.support.work import Budget
 from qlgt.synthesis.layouts import off_device
 from qlgt.synthesis.simulate import final_state
 
-TOLERANCE = 1e-6  # of an exact check; far above the rounding in a long circuit
+TOLERANCE = ROUNDING**0.5  # of an exact check: an amplitude whose weight is only rounding
 
 
 def require_same(same: bool, circuit: str, origin: str) -> None:
@@ -24,19 +25,17 @@ def require_same(same: bool, circuit: str, origin: str) -> None:
         )
 
 
-def check_routing(routed: QuantumCircuit, logical: QuantumCircuit, widest_vector: int) -> str:
+def check_routing(routed: QuantumCircuit, logical: QuantumCircuit) -> str:
     """Refuse a routed circuit that the logical one doesn't take back to |0…0⟩; say how it is known.
 
     A state vector tells where that is quick, and otherwise each qubit's ⟨Z⟩ by Pauli propagation.
     """
     narrow, ends = off_device(routed)
     mirror = narrow.compose(logical.inverse(), ends)
-    width = mirror.num_qubits
-    vector_fits = width <= widest_vector and fits_in_memory(64 << width)
-    quick = vector_fits and len(mirror) << width <= 8e8  # about a second
-    if not quick and (within := undone_within(mirror, "routed", "the logical one")) < np.inf:
+    seconds = vector_seconds(mirror.num_qubits, len(mirror))
+    if seconds > QUICK and (within := undone_within(mirror, "routed", "the logical one")) < np.inf:
         return f"the routed circuit makes the logical one's state, to {within:.0e} by {METHOD}"
-    if not vector_fits:
+    if not is_affordable(seconds):
         return "the routed circuit is too large to check against the logical one"
     require_same(abs(final_state(mirror)[0]) > 1 - TOLERANCE, "routed", "the logical one")
     return "the routed circuit makes the logical one's state vector"
@@ -48,7 +47,10 @@ def undone_within(mirror: QuantumCircuit, circuit: str, origin: str) -> float:
     A clear miss is refused. It takes a small share of a forecast's work, and is infinite if the
     circuit is too deep for that.
     """
-    channels, allowance = as_channels(mirror, DeviceNoise(None), twirled=False), Budget().seconds / 50
+    channels, allowance = (
+        as_channels(mirror, DeviceNoise(None), twirled=False),
+        Budget().seconds / 50,
+    )
     qubits = [(qubit,) for qubit in channels.position]
     try:
         values = parities(channels, qubits, allowance).values

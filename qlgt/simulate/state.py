@@ -3,7 +3,8 @@
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any, ClassVar, TypeAlias
+from functools import cached_property
+from typing import Any, ClassVar, TypeAlias, TypeVar, cast
 
 from qiskit import QuantumCircuit
 from qiskit.quantum_info import SparsePauliOp
@@ -21,6 +22,7 @@ from qlgt.support.work import Budget
 
 Observables: TypeAlias = Mapping[str, Observable | SparsePauliOp]
 Figures: TypeAlias = dict[str, Any]  # numbers and flags that say how good a simulation was
+Engine = TypeVar("Engine", bound="State")
 
 
 class WholeRotations(ABC):
@@ -46,8 +48,7 @@ class Preparation:
     """The state `circuit`|0…0⟩, which is also that of any `rotations` at their `parameters`.
 
     A job that is run from its file has no `problem`. `settings` are the rotations before the
-    measurements, if an experiment's circuits all come down to this state and one of them. `states`
-    keeps each engine's work from one question to the next.
+    measurements, if an experiment's circuits all come down to this state and one of them.
     """
 
     circuit: QuantumCircuit
@@ -56,7 +57,11 @@ class Preparation:
     rotations: WholeRotations | None = None
     parameters: Any = None
     settings: list[QuantumCircuit] = field(default_factory=list)
-    states: dict[type["State"], "State"] = field(default_factory=dict, init=False, repr=False)
+    _states: dict[type["State"], "State"] = field(default_factory=dict, init=False, repr=False)
+
+    def state(self, engine: type[Engine]) -> Engine:
+        """The same object each time, so that an engine's work lasts from question to question."""
+        return cast(Engine, self._states.setdefault(engine, engine(self)))
 
     @property
     def encoded(self) -> Encoded:
@@ -80,23 +85,28 @@ class State(ABC):
     Attributes:
         method: What results and job files call the engine.
         exact: Whether it approximates nothing.
-        budget: What an approximation may spend on getting better.
+        plain: Whether it is just what the backend's name says, so that results don't name it.
         converged: Cleared by an answer that an exact engine should replace, if one fits.
         figures: How good its shots were, as JSON values, for results and job files.
     """
 
     method: ClassVar[str]
     exact: ClassVar[bool] = False
+    plain: ClassVar[bool] = False
 
     def __init__(self, preparation: Preparation) -> None:
-        self.preparation, self.budget = preparation, Budget()
-        self.converged = True
+        self.preparation, self.converged = preparation, True
         self.figures: Figures = {}
+
+    @cached_property
+    def budget(self) -> Budget:
+        """What an approximation may spend on getting better."""
+        return Budget()
 
     @classmethod
     def stands_for(cls, device: Device) -> bool:
         """Whether its shots are those that this device would give."""
-        return device.simulated and device.ideal
+        return device.ideal_simulator
 
     @classmethod
     def misfit(cls, encoded: Encoded, shots: bool, rotations: bool) -> str | None:
@@ -134,7 +144,7 @@ class State(ABC):
             else:
                 circuit = experiment.circuits[index].remove_final_measurements(inplace=False)
                 state = type(self)(replace(prepared, circuit=circuit, rotations=None))
-                state.budget, setting = self.budget, circuit.copy_empty_like()
+                setting = circuit.copy_empty_like()
             seed = derive_seed(experiment.seed, index, 0)
             outcomes.append(state.sample(setting, task.qubits, task.shots, seed))
             self.note(**state.figures)

@@ -6,24 +6,28 @@ from qiskit.circuit import Gate
 from qiskit.quantum_info import Statevector
 
 from qlgt.support.limits import require_memory
+from qlgt.support.tolerances import ROUNDING
 from qlgt.support.types import Array
 from qlgt.synthesis.gates import gate_matrix
 from qlgt.synthesis.unrolling import unrolled
 
-_AER_FROM = 1 << 22  # amplitudes times gates
-_SPARSE_FROM, _SPARSE_SHARE = 18, 64  # qubits, and amplitudes for each that is not zero
-_ROUNDING = 1e-14
+_AER_FROM = 1 << 22  # amplitudes times gates, which take as long as it does to start Aer
+_SPARSE_SHARE = 64  # amplitudes that Aer updates in the time of one in the sparse kernel
+
+
+def require_vector(qubits: int) -> None:
+    require_memory(64 << qubits, f"a state vector on {qubits} qubits")
 
 
 def final_state(circuit: QuantumCircuit, initial: Array | None = None) -> Array:
     """The state after the circuit, with its global phase. Qubits beyond `initial` start in |0⟩."""
     circuit, size = unrolled(circuit), 2**circuit.num_qubits
-    require_memory(64 * size, f"a state vector on {circuit.num_qubits} qubits")
+    require_vector(circuit.num_qubits)
     state = np.zeros(size, complex)
     state[: 1 if initial is None else len(initial)] = 1 if initial is None else initial
     if size * len(circuit) < _AER_FROM:
         return np.asarray(Statevector(state).evolve(circuit).data)
-    if initial is None and circuit.num_qubits >= _SPARSE_FROM and (few := sparse_state(circuit)):
+    if initial is None and (few := sparse_state(circuit)):
         state[0] = 0
         state[few[0]] = few[1]
         return state
@@ -58,6 +62,6 @@ def sparse_state(circuit: QuantumCircuit) -> tuple[Array, Array] | None:
         rest, groups = np.unique(rest, return_inverse=True)
         table = np.zeros((len(matrix), len(rest)), complex)
         table[own, groups] = amplitudes
-        kept = abs(table := matrix @ table) > _ROUNDING
+        kept = abs(table := matrix @ table) > ROUNDING
         words, amplitudes = np.bitwise_or.outer(patterns, rest)[kept], table[kept]
     return words, amplitudes

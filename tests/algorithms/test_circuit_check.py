@@ -175,10 +175,10 @@ def test_a_wrong_routing_is_found_beyond_the_state_vector():
     routed = transpile(
         logical, basis_gates=gates, coupling_map=grid, optimization_level=1, seed_transpiler=1
     )
-    assert "Pauli propagation" in check_routing(routed, logical, 24)
+    assert "Pauli propagation" in check_routing(routed, logical)
     for spoil in (without_pairs, without_one_gate, with_a_wrong_angle):
         with pytest.raises(qlgt.ConvergenceError, match="fails its check"):
-            check_routing(spoil(routed), logical, 24)
+            check_routing(spoil(routed), logical)
 
 
 def quench(backend, **options):

@@ -16,7 +16,7 @@ from qlgt.ansatze.local.ansatz import Local, trained_state
 from qlgt.ansatze.local.bonds import best_product_values
 from qlgt.hamiltonian.observables import observables
 from qlgt.model.windows import windows
-from qlgt.optimisers.parabola import ParabolaStep
+from qlgt.optimisers.shot_steps import parabola_step
 from qlgt.qubits.encoded import Observable
 from qlgt.support.progress import silent
 from qlgt.synthesis.gates import two_qubit_depth, two_qubit_gates
@@ -169,7 +169,7 @@ def test_refining_from_shots():
 
 
 def test_a_parabola_finds_the_minimum_and_ignores_noise():
-    step = ParabolaStep()
+    step = parabola_step()
     values = (step.probes(np.zeros(1), 0)[:, 0] - 0.6) ** 2
     assert step.move(values, np.zeros(3)) == pytest.approx((0.6, 0), abs=1e-9)
     assert step.move(np.array([0, 0.01, -0.02]), np.full(3, 0.1))[0] == 0

@@ -14,7 +14,7 @@ from qiskit_aer import AerSimulator
 from qiskit_aer.noise import NoiseModel, depolarizing_error
 
 import qlgt
-from qlgt.optimisers.sinusoid import SinusoidStep
+from qlgt.optimisers.shot_steps import sinusoid_step
 
 SMALL = (
     "vqe --lattice 3x2 --boundary open --ansatz layered --train backend --train-shots 500 "
@@ -23,7 +23,7 @@ SMALL = (
 
 
 def test_a_fit_finds_the_minimum_and_ignores_noise():
-    step = SinusoidStep(2)
+    step = sinusoid_step(2)
 
     def energy(angle):
         return 1 - np.cos(angle - 0.4) + 0.7 * np.sin(2 * angle)

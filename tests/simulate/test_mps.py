@@ -7,9 +7,11 @@ from qiskit.circuit.random import random_circuit
 from qiskit.quantum_info import SparsePauliOp, Statevector
 
 import qlgt
-from qlgt.simulate.mps import convergence, sampling
-from qlgt.simulate.mps.chain import as_chain, sites_of
+from qlgt.simulate import vector
+from qlgt.simulate.mps import convergence
+from qlgt.simulate.mps.blocks import as_blocks, sites_of
 from qlgt.support.progress import silent
+from qlgt.support.work import Budget
 from qlgt.synthesis.measurement.readout import Readout
 
 ANGLE = 0.06
@@ -30,43 +32,43 @@ def bond_rotations(nx, ny, angle=ANGLE):
     return circuit, np.cos(2 * angle) ** np.bincount(np.ravel(bonds))
 
 
-def dense(chain, state):
+def dense(blocks, state):
     vector = np.ones(1)
-    for site, tensor in zip(chain.order, state.tensors, strict=True):
-        rotation = chain.rotations.get(site, np.eye(tensor.shape[1]))
+    for site, tensor in zip(blocks.order, state.tensors, strict=True):
+        rotation = blocks.rotations.get(site, np.eye(tensor.shape[1]))
         vector = np.tensordot(vector, rotation @ tensor, 1)
-    qubits = [qubit for site in chain.order for qubit in reversed(chain.sites[site])]
+    qubits = [qubit for site in blocks.order for qubit in reversed(blocks.sites[site])]
     return vector.reshape([2] * len(qubits)).transpose(np.argsort(qubits)[::-1]).ravel()
 
 
 @pytest.mark.parametrize("registers", [[], [(0, 1), (5, 2), (3, 4, 7)]])
 def test_any_circuit_gives_its_state_vector(registers):
     circuit = random_circuit(8, 8, max_operands=3, seed=3)
-    chain = as_chain(circuit, sites_of(registers, 8))
-    state = convergence.converged_state(chain, silent)
-    assert abs(np.vdot(dense(chain, state), Statevector(circuit).data)) == pytest.approx(1)
+    blocks = as_blocks(circuit, sites_of(registers, 8))
+    state = convergence.converged_state(blocks, Budget(), silent)
+    assert abs(np.vdot(dense(blocks, state), Statevector(circuit).data)) == pytest.approx(1)
 
 
 def test_the_discarded_weight_is_the_infidelity():
     circuit, _ = bond_rotations(4, 4, 0.1)
-    chain = as_chain(circuit, sites_of([], 16))
+    blocks = as_blocks(circuit, sites_of([], 16))
     with qlgt.limits(max_bond_dimension=4):
-        state = convergence.converged_state(chain, silent)
-    infidelity = 1 - abs(np.vdot(dense(chain, state), Statevector(circuit).data)) ** 2
+        state = convergence.converged_state(blocks, Budget(), silent)
+    infidelity = 1 - abs(np.vdot(dense(blocks, state), Statevector(circuit).data)) ** 2
     assert infidelity > 1e-3
     assert state.discarded.sum() == pytest.approx(infidelity, rel=0.2)
 
 
 def test_a_strip_is_cut_across_its_short_side():
     circuit, _ = bond_rotations(12, 3, 0.5)
-    state = convergence.converged_state(as_chain(circuit, sites_of([], 36)), silent)
+    state = convergence.converged_state(as_blocks(circuit, sites_of([], 36)), Budget(), silent)
     assert state.bond_dimension <= 16
     assert state.discarded.sum() < 1e-9
 
 
 @pytest.mark.parametrize(("ny", "encoding"), [(3, "gray"), (2, "one-hot")])
 def test_a_quench_agrees_with_the_state_vector(monkeypatch, ny, encoding):
-    monkeypatch.setattr(sampling, "FEWEST_QUBITS", 1)
+    monkeypatch.setattr(vector, "_GATE_SECONDS", 1e-3)
     encoded = qlgt.encode(
         qlgt.truncate(qlgt.QED(qlgt.Lattice(3, ny, "open")), qlgt.Electric(1)), encoding
     )
@@ -105,8 +107,8 @@ def test_a_loss_that_matters_is_warned_of_again_by_collect(tmp_path):
 
 
 @pytest.mark.slow
-def test_a_circuit_that_is_too_entangled_is_refused(monkeypatch):
-    monkeypatch.setattr(convergence, "_MOST_WORK", 1e9)
+@qlgt.limits(max_work=0.5)
+def test_a_circuit_that_is_too_entangled_is_refused():
     encoded, circuit = plaquettes(7, 7), bond_rotations(7, 7, 0.7)[0]
     with pytest.raises(qlgt.TooLargeError, match="too entangled"):
         qlgt.estimate(encoded, circuit, shots=200)
@@ -115,7 +117,7 @@ def test_a_circuit_that_is_too_entangled_is_refused(monkeypatch):
 
 
 def test_a_state_vector_that_fits_is_preferred_to_a_loss(monkeypatch):
-    monkeypatch.setattr(sampling, "FEWEST_QUBITS", 1)
+    monkeypatch.setattr(vector, "_GATE_SECONDS", 1e-3)
     with qlgt.limits(max_bond_dimension=2):
         for angle in (ANGLE, 0.7):
             circuit = bond_rotations(3, 3, angle)[0]

@@ -9,12 +9,16 @@ from qiskit import QuantumCircuit
 from qiskit.circuit import Parameter
 
 from qlgt.ansatze.base import Ansatz, Trained, Training
+from qlgt.ansatze.local.bond_check import makes_bonds
 from qlgt.ansatze.local.bonds import BondState, trained_bonds
 from qlgt.ansatze.local.circuit import move_circuit
 from qlgt.ansatze.local.fit import require_local, uses_moves
+from qlgt.ansatze.local.move_check import makes_moves
 from qlgt.ansatze.local.state import RADIANS, MoveState, trained_moves
 from qlgt.hamiltonian.hamiltonian import Hamiltonian
 from qlgt.qubits.encoded import Encoded
+from qlgt.simulate.circuit_check import require_same
+from qlgt.simulate.state import WholeRotations
 from qlgt.support import checks
 from qlgt.support.progress import Event, Progress, silent
 from qlgt.support.types import Array
@@ -37,6 +41,7 @@ class Local(Ansatz):
     """
 
     name: ClassVar[str] = "local"
+    whole_rotations: ClassVar[bool] = True
 
     layers: int = 1
 
@@ -71,13 +76,39 @@ class Local(Ansatz):
         return _trained(training, *min(found, key=lambda own: distance(own[0])))
 
 
+class _Rotations(WholeRotations):
+    def __init__(self, state: BondState | MoveState) -> None:
+        self.state, self.keeps_charges = state, isinstance(state, MoveState)
+
+    def product_values(self, operators: Any) -> dict[str, float]:
+        return self.state.product_values(operators)
+
+    def check(self, encoded: Any, circuit: QuantumCircuit, parameters: Array) -> str:
+        if isinstance(state := self.state, MoveState):
+            piece, same = "move", makes_moves(circuit, encoded, state.plan)
+        elif max(map(len, encoded.qubits)) > 5:
+            return "the circuit's registers are too wide to check it bond by bond"
+        else:
+            bound = circuit.assign_parameters(parameters)
+            piece, same = "bond", makes_bonds(bound, encoded, state, parameters)
+        require_same(same, "compiled", f"the local ansatz's {piece}s")
+        return f"the circuit makes the ansatz's state, {piece} by {piece}"
+
+
 def _trained(training: Training, state: BondState | MoveState, energies: list[float]) -> Trained:
     if isinstance(state, BondState):
         circuit = _bond_circuit(training.encoded, state, training.progress)
     else:
         angles = [RADIANS * Parameter(f"t{k:05d}") for k in range(len(state.angles))]
         circuit = move_circuit(training.encoded, state.plan, angles, training.progress)
-    trained = Trained(circuit, state.angles, None, list(enumerate(energies)), classical=state)
+    trained = Trained(
+        circuit,
+        state.angles,
+        None,
+        list(enumerate(energies)),
+        classical=state,
+        rotations=_Rotations(state),
+    )
     if training.simulate:
         return trained
     return dataclasses.replace(trained, parameters=0 * trained.parameters, history=[])

@@ -10,7 +10,7 @@ from scipy.linalg import expm
 from qlgt.ansatze.local.bonds import BondState
 from qlgt.qubits.by_register import ByRegister
 from qlgt.simulate.circuit_check import TOLERANCE
-from qlgt.simulate.mps.chain import small_gates
+from qlgt.simulate.mps.blocks import small_gates
 from qlgt.support.types import Array
 
 Operation = tuple[Array, Sequence[int]]  # a matrix and its axes, the least significant first

@@ -9,8 +9,8 @@ from qlgt.devices.patch import coupler_errors
 from qlgt.experiments.analysis import analyse
 from qlgt.experiments.experiment import Experiment, mitigated_by_term
 from qlgt.simulate.forecast.noise import DeviceNoise
-from qlgt.simulate.forecast.outcomes import check_forecast, forecast, without_shot_noise
-from qlgt.support.errors import InputError
+from qlgt.simulate.forecast.outcomes import forecast, forecast_caveat, without_shot_noise
+from qlgt.support.errors import InputError, warn
 from qlgt.support.progress import Progress
 from qlgt.support.work import Budget
 
@@ -31,7 +31,8 @@ def forecast_bias(experiment: Experiment, device: Device, progress: Progress) ->
     ideal = forecast(plain, DeviceNoise(None), seconds / 2, progress, errors=False)
     noiseless = analyse(plain, without_shot_noise(plain.tasks, ideal.chances))
     simulation = max(noisy.simulation, ideal.simulation, key=lambda own: own["term_error"])
-    check_forecast(simulation)
+    if caveat := forecast_caveat(simulation):
+        warn(caveat)
     return {
         "simulation": noisy.simulation | simulation,
         "points": [

@@ -12,7 +12,7 @@ from qlgt.simulate.forecast.channels import Channels, as_channels
 from qlgt.simulate.forecast.covariance import drawn_together, near_pairs
 from qlgt.simulate.forecast.noise import DeviceNoise
 from qlgt.simulate.forecast.parities import DOUBTFUL, Parities, parities
-from qlgt.support.errors import TooLargeError, warn
+from qlgt.support.errors import TooLargeError
 from qlgt.support.progress import Event, Progress, silent
 from qlgt.support.seeds import derive_seed
 from qlgt.support.types import Array
@@ -121,13 +121,15 @@ def _joint(
     return joint
 
 
-def check_forecast(simulation: dict[str, Any]) -> None:
+def forecast_caveat(simulation: dict[str, Any]) -> str | None:
+    """The warning for a forecast that dropped enough to show."""
     if (error := simulation["term_error"]) > DOUBTFUL:
-        warn(
+        return (
             f"Pauli propagation dropped strings below {simulation['threshold']:.0e}, which moves "
             f"a term by about {error:.0e}; the error bars leave that out. Use a shorter circuit, "
             f"or {MORE_WORK}"
         )
+    return None
 
 
 def with_shot_noise(experiment: Experiment, chances: Sequence[Marginals]) -> list[Any]:

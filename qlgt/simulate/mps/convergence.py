@@ -1,103 +1,100 @@
-"""Raising the bond dimension until what is discarded doesn't matter, within time and memory.
+"""Raising the bond dimension until what is discarded doesn't matter, within work and memory.
 
 A local value is biased by about the weight discarded at the bonds near it, whatever the volume. So
 the worst bond decides, and not the total.
 """
 
-from collections.abc import Sequence
-from typing import Any
+import copy
 
-from qlgt.simulate.mps.chain import Chain
-from qlgt.simulate.mps.state import MatrixProductState, step_work
-from qlgt.support.errors import TooLargeError, warn
+from qlgt.simulate.mps.blocks import Blocks
+from qlgt.simulate.mps.state import SMALL_BOND, MatrixProductState, step_seconds
+from qlgt.simulate.state import Figures
+from qlgt.support.errors import TooLargeError
 from qlgt.support.limits import fits_in_memory, guiding_limit, require_memory
 from qlgt.support.progress import Event, Progress
+from qlgt.support.work import MORE_WORK, Budget
 
-NEGLIGIBLE, _DOUBTFUL, _USELESS = 5e-5, 2e-4, 0.03  # weights discarded at one bond
-_FIRST_BOND = 16
-_LEAST_GROWTH = 1.4
-_MOST_WORK = 1.5e11  # multiplications per try; a count and not a clock, so that seeded runs repeat
-_CALL_WORK = 5e5  # what the calls for one bond cost, however small its matrices
+# Weights discarded at one bond: the aim, where a bias begins to show, and where nothing is left.
+NEGLIGIBLE, _DOUBTFUL, _USELESS = 5e-5, 2e-4, 0.03
 
 
-def converged_state(chain: Chain, progress: Progress) -> MatrixProductState:
-    """The state before the chain's last rotations. A limit set by the user lifts that on time."""
-    limit = guiding_limit("max_bond_dimension")
-    bond = min(_FIRST_BOND, limit or _FIRST_BOND)
-    work = f"`backend` aer: simulating {sum(map(len, chain.sites))} qubits"
-    require_memory(_memory(chain, bond), work)
-    if limit is None and _greatest_work(chain, bond) > 2 * _MOST_WORK:
-        raise TooLargeError(
-            f"{work} as a matrix product state would take too long for this circuit; use a "
-            "shorter one, a smaller `lattice` or a real device, or set `max_bond_dimension` to try"
-        )
+def converged_state(blocks: Blocks, total: Budget, progress: Progress) -> MatrixProductState:
+    """The state before the last rotations. Each may take as long as `total`, which adds them up.
+
+    Up to a `max_bond_dimension` that the user set, it goes on at least until it is of some use.
+    """
+    limit, budget = guiding_limit("max_bond_dimension"), copy.copy(total)
+    bond, budget.spent = min(SMALL_BOND, limit or SMALL_BOND), 0.0
+    work = f"a matrix product state of {sum(map(len, blocks.sites))} qubits"
+    remedy = "use a shorter circuit, a smaller `lattice` or a real device"
+    require_memory(_memory(blocks, bond), work)
+    if limit is None:
+        budget.require(most_seconds(blocks, bond), f"this circuit is too long: {work}", remedy)
     while True:
-        state, share = _attempt(chain, bond, progress)
-        worst = state.discarded.max()
-        if worst <= NEGLIGIBLE:
+        state, share = at_bond_dimension(blocks, bond, progress, _USELESS)
+        budget.spend(state.seconds)
+        total.spend(state.seconds)
+        if (worst := state.discarded.max()) <= NEGLIGIBLE:
             return state
         # An attempt that was given up says little about the work of a whole one.
-        spent = state.work if share == 1 else max(state.work, _greatest_work(chain, bond) / 2)
-        reach = limit or bond * (_MOST_WORK / spent) ** (1 / 3)
-        # Entropy grows with the gates, so all of them need about bond^(1/share).
-        if limit is None and reach < 4 * bond and bond > (4 * reach) ** share and share < 1:
-            break
+        spent = state.seconds if share == 1 else max(state.seconds, most_seconds(blocks, bond) / 2)
+        reach = bond * (max(budget.left, 0) / spent) ** (1 / 3)
+        if limit is not None:
+            reach = limit if worst > _USELESS else min(limit, reach)
+        elif share < 1 and reach < 4 * bond and bond > (4 * reach) ** share:
+            break  # entropy grows with the gates, so all of them need about bond^(1/share)
         larger = int(min(2 * bond, reach))
-        while not fits_in_memory(_memory(chain, larger)):
+        while larger > bond and not fits_in_memory(_memory(blocks, larger)):
             larger -= 1
-        if larger <= bond or (larger != limit and larger < _LEAST_GROWTH * bond):
-            break
+        if larger <= bond or (larger != limit and larger**2 < 2 * bond**2):
+            break  # less than half a doubling is not worth another attempt
         bond = larger
     if worst > _USELESS:
+        more = "raise the limit `max_bond_dimension`" if bond == limit else MORE_WORK
         raise TooLargeError(
-            f"{work}: the circuit is too entangled for a matrix product state, which loses over "
-            f"{_USELESS:.0%} at one bond of dimension {bond}; use a shorter circuit, a smaller "
-            "`lattice` or a real device, or raise the limit `max_bond_dimension`"
+            f"the circuit is too entangled for {work}, which loses over {_USELESS:.0%} at one bond "
+            f"of dimension {bond}; {remedy}, or {more}"
         )
     return state
 
 
-def _attempt(chain: Chain, bond: int, progress: Progress) -> tuple[MatrixProductState, float]:
-    """The state, and the share of the gates that it took before it became useless."""
-    state, total = MatrixProductState(chain.levels, bond), len(chain.gates)
-    for done, gate in enumerate(chain.gates):
-        if state.discarded.max() > _USELESS:
+def at_bond_dimension(
+    blocks: Blocks, bond: int, progress: Progress, most_lost: float = float("inf")
+) -> tuple[MatrixProductState, float]:
+    """The state, and the share of the gates that it took before a bond lost too much."""
+    state, total = MatrixProductState(blocks.levels, bond), len(blocks.gates)
+    for done, gate in enumerate(blocks.gates):
+        if state.discarded.max() > most_lost:
             return state, done / total
         progress(Event(f"simulating at bond dimension {bond}", done, total))
         state.apply(*gate)
     return state, 1
 
 
-def _greatest_work(chain: Chain, bond: int) -> float:
+def most_seconds(blocks: Blocks, bond: int) -> float:
+    """The counted work if every bond has this dimension from the start."""
     return sum(
-        _CALL_WORK + step_work(bond * levels, bond * len(gate.on_first))
-        for gate in chain.gates
-        for levels in chain.levels[gate.first : gate.last]
+        step_seconds(bond * levels, bond * len(gate.on_first))
+        for gate in blocks.gates
+        for levels in blocks.levels[gate.first : gate.last]
     )
 
 
-def _memory(chain: Chain, bond: int) -> int:
+def _memory(blocks: Blocks, bond: int) -> int:
     """Bytes for the tensors, and for the overlaps and the workspace of the largest gate."""
-    levels = max(chain.levels)
-    spans = ((g.last - g.first + 3 * levels) * len(g.on_first) ** 2 for g in chain.gates)
-    return 16 * bond**2 * (sum(chain.levels) + max(spans, default=0) + 4 * levels**2)
+    levels = max(blocks.levels)
+    spans = ((g.last - g.first + 3 * levels) * len(g.on_first) ** 2 for g in blocks.gates)
+    return 16 * bond**2 * (sum(blocks.levels) + max(spans, default=0) + 4 * levels**2)
 
 
-def summary(states: Sequence[tuple[int, float, float]]) -> dict[str, Any]:
-    """The largest bond dimension of these states, and discarded weight in all and at one bond."""
-    bonds, totals, worst = zip(*states, strict=True)
-    return {
-        "method": "matrix product state",
-        "bond_dimension": max(bonds),
-        "discarded_weight": float(max(totals)),
-        "worst_bond_weight": float(max(worst)),
-    }
-
-
-def check_discarded(simulation: dict[str, Any]) -> None:
-    if (worst := simulation["worst_bond_weight"]) > _DOUBTFUL:
-        warn(
-            f"the matrix product state discarded a weight of {worst:.0e} at one bond of dimension "
-            f"{simulation['bond_dimension']}, so values have a bias that their error bars leave "
-            "out; raise the limit `max_bond_dimension` to see how they move"
-        )
+def discarded_caveat(
+    figures: Figures, effect: str = "values have a bias that their error bars leave out"
+) -> str | None:
+    """The warning for a matrix product state that lost enough to show."""
+    worst, bond = figures["worst_bond_weight"], figures["bond_dimension"]
+    if worst <= _DOUBTFUL:
+        return None
+    return (
+        f"the matrix product state discarded a weight of {worst:.0e} at one bond of dimension "
+        f"{bond}, so {effect}; {MORE_WORK}, and `max_bond_dimension` if it is set"
+    )

@@ -182,7 +182,7 @@ def _vqe(ham: Hamiltonian, options: dict[str, Any]) -> Checked:
 
 
 def _resolved(ham: Hamiltonian, options: dict[str, Any]) -> "tuple[Ansatz, Estimator]":
-    from qlgt.ansatze.choice import OPTIONS, has_small_turns, resolve_ansatz
+    from qlgt.ansatze.choice import OPTIONS, resolve_ansatz
     from qlgt.runs.estimator import Estimator
 
     encoded, get = encode(ham, options.get("encoding", "gray")), options.get
@@ -190,7 +190,7 @@ def _resolved(ham: Hamiltonian, options: dict[str, Any]) -> "tuple[Ansatz, Estim
     ansatz.check(encoded, True)
     own = {name: options[name] for name in ("shots", "mitigation", "observe") if name in options}
     estimator = Estimator.checked(
-        encoded, get("backend", "aer"), small_turns=has_small_turns(ansatz), **own
+        encoded, get("backend", "aer"), small_turns=ansatz.whole_rotations, **own
     )
     return ansatz, estimator
 

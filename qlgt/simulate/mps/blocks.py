@@ -1,4 +1,4 @@
-"""A circuit as few gates between the sites of a chain. A site is a register, or one qubit."""
+"""A circuit as few gates between pairs of sites. A site is a register, or one qubit."""
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
@@ -11,17 +11,17 @@ from qiskit.quantum_info import Operator
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import laplacian, reverse_cuthill_mckee
 
+from qlgt.support.tolerances import ROUNDING
 from qlgt.support.types import Array
 from qlgt.synthesis.gates import gate_matrix
 
-Site = tuple[int, ...]  # its qubits, the least significant first
+Qubits = tuple[int, ...]  # the least significant first
 
-_WIDEST_SITE = 3  # qubits
-_ROUNDING = 1e-10
+_WIDEST_SITE = 3  # qubits; a gate between wider sites is a sum of too many products
 
 
 class PairGate(NamedTuple):
-    """Σₖ on_first[k] ⊗ on_last[k], on the positions `first` < `last` of the chain."""
+    """Σₖ on_first[k] ⊗ on_last[k], on the positions `first` < `last`."""
 
     first: int
     last: int
@@ -30,16 +30,16 @@ class PairGate(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Chain:
+class Blocks:
     """`blocks` are unitaries on two sites, the first more significant. `rotations` follow them."""
 
-    sites: list[Site]
+    sites: list[Qubits]
     blocks: list[tuple[int, int, Array]]
     rotations: dict[int, Array]
 
-    def entangles_like(self, other: "Chain") -> bool:
+    def entangles_like(self, other: "Blocks") -> bool:
         """Whether the two differ only in their last rotations."""
-        return len(self.blocks) == len(other.blocks) and all(
+        return (self.sites, len(self.blocks)) == (other.sites, len(other.blocks)) and all(
             mine[:2] == theirs[:2] and np.array_equal(mine[2], theirs[2])
             for mine, theirs in zip(self.blocks, other.blocks, strict=True)
         )
@@ -66,18 +66,26 @@ class Chain:
         return [int(site) for site in min(orders, key=cost)]
 
     @cached_property
+    def positions(self) -> list[Qubits]:
+        return [self.sites[site] for site in self.order]
+
+    @cached_property
     def levels(self) -> list[int]:
-        return [1 << len(self.sites[site]) for site in self.order]
+        return [1 << len(site) for site in self.positions]
+
+    def last_rotations(self, order: list[int]) -> dict[int, Array]:
+        """The `rotations` by position."""
+        return {k: self.rotations[site] for k, site in enumerate(order) if site in self.rotations}
 
     @cached_property
     def gates(self) -> list[PairGate]:
-        """Layer by layer, up and down the chain in turn, so that each gate is near the last."""
+        """Layer by layer, up and down the positions in turn, so that each gate is near the last."""
         position, depth, layered = np.argsort(self.order).tolist(), [0] * len(self.sites), []
         for a, b, matrix in self.blocks:
             rows, columns = 1 << len(self.sites[a]), 1 << len(self.sites[b])
             by_site = matrix.reshape(rows, columns, rows, columns).swapaxes(1, 2)
             u, sizes, v = np.linalg.svd(by_site.reshape(rows**2, -1), full_matrices=False)
-            used = sizes > _ROUNDING
+            used = sizes > ROUNDING
             parts = (
                 (u * sizes).T[used].reshape(-1, rows, rows),
                 v[used].reshape(-1, columns, columns),
@@ -90,13 +98,13 @@ class Chain:
         return [gate for _, gate in sorted(layered, key=lambda entry: entry[0])]
 
 
-def sites_of(registers: Iterable[Sequence[int]], qubits: int) -> list[Site]:
+def sites_of(registers: Iterable[Sequence[int]], qubits: int) -> list[Qubits]:
     """Narrow registers are kept whole, so that a term between two of them is a single gate."""
     whole = [tuple(register) for register in registers if 0 < len(register) <= _WIDEST_SITE]
     return sorted(whole + [(qubit,) for qubit in set(range(qubits)).difference(*whole)])
 
 
-def as_chain(circuit: QuantumCircuit, sites: list[Site]) -> Chain:
+def as_blocks(circuit: QuantumCircuit, sites: list[Qubits]) -> Blocks:
     """Each run of gates on the same two sites is multiplied out. Measurements are left out."""
     site_of = {qubit: index for index, site in enumerate(sites) for qubit in site}
     blocks: list[tuple[int, int, Array]] = []
@@ -119,10 +127,10 @@ def as_chain(circuit: QuantumCircuit, sites: list[Site]) -> Chain:
         else:
             latest[a] = latest[b] = len(blocks)
             blocks.append((a, b, wide))
-    return Chain(sites, blocks, pending)
+    return Blocks(sites, blocks, pending)
 
 
-def small_gates(circuit: QuantumCircuit, qubits: Sequence[int]) -> Iterator[tuple[Array, Site]]:
+def small_gates(circuit: QuantumCircuit, qubits: Sequence[int]) -> Iterator[tuple[Array, Qubits]]:
     """Each gate's matrix, and those of `qubits` that it acts on: one or two."""
     number = dict(zip(circuit.qubits, qubits, strict=True))
     for step in circuit.data:
@@ -136,6 +144,6 @@ def small_gates(circuit: QuantumCircuit, qubits: Sequence[int]) -> Iterator[tupl
 
 
 @lru_cache(maxsize=1024)
-def _widened(matrix: bytes, qubits: Site, width: int) -> Array:
+def _widened(matrix: bytes, qubits: Qubits, width: int) -> Array:
     gate = Operator(np.frombuffer(matrix, complex).reshape(1 << len(qubits), -1))
     return np.asarray(Operator(np.eye(1 << width)).compose(gate, list(qubits)).data)
