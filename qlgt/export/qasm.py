@@ -22,11 +22,11 @@ from qiskit.circuit.library import U1Gate, U3Gate
 from qiskit.transpiler.exceptions import TranspilerError
 
 from qlgt.support.errors import InputError
-from qlgt.synthesis.layout_marks import marked
 from qlgt.synthesis.layouts import (
     final_positions,
     initial_positions,
     layout_is_lost,
+    marked,
     with_marked_layout,
     without_layout,
 )

@@ -14,7 +14,7 @@ from qlgt.qubits.by_register import ByRegister
 from qlgt.support.progress import Progress, silent
 from qlgt.support.types import Array
 from qlgt.synthesis.colouring import Pair, first_fit
-from qlgt.synthesis.frames import Frame, binary_frame, code_frame
+from qlgt.synthesis.frames import Frame, binary_frame, home_frames
 from qlgt.synthesis.gates import append_controlled_phase, two_qubit_gates
 from qlgt.synthesis.parity import Angle, Polynomial, append_diagonal
 from qlgt.synthesis.recode import Recoding
@@ -56,11 +56,10 @@ def layout_of(recoded: Recoding, max_ancillas: int | None) -> Layout:
     assert isinstance(dense, ByRegister)
     ancillas = _ENOUGH_ANCILLAS if max_ancillas is None else min(max_ancillas, _ENOUGH_ANCILLAS)
     spare = recoded.spare
-    registers = dense.hamiltonian.registers
     return Layout(
         width=size + ancillas,
         qubits=[[recoded.digits[qubit] for qubit in own] for own in dense.qubits],
-        homes=[code_frame(code, r.levels) for code, r in zip(dense.codes, registers, strict=True)],
+        homes=home_frames(dense),
         clean=[*spare, *range(size, size + ancillas)],
         spendable=len(spare) + (_SPENDABLE_ANCILLAS if max_ancillas is None else ancillas),
         ancillas=ancillas,
@@ -176,8 +175,9 @@ class Diagonal:
         if self.compute is not None:
             circuit.compose(self.compute.inverse(), inplace=True)
 
-    def cost(self, layout: Layout) -> int:
-        """Two-qubit gates, with the changes of frame from home and back."""
-        builder = Builder(layout)
-        self.emit(builder, [(0, 1.0)])
-        return two_qubit_gates(builder.finish())
+
+def block_cost(block: Block, layout: Layout) -> int:
+    """Two-qubit gates of all its pieces, with the changes of frame from home and back."""
+    builder = Builder(layout)
+    block.emit(builder, [(part, 1.0) for part in range(block.parts)])
+    return two_qubit_gates(builder.finish())

@@ -2,27 +2,31 @@
 
 import itertools
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 
 import rustworkx
 
 Pair = tuple[int, int]
 
 
-def first_fit(supports: Iterable[Iterable[int]]) -> list[list[int]]:
-    """The supports' indices by colour. Each in turn takes the first colour that it doesn't meet."""
-    colours: list[list[int]] = []
-    taken: dict[int, set[int]] = defaultdict(set)
-    for index, support in enumerate(supports):
-        own = [taken[member] for member in support]
-        blocked = set().union(*own)
+def first_fit(
+    supports: Iterable[Iterable[int]], reads: Iterable[Collection[int]] = ()
+) -> list[list[int]]:
+    """The supports' indices by colour. Each in turn takes the first colour that it doesn't meet.
+
+    Each also `reads` some members, which others of its colour may read but not have in support.
+    """
+    colours: dict[int, list[int]] = defaultdict(list)
+    held: dict[int, set[int]] = defaultdict(set)
+    read: dict[int, set[int]] = defaultdict(set)
+    for index, (support, seen) in enumerate(itertools.zip_longest(supports, reads, fillvalue=())):
+        members = list(support)
+        blocked = set().union(*(held[m] for m in (*members, *seen)), *(read[m] for m in members))
         colour = next(c for c in itertools.count() if c not in blocked)
-        if colour == len(colours):
-            colours.append([])
         colours[colour].append(index)
-        for used in own:
+        for used in (*(held[m] for m in members), *(read[m] for m in seen)):
             used.add(colour)
-    return colours
+    return list(colours.values())
 
 
 def pairs_by_colour(pairs: Sequence[Pair]) -> list[list[Pair]]:

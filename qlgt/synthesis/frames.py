@@ -9,9 +9,10 @@ from qiskit import QuantumCircuit
 from qiskit.quantum_info import Operator
 
 from qlgt.hamiltonian.terms import is_diagonal
+from qlgt.qubits.by_register import ByRegister
 from qlgt.qubits.codes import CODES, Code
 from qlgt.support.types import Array
-from qlgt.synthesis.gates import binary_to_gray
+from qlgt.synthesis.gates import append_controlled_hadamard, binary_to_gray
 from qlgt.synthesis.parity import Polynomial, fit
 from qlgt.synthesis.small_unitary import isometry_circuit
 
@@ -35,10 +36,15 @@ class Frame:
         words, levels = np.nonzero(self.isometry)
         return not np.any((words ^ levels) & 1)
 
+    @cached_property
+    def used(self) -> Array:
+        """Whether each bit string is a level's, once the frame's basis is measured."""
+        return np.asarray(np.linalg.norm(self.isometry, axis=1) > 0.5)
+
     def table(self, matrix: Array) -> Array:
         """The values of a matrix that is diagonal in this frame; NaN on unused strings."""
         values = np.einsum("wi,ij,wj->w", self.isometry, matrix, self.isometry.conj())
-        return np.where(np.linalg.norm(self.isometry, axis=1) > 0.5, values, np.nan)
+        return np.where(self.used, values, np.nan)
 
     def polynomial(self, matrix: Array, qubits: Sequence[int]) -> Polynomial:
         return fit(self.table(matrix).real, qubits)
@@ -53,6 +59,29 @@ def code_frame(code: Code, levels: int) -> Frame:
 
 def binary_frame(levels: int) -> Frame:
     return code_frame(CODES["binary"], levels)
+
+
+def home_frames(encoded: ByRegister) -> list[Frame]:
+    """The frame of each register's own code."""
+    pairs = zip(encoded.codes, encoded.hamiltonian.registers, strict=True)
+    return [code_frame(code, register.levels) for code, register in pairs]
+
+
+@lru_cache(maxsize=8)
+def mirror_frame(home: Frame) -> Frame:
+    """Levels 0, 1, 2 as |0⟩|0⟩, |1⟩|+⟩, |0⟩|1⟩, low qubit first.
+
+    The low qubit is the level's parity, as in binary: a sign (−1)^level needs no change of frame.
+    X on the high qubit is the reflection x → 2 − x.
+    """
+    if home.from_binary is None:  # a user's code
+        entry = isometry_circuit(home.isometry, binary_frame(3).isometry).copy()
+    else:
+        entry = home.from_binary.inverse()
+    append_controlled_hadamard(entry, 0, 1)
+    middle = np.sqrt(0.5)
+    isometry = np.array([[1, 0, 0], [0, middle, 0], [0, 0, 1], [0, middle, 0]])
+    return Frame(isometry, home=home, entry=entry)
 
 
 def eigenframe(matrix: Array, home: Frame) -> Frame:

@@ -6,7 +6,7 @@ from qiskit import QuantumCircuit
 from qlgt.exact.bare import BareState
 from qlgt.qubits.by_register import ByRegister
 from qlgt.qubits.encoded import Encoded
-from qlgt.synthesis.frames import code_frame
+from qlgt.synthesis.frames import home_frames
 from qlgt.synthesis.parity import bits
 from qlgt.synthesis.small_unitary import isometry_circuit
 
@@ -14,8 +14,7 @@ from qlgt.synthesis.small_unitary import isometry_circuit
 def bare_circuit(bare: BareState, dense: Encoded) -> QuantumCircuit:
     """The state in the Gray, binary or compact code."""
     if isinstance(dense, ByRegister):
-        pairs = zip(dense.codes, bare.parts, strict=True)
-        states = [code_frame(code, len(part)).isometry @ part for code, part in pairs]
+        states = [f.isometry @ part for f, part in zip(home_frames(dense), bare.parts, strict=True)]
     else:
         states = [dense.embed(bare.vector())]
     circuit = QuantumCircuit(dense.num_qubits)

@@ -1,4 +1,9 @@
-"""Where a routed circuit's logical qubits start and end, also after a second routing."""
+"""Where a routed circuit's logical qubits start and end, also after a second routing.
+
+OpenQASM has no place for that, and its readers drop comments, but they keep barriers and the order
+of their qubits. So a marked circuit opens with a barrier on its logical qubits, in their order, and
+closes with one on where they end. Each is doubled, so that none of the user's is taken for it.
+"""
 
 from collections.abc import Sequence
 
@@ -6,8 +11,7 @@ from qiskit import QuantumCircuit, QuantumRegister
 from qiskit.circuit import Barrier
 from qiskit.transpiler import Layout, TranspileLayout
 
-from qlgt.synthesis.layout_marks import LOST, read_marks
-from qlgt.synthesis.layout_marks import layout_is_lost as layout_is_lost
+LOST = "qlgt_layout_lost"  # in a circuit's metadata, which transpiling and QPY both keep
 
 
 def initial_positions(routed: QuantumCircuit) -> list[int]:
@@ -22,12 +26,43 @@ def final_positions(routed: QuantumCircuit) -> list[int]:
     return list(layout.final_index_layout() if layout else range(routed.num_qubits))
 
 
+def marked(circuit: QuantumCircuit, starts: Sequence[int], ends: Sequence[int]) -> QuantumCircuit:
+    """A copy which says that logical qubit k starts on `starts[k]` and ends on `ends[k]`."""
+    result = circuit.copy_empty_like()
+    for _ in range(2):
+        result.barrier(starts)
+    for index, step in enumerate(circuit.data):
+        if not _is_doubled(circuit, index):
+            result.append(step, copy=False)
+    for _ in range(2):
+        result.barrier(ends)
+    return result
+
+
 def with_marked_layout(circuit: QuantumCircuit) -> QuantumCircuit:
-    """The routed circuit again, if this one was read from one of our OpenQASM files."""
-    if (marks := read_marks(circuit)) is None:
+    """The routed circuit that was `marked`, or this one if it has none. Gates may follow marks."""
+    data = circuit.data
+    if not _is_doubled(circuit, 0):
         return circuit
-    set_layout(*marks)
-    return marks[0]
+    closing = next((index for index in range(2, len(data)) if _is_doubled(circuit, index)), None)
+    if closing is None or len(data[closing].qubits) != len(data[0].qubits):
+        return circuit
+    starts, ends = ([circuit.find_bit(q).index for q in data[k].qubits] for k in (0, closing))
+    routed = circuit.copy()
+    del routed.data[closing : closing + 2], routed.data[:2]
+    set_layout(routed, starts, ends)
+    return routed
+
+
+def _is_doubled(circuit: QuantumCircuit, index: int) -> bool:
+    pair = circuit.data[index : index + 2]
+    return bool(len(pair) == 2 and pair[0].is_directive() and pair[0] == pair[1])
+
+
+def layout_is_lost(circuit: QuantumCircuit) -> bool:
+    """Whether it is on a device's qubits, and its `layout` doesn't name the logical ones."""
+    layout = circuit.layout
+    return LOST in circuit.metadata or (layout is not None and layout._output_qubit_list is None)
 
 
 def without_layout(circuit: QuantumCircuit) -> QuantumCircuit:

@@ -14,13 +14,17 @@ from qiskit import QuantumCircuit
 
 from qlgt.support.types import Array
 from qlgt.synthesis.builder import Builder, Layout, Schedule
-from qlgt.synthesis.conditions import Condition
-from qlgt.synthesis.frames import Frame, binary_frame
+from qlgt.synthesis.frames import Frame, binary_frame, mirror_frame
 from qlgt.synthesis.gates import append_controlled_hadamard, append_controlled_phase, append_signs
 from qlgt.synthesis.ladder import Ladder, Shift
-from qlgt.synthesis.mirror_frame import mirror_frame
 from qlgt.synthesis.parity import Angle, Polynomial, fit
-from qlgt.synthesis.rotations import MOST_FLAGS, Rotation, append_open_rotation, cheapest_rotation
+from qlgt.synthesis.rotations import (
+    MOST_FLAGS,
+    Condition,
+    Rotation,
+    append_open_rotation,
+    cheapest_rotation,
+)
 
 
 def can_mirror(shifts: Sequence[Shift]) -> bool:

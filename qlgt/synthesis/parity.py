@@ -1,8 +1,10 @@
 """Diagonal unitaries as short CX networks.
 
-A polynomial maps a mask of qubits to a weight, and stands for Σ weight·Z_mask.
+A polynomial maps a mask of qubits to a weight, and stands for Σ weight·Z_mask. A network
+is the CX gates and Z rotations of its exponential, for any time.
 """
 
+import itertools
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from functools import lru_cache
@@ -14,9 +16,12 @@ from qiskit.circuit import ParameterExpression
 
 from qlgt.qubits.pauli_sums import walsh_transform
 from qlgt.support.types import Array
+from qlgt.synthesis.colouring import first_fit
 
 Polynomial = dict[int, float]
 Angle: TypeAlias = float | ParameterExpression
+# (control, target, 0) is a CX, and (None, target, weight) is exp(−i·time·weight·Z_target).
+Network = Iterable[tuple[int | None, int, float]]
 
 _LARGEST_IMPROVED_TOUR = 300
 
@@ -66,18 +71,35 @@ def add_into(total: Polynomial, polynomial: Polynomial, scale: float = 1.0) -> N
         total[mask] = total.get(mask, 0.0) + scale * weight
 
 
+def append_network(circuit: QuantumCircuit, network: Network, time: Angle) -> None:
+    for control, target, weight in network:
+        if control is None:
+            circuit.rz(2 * weight * time, target)
+        else:
+            circuit.cx(control, target)
+
+
+def network_cost(network: Network) -> int:
+    return sum(control is not None for control, _, _ in network)
+
+
 def append_diagonal(circuit: QuantumCircuit, polynomial: Polynomial, time: Angle) -> None:
-    """exp(−i·time·Σ weight·Z_mask). Each term is gathered on its most used qubit."""
+    """exp(−i·time·Σ weight·Z_mask)."""
+    if 0 in polynomial:
+        circuit.global_phase -= polynomial[0] * time
+    append_network(circuit, diagonal_network(polynomial), time)
+
+
+def diagonal_network(polynomial: Polynomial) -> Network:
+    """All but the constant term, each gathered on its most used qubit, in colours."""
     usage = Counter(qubit for mask in polynomial for qubit in bits(mask))
     groups: dict[int, Polynomial] = {}
-    for mask, weight in polynomial.items():
-        if mask == 0:
-            circuit.global_phase -= weight * time
-        else:
-            target = max(bits(mask), key=lambda qubit: (usage[qubit], qubit))
-            groups.setdefault(target, {})[mask ^ (1 << target)] = weight
-    for target in _in_parallel_rounds(groups):
-        append_walk(circuit, target, groups[target], time)
+    for mask in filter(None, polynomial):
+        target = max(bits(mask), key=lambda qubit: (usage[qubit], qubit))
+        groups.setdefault(target, {})[mask ^ (1 << target)] = polynomial[mask]
+    walks = [(target, *compacted(group)) for target, group in sorted(groups.items())]
+    for index in itertools.chain(*first_fit([target, *controls] for target, controls, _ in walks)):
+        yield from _walk(*walks[index], closed=True)
 
 
 def append_walk(
@@ -92,17 +114,33 @@ def append_walk(
 
     An open walk stops at its last parity, leaving CX gates on the target undone.
     """
-    controls = sorted({qubit for mask in polynomial for qubit in bits(mask)})
-    position = {qubit: index for index, qubit in enumerate(controls)}
-    local = {sum(1 << position[q] for q in bits(mask)): w for mask, w in polynomial.items()}
-    tour = _tour(tuple(sorted({0, *local}))) if closed else open_tour(local)
-    current = 0
-    for index, mask in enumerate([*tour, 0] if closed else tour):
-        for bit in bits(current ^ mask):
-            circuit.cx(controls[bit], target)
-        current = mask
-        if mask in local and index < len(tour):
-            circuit.rz(2 * local[mask] * time, target)
+    append_network(circuit, _walk(target, *compacted(polynomial), closed=closed), time)
+
+
+def _walk(target: int, controls: Sequence[int], weights: Polynomial, closed: bool) -> Network:
+    tour = _tour(tuple(sorted({0, *weights}))) if closed else open_tour(weights)
+    return along(target, controls, [0, *tour, *[0] * closed], map(weights.get, tour))
+
+
+def along(
+    target: int, controls: Sequence[int], route: Sequence[int], weights: Iterable[float | None]
+) -> Network:
+    """Take `target` through the parities of `route`, which are masks of `controls`.
+
+    On each after the first it is rotated by the next of `weights`, if there is one.
+    """
+    remaining = iter(weights)
+    for before, after in itertools.pairwise(route):
+        yield from ((controls[bit], target, 0) for bit in bits(before ^ after))
+        if (weight := next(remaining, None)) is not None:
+            yield None, target, weight
+
+
+def compacted(polynomial: Polynomial) -> tuple[list[int], Polynomial]:
+    """The qubits that a polynomial acts on, and the polynomial with those numbered from 0."""
+    qubits = sorted({qubit for mask in polynomial for qubit in bits(mask)})
+    position = {qubit: index for index, qubit in enumerate(qubits)}
+    return qubits, {sum(1 << position[q] for q in bits(m)): w for m, w in polynomial.items()}
 
 
 def open_tour(masks: Iterable[int]) -> tuple[int, ...]:
@@ -113,31 +151,12 @@ def open_tour(masks: Iterable[int]) -> tuple[int, ...]:
     return tour
 
 
-def _in_parallel_rounds(groups: dict[int, Polynomial]) -> list[int]:
-    """The targets, ordered so that groups on separate qubits run side by side."""
-    busy: list[int] = []
-    rounds = {}
-    for target, polynomial in sorted(groups.items()):
-        support = 1 << target
-        for mask in polynomial:
-            support |= mask
-        rounds[target] = next((i for i, used in enumerate(busy) if not used & support), len(busy))
-        if rounds[target] == len(busy):
-            busy.append(0)
-        busy[rounds[target]] |= support
-    return sorted(rounds, key=rounds.__getitem__)
-
-
 @lru_cache(maxsize=1024)
 def _tour(masks: tuple[int, ...]) -> tuple[int, ...]:
     """A short closed route from mask 0 through all the masks, in Hamming distance."""
     route = _snake(list(masks))
     start = route.index(0)
-    route = route[start:] + route[:start]
-    if not 3 < len(route) <= _LARGEST_IMPROVED_TOUR:
-        return tuple(route)
-    distance = np.array([[(a ^ b).bit_count() for b in route] for a in route])
-    return tuple(route[index] for index in _shortened(distance))
+    return _shortened(route[start:] + route[:start])
 
 
 @lru_cache(maxsize=1024)
@@ -147,12 +166,8 @@ def route_between(start: int, masks: tuple[int, ...], end: int) -> tuple[int, ..
         return route_between(end, masks, start)[::-1]
     if start == end:
         return (*(mask ^ start for mask in _tour((0, *sorted(m ^ start for m in masks)))), end)
-    route = [start, *_snake(list(masks)), end]
-    if len(route) > _LARGEST_IMPROVED_TOUR:
-        return tuple(route)
-    distance = np.array([[(a ^ b).bit_count() for b in route] for a in route])
     # A closed tour, which no move may cut between `end` and `start`.
-    return tuple(route[index] for index in _shortened(distance, keep_last_edge=True))
+    return _shortened([start, *_snake(list(masks)), end], keep_last_edge=True)
 
 
 def _snake(masks: list[int]) -> list[int]:
@@ -166,9 +181,11 @@ def _snake(masks: list[int]) -> list[int]:
     return low + high
 
 
-def _shortened(distance: Array, *, keep_last_edge: bool = False) -> Array:
+def _shortened(masks: Sequence[int], *, keep_last_edge: bool = False) -> tuple[int, ...]:
     """2-opt, with moves that change nothing taken too, since these distances have many ties."""
-    size = len(distance)
+    if not 3 < (size := len(masks)) <= _LARGEST_IMPROVED_TOUR:
+        return tuple(masks)
+    distance = np.array([[(a ^ b).bit_count() for b in masks] for a in masks])
     route, rng = np.arange(size), np.random.default_rng(0)
     apart = np.triu(np.ones((size, size), bool), 2)
     apart[0, -1] = False
@@ -184,4 +201,4 @@ def _shortened(distance: Array, *, keep_last_edge: bool = False) -> Array:
             break
         i, j = divmod(rng.choice(np.flatnonzero(change == change.min())), size)
         route[i + 1 : j + 1] = route[j:i:-1]
-    return route
+    return tuple(masks[index] for index in route)

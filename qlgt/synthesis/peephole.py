@@ -17,6 +17,7 @@ from qiskit.transpiler import PassManager, TransformationPass
 from qiskit.transpiler.passes import InverseCancellation, Optimize1qGatesDecomposition
 
 from qlgt.synthesis.gates import two_qubit_gates
+from qlgt.synthesis.small_unitary import EXACT
 
 _DECOMPOSER = TwoQubitBasisDecomposer(CXGate(), euler_basis="U")
 _LARGEST_REWRITTEN = 20_000  # gates; on larger circuits the saving isn't worth the time
@@ -60,7 +61,7 @@ def _on_pair(matrix: np.ndarray, wires: list[int]) -> np.ndarray:
 def _exact_decomposition(data: bytes) -> QuantumCircuit | None:
     matrix = np.frombuffer(data, complex).reshape(4, 4)
     circuit = _DECOMPOSER(matrix, approximate=False)
-    return circuit if abs(Operator(circuit).data - matrix).max() < 2e-14 else None
+    return circuit if abs(Operator(circuit).data - matrix).max() < EXACT else None
 
 
 def tidy(circuit: QuantumCircuit, *, at_any_size: bool = False) -> QuantumCircuit:

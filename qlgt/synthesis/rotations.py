@@ -1,20 +1,141 @@
-"""The controlled rotation at the centre of a ladder."""
+"""The rotation at the centre of a ladder: of one qubit, under many conditions.
+
+Once the AND of two flags is known, the flags themselves are known wherever it matters, and serve
+as clean qubits for the next ones (conditionally clean ancillas: Khattar and Gidney, 2024). So
+the number of ancillas grows as the log of the number of conditions.
+"""
 
 import math
+from collections import deque
 from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
 
-from qiskit import QuantumCircuit
+import numpy as np
+from qiskit import QuantumCircuit, transpile
 
 from qlgt.support.limits import require
-from qlgt.synthesis.builder import Diagonal, Layout
-from qlgt.synthesis.conditions import Condition, MultiControlled, conjoin, is_one
-from qlgt.synthesis.gates import append_and, two_qubit_gates
-from qlgt.synthesis.parity import Angle, Polynomial, bits, multiply
-
-Rotation = Diagonal | MultiControlled
+from qlgt.support.types import Array
+from qlgt.synthesis.builder import Diagonal, Layout, block_cost
+from qlgt.synthesis.gates import append_and
+from qlgt.synthesis.parity import Angle, Polynomial, append_walk, bits, fit, multiply
 
 MOST_FLAGS = 4  # up to here an ancilla saves no gate
-_SMALL_POLYNOMIAL = 64
+_SMALL_POLYNOMIAL = 64  # terms of the conditions' projector, up to which it may be written out
+
+
+class Condition(NamedTuple):
+    """`table` is 1 where the condition holds, 0 where it doesn't, and NaN where it can't matter."""
+
+    qubits: Sequence[int]
+    table: Array
+
+    @property
+    def polynomial(self) -> Polynomial:
+        return fit(self.table, self.qubits)
+
+
+def simplify(condition: Condition) -> list[Condition]:
+    """The condition as values of single qubits, if it can be written so."""
+    qubits, table = condition
+    holds, fails = np.flatnonzero(table == 1), np.flatnonzero(table == 0)
+    fixed = (len(table) - 1) & ~int(np.bitwise_or.reduce(holds ^ holds[0]))
+
+    def suffices(mask: int) -> bool:
+        return bool(np.all((fails ^ holds[0]) & mask))
+
+    if not suffices(fixed):
+        return [condition]
+    for bit in range(len(qubits)):
+        if suffices(fixed & ~(1 << bit)):
+            fixed &= ~(1 << bit)
+    return [
+        Condition([qubit], np.eye(2)[holds[0] >> bit & 1])
+        for bit, qubit in enumerate(qubits)
+        if fixed >> bit & 1
+    ]
+
+
+def conjoin(
+    conditions: Sequence[Condition], flags: int, clean: Sequence[int], width: int
+) -> tuple[QuantumCircuit, list[int]] | None:
+    """A circuit after which `flags` qubits are all 1 just where all conditions hold; and those.
+
+    It takes the fewest clean qubits that will do; None if they don't. It leaves garbage and signs,
+    so only its inverse may follow whatever the flags control.
+    """
+    for count in range(len(clean) + 1):
+        circuit, free = QuantumCircuit(width), list(clean[:count])
+        queue = deque(sorted(conditions, key=lambda condition: len(condition.qubits)))
+        wires = [_absorb(circuit, queue, free, keep) for keep in reversed(range(flags))]
+        if not queue:
+            return circuit, [wire for wire in wires if wire is not None]
+    return None
+
+
+def _absorb(
+    circuit: QuantumCircuit, queue: deque[Condition], free: list[int], keep: int
+) -> int | None:
+    """A qubit with the AND of as many conditions as `free` allows, leaving at least `keep`."""
+    if len(queue) <= keep:
+        return None
+    if len(queue) - keep == 1 or len(free) < 1 + sum(len(queue[i].qubits) > 1 for i in (0, 1)):
+        return _flag(circuit, queue, free)
+    target = free.pop()
+    first = _absorb(circuit, queue, free, keep + 1)
+    second = _absorb(circuit, queue, free, keep)
+    if first is None or second is None:
+        free.append(target)
+        return second if first is None else first
+    append_and(circuit, first, second, target)
+    circuit.x([first, second])
+    free += [first, second]
+    return target
+
+
+def _flag(circuit: QuantumCircuit, queue: deque[Condition], free: list[int]) -> int | None:
+    if len(queue[0].qubits) == 1:
+        (qubit,), table = queue.popleft()
+        if table[0] == 1:
+            circuit.x(qubit)
+        return qubit
+    if not free:
+        return None
+    target = free.pop()
+    circuit.h(target)  # RX(π) where it holds; what the open walk leaves are only signs
+    append_walk(circuit, target, queue.popleft().polynomial, np.pi / 2, closed=False)
+    circuit.h(target)
+    return target
+
+
+@dataclass(frozen=True)
+class MultiControlled:
+    """exp(−i·time·Z_target·Σ weight·Z_mask) under single-qubit conditions, without ancillas."""
+
+    conditions: Sequence[Condition]
+    target: int
+    mask: Sequence[int]
+    weight: float
+
+    def append(self, circuit: QuantumCircuit, time: Angle) -> None:
+        count = len(self.conditions)
+        core = QuantumCircuit(count + 1)
+        core.mcrz(2 * self.weight * time, list(range(count)), count)
+        core = transpile(core, basis_gates=["u", "cx"], optimization_level=0)
+        align = circuit.copy_empty_like()
+        align.global_phase = 0
+        for (qubit,), table in self.conditions:
+            if table[0] == 1:
+                align.x(qubit)
+        for qubit in self.mask:
+            align.cx(qubit, self.target)
+        controls = [condition.qubits[0] for condition in self.conditions]
+        circuit.compose(align, inplace=True)
+        circuit.compose(core, [*controls, self.target], inplace=True)
+        circuit.compose(align.inverse(), inplace=True)
+
+
+Rotation = Diagonal | MultiControlled
 
 
 def append_open_rotation(
@@ -51,7 +172,7 @@ def cheapest_rotation(
     """exp(−i·time·Z_target·Π factors) under the conditions."""
     _require_terms(math.prod(map(len, factors)), "use the electric or magnetic `basis`")
     weight = multiply([{1 << target: 1.0}, *factors])
-    candidates: list[Rotation] = []
+    candidates = []
     projectors = [condition.polynomial for condition in conditions]
     written_out = len(weight) * math.prod(map(len, projectors))
     if written_out <= _SMALL_POLYNOMIAL * len(weight):
@@ -59,7 +180,7 @@ def cheapest_rotation(
     for flags in (3,) if len(weight) == 1 else (2, 1):
         if found := conjoin(conditions, flags, layout.clean, layout.width):
             compute, wires = found
-            flagged = multiply([weight, *(is_one(wire).polynomial for wire in wires)])
+            flagged = multiply([weight, *({0: 0.5, 1 << wire: -0.5} for wire in wires)])
             candidates.append(Diagonal({}, flagged, compute))
     if not candidates and len(weight) == 1 and all(len(c.qubits) == 1 for c in conditions):
         ((mask, size),) = weight.items()
@@ -67,13 +188,9 @@ def cheapest_rotation(
     if not candidates:
         _require_terms(written_out, "allow more ancillas")
         return Diagonal({}, multiply([weight, *projectors]))
-
-    def cost(candidate: Rotation) -> int:
-        circuit = QuantumCircuit(layout.width)
-        candidate.append(circuit, 1.0)
-        return two_qubit_gates(circuit)
-
-    return min(candidates, key=cost) if len(candidates) > 1 else candidates[0]
+    if len(candidates) == 1:
+        return candidates[0]
+    return min(candidates, key=lambda candidate: block_cost(candidate, layout))
 
 
 def _require_terms(count: int, remedy: str) -> None:

@@ -14,7 +14,6 @@ from qlgt.support.limits import active_limits, fits_in_memory, require, require_
 from qlgt.support.types import Array
 
 _WEIGHT_OF_A_DENSE_CX = 20  # gates; a dense unitary is slow to decompose and to check
-_COULOMB_SHARE = 0.5  # summed about the middle, up to half of the charges' pairs cancel
 
 
 def _dense_widths(encoded: Encoded) -> list[int]:
@@ -58,31 +57,28 @@ def require_compilable(encoded: Encoded, steps: int = 1) -> None:
     )
     gates = sum(math.prod(2 * len(p[i]) for i in registers_to_split(p)) for p in products)
     work = f"`basis` {ham.basis.name}: a Trotter step on the {ham.model.lattice} lattice"
-    loops = ham.model.lattice.is_torus and ham.model.matter is None
-    remedy = "use `basis` electric or magnetic" + ", or `variables` all-rotators" * loops
-    remedy += ", or `variables` all-links" * (len(ham.model.lattice.sides) > 2)
-    require("max_circuit_gates", gates, work, "gates", remedy)
+    formulation = ham.model.formulation
+    local = "" if formulation.is_local else f", or `variables` {formulation.local_equivalent.name}"
+    require("max_circuit_gates", gates, work, "gates", "use `basis` electric or magnetic" + local)
     gates = _fewest_gates(encoded, widths)
     work = f"`lattice` {ham.model.lattice}: a Trotter step, at the least,"
-    remedy = "use a smaller `lattice` or `cutoff`"
-    if ham.model.matter is not None and not ham.model.keeps_gauss_law:
-        remedy += ", or `variables` all-links"
-    require("max_circuit_gates", gates, work, "gates", remedy)
+    require(
+        "max_circuit_gates", gates, work, "gates", "use a smaller `lattice` or `cutoff`" + local
+    )
     require_steps(steps, max(gates, 10 * encoded.num_qubits) * steps)
 
 
 def _fewest_gates(encoded: Encoded, widths: list[int]) -> int:
     """A CX and a rotation per pair of digits in an R·R term; for shifts, a ladder and a turn."""
-    ham, gates = encoded.hamiltonian, 0.0
+    ham, gates = encoded.hamiltonian, 0
     for term in (term for term in ham.terms if len(term.factors) > 1):
         if term.has_adjoint:
             gates += 2 * (len(term.factors) - 1) + 1
         else:
-            # A chain's H is summed about its middle already.
+            # Summed about the middle, as a chain's H is, half of the charges' pairs may cancel.
             halved = ham.model.lattice.planes and term.registers[-1] >= len(ham.gauge_registers)
-            share = _COULOMB_SHARE if halved else 1
-            gates += 2 * share * math.prod(widths[index] for index in term.registers)
-    return int(gates)
+            gates += (1 if halved else 2) * math.prod(widths[index] for index in term.registers)
+    return gates
 
 
 def require_steps(steps: int, gates: int) -> None:

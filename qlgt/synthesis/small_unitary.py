@@ -17,9 +17,8 @@ from scipy.linalg import expm, null_space
 from qlgt.support.types import Array
 from qlgt.synthesis.large_unitary import unitary_circuit
 
-_TOLERANCE = 2e-14
-_LARGEST_FITTED = 3  # qubits
-_ATTEMPTS = {2: 3, 3: 8}
+EXACT = 2e-14  # the error that rounding leaves in the matrix of a short circuit
+_ATTEMPTS = {2: 3, 3: 8}  # random starts, for each number of qubits that is fitted
 _PAULIS = np.array([[[0, 1], [1, 0]], [[0, -1j], [1j, 0]], [[1, 0], [0, -1]]])
 
 
@@ -38,7 +37,7 @@ def _cached(data: bytes, shape: tuple[int, ...], free_phases: bool) -> QuantumCi
     size, levels = source.shape
     width = size.bit_length() - 1
     complete = [np.hstack([columns, null_space(columns.conj().T)]) for columns in (source, target)]
-    if 1 < width <= _LARGEST_FITTED:
+    if width in _ATTEMPTS:
         # Each CX brings 4 new parameters, so counting gives the fewest that can be enough.
         needed = levels * (2 * size - levels) - (levels - width - 1) * free_phases - 3 * width - 1
         fewest = -(-needed // 4) if width == 3 else 0
@@ -144,7 +143,7 @@ class _Template:
         damping, checkpoint = 1.0, np.inf
         for iteration in range(400):
             error = float(np.linalg.norm(residual))
-            if error < _TOLERANCE:
+            if error < EXACT:
                 return self._circuit(0.0 if free_phases else float(phases[0]))
             if iteration % 20 == 0:
                 if error > 0.7 * checkpoint:

@@ -8,7 +8,7 @@ from qiskit.transpiler.passes import UnitarySynthesis
 from qlgt.qubits.encoded import Encoded
 from qlgt.support.errors import InputError
 from qlgt.support.provenance import fingerprint
-from qlgt.synthesis.layout_marks import layout_is_lost, read_marks
+from qlgt.synthesis.layouts import final_positions, layout_is_lost, with_marked_layout
 from qlgt.synthesis.unrolling import unrolled
 
 _KNOWN_GATES = ["u", "p", "rx", "ry", "rz", "h", "x", "y", "z", "s", "sdg", "sx", "cx", "cz"]
@@ -37,16 +37,14 @@ def checked_circuit(
 
 def _logical_qubits(argument: str, circuit: QuantumCircuit) -> list[int]:
     """Where each logical qubit is at the circuit's end."""
-    if marks := read_marks(circuit):
-        return marks[2]
-    if layout_is_lost(circuit):
+    routed = with_marked_layout(circuit)
+    if routed is circuit and layout_is_lost(circuit):
         raise InputError(
             f"`{argument}`: is on a device's qubits, with no record of which are the logical ones; "
             "write its file again with this qlgt, or if qubit k is the encoded qubit k, give "
             "QuantumCircuit(circuit.qubits, circuit.clbits).compose(circuit)"
         )
-    layout = circuit.layout
-    return list(layout.final_index_layout() if layout else range(circuit.num_qubits))
+    return final_positions(routed)
 
 
 def _in_known_gates(argument: str, circuit: QuantumCircuit) -> QuantumCircuit:

@@ -195,8 +195,7 @@ def test_numpy_scalars_reach_json():
 
 
 def test_a_long_coulomb_energy_is_written_in_parts_with_progress(monkeypatch):
-    for name, value in (("_LONG_DIAGONAL", 0), ("_CROWDED", 0), ("_SLICE", 3)):
-        monkeypatch.setattr(f"qlgt.synthesis.trotter.blocks.{name}", value)
+    monkeypatch.setattr("qlgt.synthesis.trotter.blocks._GATES_PER_EVENT", 10)
     qubits, lines = encode(truncate(QED(Lattice(3, 2, "open"), matter=Fermions()), Electric(1))), []
     qlgt.compile_trotter(qubits, 0.2, progress=lines.append)
     assert sum("electric energy" in line for line in lines) > 2

@@ -13,11 +13,10 @@ from qlgt.simulate.local.reachable import Move, Part, Product
 from qlgt.support.progress import Event, Progress
 from qlgt.synthesis.builder import Builder, layout_of
 from qlgt.synthesis.colouring import first_fit
-from qlgt.synthesis.frames import Frame, binary_frame, code_frame
+from qlgt.synthesis.frames import Frame, binary_frame, code_frame, mirror_frame
 from qlgt.synthesis.gates import append_controlled_phase, append_signs
 from qlgt.synthesis.ladder import Shift
 from qlgt.synthesis.mirror import MirrorLadder
-from qlgt.synthesis.mirror_frame import mirror_frame
 from qlgt.synthesis.parity import Angle, append_diagonal, bits
 from qlgt.synthesis.peephole import tidy
 from qlgt.synthesis.recode import recoding

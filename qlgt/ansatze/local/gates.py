@@ -11,10 +11,9 @@ from qlgt.qubits.encoded import Encoded
 from qlgt.simulate.local.moves import GRAY, Band, BandProduct, Move, MoveGroup
 from qlgt.support.types import Array
 from qlgt.synthesis.builder import Builder, layout_of
-from qlgt.synthesis.frames import Frame, binary_frame, code_frame, diagonal_form
+from qlgt.synthesis.frames import Frame, binary_frame, code_frame, diagonal_form, mirror_frame
 from qlgt.synthesis.gates import append_controlled_phase, append_signs, two_qubit_gates
 from qlgt.synthesis.ladder import Shift
-from qlgt.synthesis.mirror_frame import mirror_frame
 from qlgt.synthesis.parity import (
     Angle,
     Polynomial,

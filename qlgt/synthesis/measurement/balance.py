@@ -19,7 +19,7 @@ from qlgt.support.types import Array
 
 def moved_parts(ham: Hamiltonian) -> Iterator[tuple[int, Array, Array]]:
     """A register, a part of its own terms in H, and the matrix whose setting should measure it."""
-    if ham.model.variables == "links":
+    if not ham.model.formulation.on_plaquettes:
         return
     rotators = ham.derivation.gauss.contractible
     lowerings = (matrix_of(ham.registers, Factor(i, "lower")) for i in range(rotators))

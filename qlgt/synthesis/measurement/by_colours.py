@@ -1,7 +1,7 @@
-"""Settings for all links: the plaquettes and hops of one colour together, each through a ladder.
+"""Settings for products of shifts: the terms of one colour together, each through a ladder.
 
 A ladder leaves each register with its level in one state of the pair that the term joins. Both
-states have the same charges, so every setting can still test Gauss's law.
+states have the same charges, so with all links every setting can still test Gauss's law.
 
 A term may take a fermion sign from a register that another term moves. That register's parity is
 then the parity of its level in the pair, times Z on the other's pivot. Two terms that commute need
@@ -12,7 +12,6 @@ import itertools
 import math
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
@@ -20,7 +19,6 @@ from qiskit import QuantumCircuit
 
 from qlgt.hamiltonian.local_signs import has_local_signs
 from qlgt.hamiltonian.terms import Factor, Term, matrix_of, shift_step
-from qlgt.model.constraints import gauss_constraints
 from qlgt.qubits.by_register import ByRegister
 from qlgt.support.types import Array
 from qlgt.synthesis.colouring import Pair, first_fit
@@ -46,25 +44,6 @@ class _Half(NamedTuple):
     coefficients: Mapping[str, float]
 
 
-@dataclass
-class _Colour:
-    """No register is moved twice. Unless signs are `shared`, none is both moved and read."""
-
-    shared: bool
-    halves: list[_Half] = field(default_factory=list)
-    moved: set[int] = field(default_factory=set)
-    touched: set[int] = field(default_factory=set)
-
-    def accept(self, half: _Half) -> bool:
-        apart = self.touched.isdisjoint(half.moved) and self.moved.isdisjoint(half.signs)
-        if not (self.moved.isdisjoint(half.moved) if self.shared else apart):
-            return False
-        self.halves.append(half)
-        self.moved.update(half.moved)
-        self.touched.update(half.moved, half.signs)
-        return True
-
-
 def coloured_settings(
     encoded: ByRegister,
     homes: Sequence[Frame],
@@ -72,27 +51,30 @@ def coloured_settings(
 ) -> list[Setting]:
     """`terms` gives each product of shifts its coefficient in each observable."""
     ham = encoded.hamiltonian
-    shades = dict(zip(terms, term_shades(ham, [Term(1, own) for own in terms]), strict=True))
-    colours: list[_Colour] = []
-    for factors in sorted(terms, key=shades.__getitem__):
-        for half in _halves(encoded, homes, factors, terms[factors]):
-            if not any(colour.accept(half) for colour in colours):
-                colours.append(_Colour(has_local_signs(ham.model)))
-                colours[-1].accept(half)
+    ordered = list(terms)
+    if ham.model.formulation.on_every_link:
+        shades = dict(zip(terms, term_shades(ham, [Term(1, own) for own in terms]), strict=True))
+        ordered.sort(key=shades.__getitem__)
+    halves = [half for own in ordered for half in _halves(encoded, homes, own, terms[own])]
+    # A register may be both moved and read only for local signs, whose terms commute.
+    reads = [] if has_local_signs(ham.model) else [half.signs for half in halves]
+    colours = first_fit((half.moved for half in halves), reads)
     circuits: dict[object, QuantumCircuit] = {}
-    return [_setting(encoded, homes, colour, circuits) for colour in colours]
+    return [_setting(encoded, homes, [halves[i] for i in own], circuits) for own in colours]
 
 
 def gauss_readout(
     encoded: ByRegister, homes: Sequence[Frame], moved: Mapping[int, Meanings]
 ) -> Readout:
-    """A readout with its filters and no observables. Registers not `moved` are read as they are.
+    """A readout with the filters of any constraints. Registers not `moved` are read as they are.
 
     Where an outcome stands for two levels, they differ by the register's number of bit strings,
     and the checks on it hold modulo that.
     """
     ham = encoded.hamiltonian
     readout = Readout([(qubits.start, len(qubits)) for qubits in encoded.qubits])
+    if not (constraints := ham.model.formulation.constraints):
+        return readout
     values, periods = [], []
     for index, (register, home) in enumerate(zip(ham.registers, homes, strict=True)):
         outcomes, levels = moved.get(index) or (np.array(home.words), np.arange(register.levels))
@@ -104,7 +86,7 @@ def gauss_readout(
             readout.valid[index] = valid.astype(float)
     checks = [
         Check(weights, target, math.gcd(*(w * periods[i] for i, w in weights.items())))
-        for weights, target in gauss_constraints(ham.model).rows()
+        for weights, target in constraints.rows()
     ]
     readout.gauss = GaussChecks(values, checks)
     return readout
@@ -136,14 +118,14 @@ def _halves(
 def _setting(
     encoded: ByRegister,
     homes: Sequence[Frame],
-    colour: _Colour,
+    halves: Sequence[_Half],
     circuits: dict[object, QuantumCircuit],
 ) -> Setting:
     """`circuits` keeps each kind of ladder, so that it is built once."""
     rotation = QuantumCircuit(encoded.num_qubits)
     meanings: dict[int, Meanings] = {}
     pivots, own_tables = [], []
-    for ladder, half, moved, *_ in colour.halves:
+    for ladder, half, moved, *_ in halves:
         qubits = [qubit for index in moved for qubit in encoded.qubits[index]]
         owner = [index for index in moved for _ in encoded.qubits[index]]
         shifts = ladder.pivot, *ladder.others
@@ -159,11 +141,11 @@ def _setting(
         own_tables.append(tables)
         for shift, meaning in zip(shifts, _meanings(ladder, half), strict=True):
             meanings[owner[shift.qubits[0]]] = meaning
-    for one, other in _crossed(colour.halves):
+    for one, other in _crossed(halves):
         append_controlled_phase(rotation, np.pi, pivots[one], pivots[other])
     rotation.h(pivots)
     products: dict[str, list[TableProduct]] = {}
-    for (*_, signs, coefficients), tables in zip(colour.halves, own_tables, strict=True):
+    for (*_, signs, coefficients), tables in zip(halves, own_tables, strict=True):
         for index, table in signs.items():
             tables[index] = _parities(len(table), meanings[index]) if index in meanings else table
         for name, coefficient in coefficients.items():

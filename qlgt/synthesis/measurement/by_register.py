@@ -20,12 +20,11 @@ from qlgt.qubits.by_register import ByRegister
 from qlgt.qubits.encoded import Observable
 from qlgt.support.limits import active_limits, require
 from qlgt.support.types import Array
-from qlgt.synthesis.frames import Frame, code_frame, eigenframe
-from qlgt.synthesis.ladder import Shift, make_ladder
+from qlgt.synthesis.frames import Frame, eigenframe, home_frames
 from qlgt.synthesis.measurement.balance import moved_parts
 from qlgt.synthesis.measurement.by_colours import coloured_settings, gauss_readout
-from qlgt.synthesis.measurement.grouping import Group, Piece, grouped
-from qlgt.synthesis.measurement.readout import Readout, TableProduct
+from qlgt.synthesis.measurement.grouping import Piece, SharedBasis, grouped
+from qlgt.synthesis.measurement.readout import TableProduct
 from qlgt.synthesis.measurement.setting import Setting
 
 _MOST_SPLIT = 4  # a product of k shifts takes 2^(k−1) settings split up, and 2 through a ladder
@@ -35,8 +34,7 @@ _GATES_PER_SETTING = 1000
 def register_settings(
     encoded: ByRegister, observables: Mapping[str, Observable]
 ) -> tuple[list[Setting], dict[str, float]]:
-    registers = encoded.hamiltonian.registers
-    homes = [code_frame(code, r.levels) for code, r in zip(encoded.codes, registers, strict=True)]
+    registers, homes = encoded.hamiltonian.registers, home_frames(encoded)
     constants = dict.fromkeys(observables, 0.0)
     pieces: list[Piece] = []
     ladders: dict[tuple[Factor, ...], dict[str, float]] = {}
@@ -58,11 +56,7 @@ def register_settings(
             matrix = _without_rounding(local.get(i, np.zeros((registers[i].levels,) * 2)))
             pieces += _lone_pieces(encoded, Piece(name, 1, {i: matrix}, lifts.get(i, 0.0)))
     settings = [_product_setting(encoded, homes, group) for group in grouped(pieces)]
-    if encoded.hamiltonian.model.keeps_gauss_law:
-        return settings + coloured_settings(encoded, homes, ladders), constants
-    for factors, coefficients in ladders.items():
-        settings += _ladder_settings(encoded, homes, factors, coefficients)
-    return settings, constants
+    return settings + coloured_settings(encoded, homes, ladders), constants
 
 
 def _without_rounding(matrix: Array) -> Array:
@@ -116,11 +110,7 @@ def _normal_pieces(encoded: ByRegister, name: str, term: Term) -> Iterator[Piece
             )
 
 
-def _blocks(encoded: ByRegister) -> list[tuple[int, int]]:
-    return [(qubits.start, len(qubits)) for qubits in encoded.qubits]
-
-
-def _product_setting(encoded: ByRegister, homes: list[Frame], group: Group) -> Setting:
+def _product_setting(encoded: ByRegister, homes: list[Frame], group: SharedBasis) -> Setting:
     ham = encoded.hamiltonian
     rotation, frames = QuantumCircuit(encoded.num_qubits), list(homes)
     for index, basis in group.bases.items():
@@ -133,18 +123,15 @@ def _product_setting(encoded: ByRegister, homes: list[Frame], group: Group) -> S
         values = np.where(np.isnan(values), matrix[reference, reference] + lift, values)
         return values if is_diagonal(matrix) and matrix.imag.any() else values.real
 
-    readout = Readout(_blocks(encoded), particles=ham.model.particles)
+    # Under constraints every term that moves a register takes a ladder, so none is turned here.
+    readout = gauss_readout(encoded, homes, {})
+    readout.particles = ham.model.particles
     for name, coefficient, matrices, lift, _ in group.pieces:
         tables = {index: table(index, matrix, lift) for index, matrix in matrices.items()}
         readout.products.setdefault(name, []).append(TableProduct(coefficient, tables))
-    for index, frame in enumerate(frames):
-        used = np.linalg.norm(frame.isometry, axis=1) > 0.5
-        if not used.all():
-            readout.valid[index] = used.astype(float)
+    readout.valid = {i: f.used.astype(float) for i, f in enumerate(frames) if not f.used.all()}
     sites = range(len(ham.gauge_registers), len(frames))
-    if ham.model.keeps_gauss_law:  # every term that moves a register goes through a ladder
-        readout.gauss = gauss_readout(encoded, homes, {}).gauss
-    elif all(frames[index] is homes[index] for index in sites):
+    if not readout.gauss and all(frames[index] is homes[index] for index in sites):
         readout.occupations = {i: table(i, ham.registers[i].value(1)) for i in sites}
     return Setting(rotation, readout)
 
@@ -153,37 +140,8 @@ def _wants_ladder(encoded: ByRegister, term: Term) -> bool:
     matrices = [matrix_of(encoded.hamiltonian.registers, factor) for factor in term.factors]
     moving = [matrix for matrix in matrices if not is_diagonal(matrix) or matrix.imag.any()]
     return (
-        len(moving) > (0 if encoded.hamiltonian.model.keeps_gauss_law else _MOST_SPLIT)
+        len(moving) > (0 if encoded.hamiltonian.model.formulation.is_constrained else _MOST_SPLIT)
         and all(map(shift_step, moving))
         and any(abs(shift_step(m)) == 1 for m in moving)
         and all(m.any() for m in matrices)
     )
-
-
-def _ladder_settings(
-    encoded: ByRegister,
-    homes: list[Frame],
-    factors: tuple[Factor, ...],
-    coefficients: dict[str, float],
-) -> Iterator[Setting]:
-    """After a half's shifts the term is X on the pivot's qubit, times a table on each register."""
-    to_binary, shifts, signs = QuantumCircuit(encoded.num_qubits), [], {}
-    for factor in factors:
-        index, matrix = factor.register, matrix_of(encoded.hamiltonian.registers, factor)
-        from_binary = homes[index].from_binary
-        if step := shift_step(matrix):
-            assert from_binary is not None
-            to_binary.compose(from_binary.inverse(), encoded.qubits[index], inplace=True)
-            shifts.append(Shift(encoded.qubits[index], matrix, step))
-        else:
-            signs[index] = homes[index].table(matrix)
-    ladder, _ = make_ladder(shifts, encoded.num_qubits)
-    block_at = {qubits.start: index for index, qubits in enumerate(encoded.qubits)}
-    for half in range(ladder.halves):
-        rotation = to_binary.compose(ladder.enter(half))
-        rotation.h(ladder.qubit)
-        (_, pivot), *others = ladder.tables(half)
-        tables = signs | {block_at[qubits[0]]: np.nan_to_num(table) for qubits, table in others}
-        tables[block_at[ladder.qubit]] = np.kron(np.nan_to_num(pivot), [1, -1])
-        products = {name: [TableProduct(size, tables)] for name, size in coefficients.items()}
-        yield Setting(rotation, Readout(_blocks(encoded), products))

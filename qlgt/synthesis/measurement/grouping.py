@@ -24,7 +24,7 @@ class Piece(NamedTuple):
 
 
 @dataclass
-class Group:
+class SharedBasis:
     """Pieces that share an eigenbasis on every register. None stands for the code's own basis."""
 
     bases: dict[int, Array | None] = field(default_factory=dict)
@@ -38,12 +38,12 @@ class Group:
         return True
 
 
-def grouped(pieces: Iterable[Piece]) -> list[Group]:
+def grouped(pieces: Iterable[Piece]) -> list[SharedBasis]:
     """Diagonal pieces come first and share a group: the charge penalty's parts must cancel there.
 
     A piece on one register is shared among all the groups that turn it the right way already.
     """
-    groups: list[Group] = []
+    groups: list[SharedBasis] = []
     for piece in sorted(
         pieces, key=lambda p: (not all(map(is_diagonal, p.matrices.values())), -len(p.matrices))
     ):
@@ -53,11 +53,11 @@ def grouped(pieces: Iterable[Piece]) -> list[Group]:
             for group in hosts:
                 group.pieces.append(share)
         elif not any(group.accept(piece, bases) for group in groups):
-            groups.append(Group(bases, [piece]))
+            groups.append(SharedBasis(bases, [piece]))
     return groups
 
 
-def _hosts(groups: list[Group], bases: Mapping[int, Array | None]) -> list[Group]:
+def _hosts(groups: list[SharedBasis], bases: Mapping[int, Array | None]) -> list[SharedBasis]:
     (index, basis), *others = bases.items()
     if others or basis is None:
         return []

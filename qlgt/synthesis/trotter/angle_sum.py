@@ -11,35 +11,34 @@ from qiskit import QuantumCircuit
 
 from qlgt.support.limits import require
 from qlgt.support.types import Array
-from qlgt.synthesis.builder import Diagonal, Layout
+from qlgt.synthesis.builder import Diagonal, Layout, block_cost
 from qlgt.synthesis.frames import Frame, binary_frame
 from qlgt.synthesis.gates import append_and, fourier_transform
 from qlgt.synthesis.parity import fit
 
-_LARGEST_DIRECT = 400  # label combinations; beyond this adding always wins
-_LARGEST_TRUTH_TABLE = 3000
+_LARGEST_TRUTH_TABLE = 3000  # combinations of labels
 _ADDER_TRIALS = 200
 
-Signs = Mapping[int, int]
-Function = Callable[[Array], Array]
+OfSum = Callable[[Array], Array]
 
 
-def function_of_sum(layout: Layout, signs: Signs, levels: int, function: Function) -> Diagonal:
+def function_of_sum(
+    layout: Layout, signs: Mapping[int, int], levels: int, function: OfSum
+) -> Diagonal:
     """The cheapest block for function(Σ sign·level) over the registers in `signs`."""
     frames = dict.fromkeys(signs, binary_frame(levels))
     adders = (_carry_save, _fourier_sum)
     candidates = [block for add in adders if (block := add(layout, signs, frames, function))]
-    if not candidates or levels ** len(signs) <= _LARGEST_DIRECT:
-        candidates.insert(
-            0,
-            direct_sum(
-                layout, {i: s * np.arange(float(levels)) for i, s in signs.items()}, function
-            ),
-        )
-    return min(candidates, key=lambda b: b.cost(layout)) if len(candidates) > 1 else candidates[0]
+    costs = [block_cost(block, layout) for block in candidates]
+    # A diagonal takes a CX for about every other combination of labels, or more.
+    if levels ** len(signs) <= 2 * min(costs, default=np.inf):
+        values = {i: sign * np.arange(float(levels)) for i, sign in signs.items()}
+        candidates.insert(0, direct_sum(layout, values, function))
+        costs.insert(0, block_cost(candidates[0], layout) if costs else 0)
+    return candidates[np.argmin(costs)]
 
 
-def direct_sum(layout: Layout, values: Mapping[int, Array], function: Function) -> Diagonal:
+def direct_sum(layout: Layout, values: Mapping[int, Array], function: OfSum) -> Diagonal:
     """function(Σ values[register][level]) as one diagonal on all the qubits, with no ancilla."""
     qubits = [qubit for register in values for qubit in layout.qubits[register]]
     work = "the term on all rotators, as one diagonal,"
@@ -53,7 +52,7 @@ def direct_sum(layout: Layout, values: Mapping[int, Array], function: Function) 
 
 
 def _fourier_sum(
-    layout: Layout, signs: Signs, frames: Mapping[int, Frame], function: Function
+    layout: Layout, signs: Mapping[int, int], frames: Mapping[int, Frame], function: OfSum
 ) -> Diagonal | None:
     """Accumulate the sum as phases on a few ancillas: one CX for each digit and ancilla."""
     highest = len(next(iter(frames.values())).words) - 1
@@ -101,7 +100,7 @@ class _Adder(NamedTuple):
 
 
 def _carry_save(
-    layout: Layout, signs: Signs, frames: Mapping[int, Frame], function: Function
+    layout: Layout, signs: Mapping[int, int], frames: Mapping[int, Frame], function: OfSum
 ) -> Diagonal | None:
     """Half and full adders that leave garbage behind. The best for a few registers."""
     levels = len(next(iter(frames.values())).words)

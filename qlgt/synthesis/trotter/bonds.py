@@ -7,77 +7,24 @@ qubits per register that takes five CX gates per bond in place of six.
 
 import itertools
 from collections import defaultdict
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
 from functools import lru_cache
 
-from qiskit import QuantumCircuit
-
-from qlgt.synthesis.builder import Builder, Schedule
 from qlgt.synthesis.colouring import Pair, two_sides
-from qlgt.synthesis.frames import Frame
-from qlgt.synthesis.parity import Polynomial, bits, route_between
+from qlgt.synthesis.parity import Network, Polynomial, along, compacted, network_cost, route_between
 
 _MOST_RESTING_PLACES = 4  # each pair of them costs a search for a route
 
-Route = tuple[int, ...]
 
-
-@dataclass(frozen=True)
-class Walk:
-    """`target` takes on the parities of `route` in turn, as masks of `controls`.
-
-    It is rotated on each by the weight beside it, but for the first and last, where it only rests.
-    """
-
-    target: int
-    controls: Sequence[int]
-    route: Route
-    weights: Sequence[float]
-
-    @property
-    def cost(self) -> int:
-        return _length(self.route)
-
-    def append(self, circuit: QuantumCircuit, time: float) -> None:
-        steps = zip(self.route[:-1], self.route[1:], [*self.weights, None], strict=True)
-        for before, after, weight in steps:
-            for bit in bits(before ^ after):
-                circuit.cx(self.controls[bit], self.target)
-            if weight is not None:
-                circuit.rz(2 * weight * time, self.target)
-
-
-@dataclass(frozen=True)
-class Bonds:
-    """Σ weight·A_i·B_j over bonds (i, j), as walks in the order of their colours."""
-
-    frames: Mapping[int, Frame]
-    walks: Sequence[Walk]
-    parts: int = 1
-
-    @property
-    def cost(self) -> int:
-        return sum(walk.cost for walk in self.walks)
-
-    def emit(self, builder: Builder, schedule: Schedule) -> None:
-        builder.enter(self.frames)
-        time = sum(time for _, time in schedule)
-        for walk in self.walks:
-            walk.append(builder.circuit, time)
-
-
-def coloured_bonds(
-    frames: Mapping[int, Frame], forms: Mapping[int, Polynomial], weights: Mapping[Pair, float]
-) -> Bonds:
-    """The block for Σ weights[i, j]·forms[i]·forms[j], where no form has a constant term.
+def bond_network(forms: Mapping[int, Polynomial], weights: Mapping[Pair, float]) -> Network:
+    """The network of Σ weights[i, j]·forms[i]·forms[j], where no form has a constant term.
 
     The bonds run in the order of `weights`.
     """
     ordered = [pair for pair in weights if all(forms[i] for i in pair)]
     side = two_sides(ordered)
     choices = (_walks(ordered, targets, forms, weights) for targets in (side, forms.keys() - side))
-    return min((Bonds(frames, walks) for walks in choices), key=lambda bonds: bonds.cost)
+    return min(choices, key=network_cost)
 
 
 def _walks(
@@ -85,7 +32,7 @@ def _walks(
     targets: set[int],
     forms: Mapping[int, Polynomial],
     weights: Mapping[Pair, float],
-) -> list[Walk]:
+) -> Network:
     """The walks in the order of the bonds. A register must be restored before another reads it."""
     runs: list[tuple[int, list[Pair]]] = []
     current: dict[int, list[Pair]] = {}
@@ -95,14 +42,14 @@ def _walks(
         if target not in current:
             runs.append((target, current.setdefault(target, [])))
         current[target].append(pair)
-    found: dict[Pair, list[Walk]] = defaultdict(list)
+    found: dict[Pair, list[Network]] = defaultdict(list)
     for target, run in runs:
         others = [(forms[sum(pair) - target], weights[pair]) for pair in run]
         for place, (qubit, own) in enumerate(_by_top_qubit(forms[target])):
             # Only the top qubit may rest on a parity, since its walks read the lower ones.
             for pair, walk in zip(run, _run(qubit, own, others, rests=place == 0), strict=True):
                 found[pair].append(walk)
-    return [walk for pair in ordered for walk in found[pair]]
+    return [gate for pair in ordered for walk in found[pair] for gate in walk]
 
 
 def _by_top_qubit(form: Polynomial) -> list[tuple[int, Polynomial]]:
@@ -116,13 +63,13 @@ def _by_top_qubit(form: Polynomial) -> list[tuple[int, Polynomial]]:
 
 def _run(
     target: int, own: Polynomial, others: Sequence[tuple[Polynomial, float]], *, rests: bool
-) -> list[Walk]:
+) -> list[Network]:
     """One qubit's walks through several bonds, resting between them where that is cheapest."""
-    own_qubits, own = _compact(own)
+    own_qubits, own = compacted(own)
     places = sorted({0, *own}, key=int.bit_count)[: _MOST_RESTING_PLACES if rests else 1]
-    best: dict[int, tuple[int, list[Walk]]] = {0: (0, [])}
+    best: dict[int, tuple[int, list[Network]]] = {0: (0, [])}
     for count, (form, scale) in enumerate(others, 1):
-        qubits, other = _compact(form)
+        qubits, other = compacted(form)
         table = {
             a | b << len(own_qubits): scale * u * v
             for a, u in own.items()
@@ -135,22 +82,12 @@ def _run(
                 for start, (spent, _) in best.items()
             )
             route = route_between(start, masks, end)
-            walk = Walk(target, own_qubits + qubits, route, [table[m] for m in route[1:-1]])
+            walk = along(target, own_qubits + qubits, route, [table[m] for m in route[1:-1]])
             reached[end] = cost, [*best[start][1], walk]
         best = reached
     return best[0][1]
 
 
-def _compact(polynomial: Polynomial) -> tuple[list[int], Polynomial]:
-    """The qubits that a polynomial acts on, and the polynomial with those numbered from 0."""
-    qubits = sorted({qubit for mask in polynomial for qubit in bits(mask)})
-    return qubits, {_mask(map(qubits.index, bits(m))): w for m, w in polynomial.items()}
-
-
-def _mask(positions: Iterable[int]) -> int:
-    return sum(1 << position for position in positions)
-
-
 @lru_cache(maxsize=1024)
-def _length(route: Route) -> int:
+def _length(route: tuple[int, ...]) -> int:
     return sum((a ^ b).bit_count() for a, b in itertools.pairwise(route))

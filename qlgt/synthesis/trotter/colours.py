@@ -1,9 +1,10 @@
 """Terms that shift several registers, in colours. Each kind is synthesised once, and placed."""
 
 import itertools
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
-from functools import cached_property
+import math
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 from qiskit import QuantumCircuit
@@ -18,8 +19,6 @@ from qlgt.synthesis.trotter.patterns import shape_of, term_colours
 from qlgt.synthesis.trotter.signs import SignGates, without_signs
 from qlgt.synthesis.trotter.term_blocks import TermBlock, term_blocks
 
-_MOST_KEPT = 16  # circuits per kind; a formula of order 4 needs about half as many
-
 
 @dataclass(frozen=True, eq=False)
 class Kind:
@@ -28,7 +27,6 @@ class Kind:
     block: TermBlock
     layout: Layout
     shortened: bool
-    _circuits: dict[tuple[tuple[int, float], ...], QuantumCircuit] = field(default_factory=dict)
 
     @cached_property
     def ancillas(self) -> int:
@@ -42,17 +40,19 @@ class Kind:
         """Its part of the schedule, from its own frames back to them, without idle ancillas."""
         own = (entry for entry in schedule if entry[0] < self.block.parts)
         runs = itertools.groupby(own, lambda entry: entry[0])
-        key = tuple((part, sum(time for _, time in run)) for part, run in runs)
-        if key not in self._circuits:
-            if len(self._circuits) == _MOST_KEPT:
-                self._circuits.clear()
-            written = self._written(key)
-            width = self.layout.width - len(self.layout.clean) + self.ancillas
-            circuit = QuantumCircuit.from_instructions(
-                written.data, qubits=written.qubits[:width], global_phase=written.global_phase
-            )
-            self._circuits[key] = tidy(circuit) if self.shortened else circuit
-        return self._circuits[key]
+        return self._cached(tuple((part, sum(time for _, time in run)) for part, run in runs))
+
+    @cached_property
+    def _cached(self) -> Callable[..., QuantumCircuit]:
+        return lru_cache(maxsize=16)(self._narrow)  # a formula of order 4 needs half as many
+
+    def _narrow(self, schedule: Schedule) -> QuantumCircuit:
+        written = self._written(schedule)
+        width = self.layout.width - len(self.layout.clean) + self.ancillas
+        circuit = QuantumCircuit.from_instructions(
+            written.data, qubits=written.qubits[:width], global_phase=written.global_phase
+        )
+        return tidy(circuit) if self.shortened else circuit
 
     def _written(self, schedule: Schedule) -> QuantumCircuit:
         frames = [self.block.frames.get(i, home) for i, home in enumerate(self.layout.homes)]
@@ -93,39 +93,26 @@ class Colour:
             builder.circuit.compose(circuits[kind], qubits, inplace=True, copy=False)
 
 
-class Ancillas:
-    """Lends the layout's clean qubits to the blocks of a colour, and then up to `more` new ones."""
-
-    def __init__(self, layout: Layout, more: float) -> None:
-        self.width, self._end = layout.width, layout.width + more
-        self._pool = list(layout.clean)
-
-    def lend(self, counts: Sequence[int]) -> list[list[int]]:
-        """Separate qubits for each block while they last. Then the blocks queue."""
-        while len(self._pool) < sum(counts) and self.width < self._end:
-            self._pool.append(self.width)
-            self.width += 1
-        supply = itertools.cycle(self._pool)
-        return [list(itertools.islice(supply, count)) for count in counts]
-
-
 def coloured_blocks(
     ham: Hamiltonian,
     terms: Sequence[Term],
     layout: Layout,
-    ancillas: Ancillas | None,
+    max_ancillas: int | None,
     progress: Progress,
-) -> list[Block]:
-    """The terms by colour. Without `ancillas` to lend, all blocks share the layout's."""
+) -> tuple[list[Block], Layout]:
+    """The terms by colour, and the layout with the ancillas that they take.
+
+    With a register on every link the depth must not grow with the lattice. So the blocks of a
+    colour get separate ancillas while `max_ancillas` lasts, and only then queue for them.
+    """
     terms = [t for t in terms if all(matrix_of(ham.registers, f).any() for f in t.factors)]
-    local = ham.model.keeps_gauss_law
+    side_by_side = ham.model.formulation.on_every_link
     shifts = (matrix_of(ham.registers, f) for t in terms for f in without_signs(t).factors)
-    gates = SignGates(ham.registers, terms) if local and all(map(shift_step, shifts)) else None
+    gates = (
+        SignGates(ham.registers, terms) if side_by_side and all(map(shift_step, shifts)) else None
+    )
     bare = [without_signs(term) for term in terms] if gates else terms
-    kinds, by_term = _Kinds(ham, layout, shortened=local), []
-    for count, term in enumerate(bare, 1):
-        progress(Event(f"compiling term {count} of {len(terms)}"))
-        by_term.append(kinds.of(term))
+    by_term = list(_kinds(ham, bare, layout, side_by_side, progress))
     frames = {
         term.registers[i]: frame
         for term, own in zip(bare, by_term, strict=True)
@@ -133,41 +120,41 @@ def coloured_blocks(
         for i, frame in kind.block.frames.items()
     }
     blocks: list[Block] = []
-    colours = list(term_colours(ham, bare))
+    colours, width = list(term_colours(ham, bare)), layout.width
+    most = math.inf if max_ancillas is None else max_ancillas - layout.ancillas
     crossed = gates.of([[terms[i] for i in colour] for colour in colours]) if gates else []
     for colour, pairs in itertools.zip_longest(colours, crossed, fillvalue=()):
-        signs = {pair: shape_of(ham.model.lattice, len(ham.model.flavours), pair) for pair in pairs}
+        signs = {pair: shape_of(ham.model, pair) for pair in pairs}
         for layer in itertools.zip_longest(*(by_term[i] for i in colour)):
             placed = [(kind, bare[i]) for kind, i in zip(layer, colour, strict=True) if kind]
-            counts = [kind.ancillas for kind, _ in placed]
-            lent = ancillas.lend(counts) if ancillas else [layout.clean[:k] for k in counts]
-            tiles = [_tile(layout, *one, own) for one, own in zip(placed, lent, strict=True)]
+            lacking = side_by_side * sum(kind.ancillas for kind, _ in placed) - len(layout.clean)
+            width = max(width, layout.width + int(min(lacking, most)))
+            pool = itertools.cycle([*layout.clean, *range(layout.width, width)])
+            tiles = [_tile(layout, *one, pool if side_by_side else layout.clean) for one in placed]
             blocks.append(Colour(tiles, signs, frames))
-    return blocks
+    return blocks, replace(layout, width=width)
 
 
-def _tile(layout: Layout, kind: Kind, term: Term, ancillas: Sequence[int]) -> Tile:
+def _tile(layout: Layout, kind: Kind, term: Term, ancillas: Iterable[int]) -> Tile:
     registers = term.registers
     frames = {registers[i]: frame for i, frame in kind.block.frames.items()}
-    return Tile(kind, frames, [*(q for i in registers for q in layout.qubits[i]), *ancillas])
+    qubits = [qubit for i in registers for qubit in layout.qubits[i]]
+    return Tile(kind, frames, [*qubits, *itertools.islice(ancillas, kind.ancillas)])
 
 
-class _Kinds:
+def _kinds(
+    ham: Hamiltonian, terms: Sequence[Term], layout: Layout, shortened: bool, progress: Progress
+) -> Iterator[list[Kind]]:
     """The blocks of each term, shared by all terms that differ only in where they act."""
-
-    def __init__(self, ham: Hamiltonian, layout: Layout, *, shortened: bool) -> None:
-        self._registers, self._layout, self._shortened = ham.registers, layout, shortened
-        self._known: dict[object, list[Kind]] = {}
-
-    def of(self, term: Term) -> list[Kind]:
-        registers = [self._registers[i] for i in term.registers]
+    known: dict[object, list[Kind]] = {}
+    for count, term in enumerate(terms, 1):
+        progress(Event(f"compiling term {count} of {len(terms)}"))
+        registers = [ham.registers[i] for i in term.registers]
         factors = tuple(f._replace(register=i) for i, f in enumerate(term.factors))
         moved = term._replace(factors=factors)
-        key = moved, *registers
-        if key not in self._known:
-            layout = self._layout.restricted(term.registers)
-            blocks = term_blocks(registers, moved, layout)
+        if (key := (moved, *registers)) not in known:
+            own = layout.restricted(term.registers)
             # A hop without a gauge register takes two CX gates, also in a circuit too long to tidy.
-            shortened = self._shortened or layout.width - len(layout.clean) == 2
-            self._known[key] = [Kind(block, layout, shortened) for block in blocks]
-        return self._known[key]
+            short = shortened or own.width - len(own.clean) == 2
+            known[key] = [Kind(block, own, short) for block in term_blocks(registers, moved, own)]
+        yield known[key]

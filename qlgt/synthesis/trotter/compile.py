@@ -1,6 +1,7 @@
 """exp(−iHt) as a circuit on the encoded qubits."""
 
 import itertools
+from collections.abc import Iterator
 from functools import cached_property
 
 import numpy as np
@@ -12,21 +13,43 @@ from qlgt.qubits.encoded import Encoded, Observable
 from qlgt.support import checks
 from qlgt.support.errors import InputError
 from qlgt.support.progress import Event, Progress, silent
-from qlgt.synthesis.builder import Block, Builder, Layout, layout_of
+from qlgt.synthesis.builder import Block, Builder, Layout, block_cost, layout_of
 from qlgt.synthesis.large_unitary import unitary_circuit
 from qlgt.synthesis.peephole import tidy
 from qlgt.synthesis.recode import recoding
 from qlgt.synthesis.sizes import require_compilable, require_steps
 from qlgt.synthesis.trotter.blocks import blocks_of
-from qlgt.synthesis.trotter.formula import product_formula
-
-_LONG_CHAIN = 8  # modes; from here the Coulomb energy takes more gates than a colour of hops
 
 
 def check_formula(steps: object, order: object) -> tuple[int, int]:
     if checks.integer("order", order) not in (1, 2, 4):
         raise InputError(f"`order` {order}: choose 1, 2 or 4")
     return checks.integer("steps", steps, 1), checks.integer("order", order)
+
+
+def product_formula(pieces: int, order: int, dt: float, steps: int) -> list[tuple[int, float]]:
+    """(piece, time) in circuit order, with neighbours on the same piece merged.
+
+    Order 1 is Lie–Trotter, 2 its symmetric form, and 4 Suzuki's five second-order steps.
+    """
+    merged: list[tuple[int, float]] = []
+    for _ in range(steps):
+        for piece, time in _one_step(pieces, order, dt):
+            if merged and merged[-1][0] == piece:
+                time += merged.pop()[1]
+            merged.append((piece, time))
+    return merged
+
+
+def _one_step(pieces: int, order: int, dt: float) -> Iterator[tuple[int, float]]:
+    if order == 1:
+        yield from ((piece, dt) for piece in range(pieces))
+    elif order == 2:
+        yield from ((piece, dt / 2) for piece in (*range(pieces), *reversed(range(pieces))))
+    else:
+        p = 1 / (4 - 4 ** (1 / 3))
+        for share in (p, p, 1 - 4 * p, p, p):
+            yield from _one_step(pieces, 2, share * dt)
 
 
 class TrotterCompiler:
@@ -46,11 +69,13 @@ class TrotterCompiler:
         layout = layout_of(self._recoded, self._max_ancillas)
         return blocks_of(self.encoded.hamiltonian, layout, self._max_ancillas, self._progress)
 
-    @property
+    @cached_property
     def _coulomb_is_dearest(self) -> bool:
-        ham = self.encoded.hamiltonian
-        solved_chain = not (ham.model.lattice.planes or ham.model.keeps_gauss_law)
-        return solved_chain and len(ham.site_registers) >= _LONG_CHAIN
+        """Whether a chain's Coulomb energy takes more gates than its last colour of hops."""
+        model, (blocks, layout) = self.encoded.hamiltonian.model, self._plan
+        if model.lattice.planes or not model.formulation.has_coulomb_term:
+            return False
+        return block_cost(blocks[0], layout) > block_cost(blocks[-1], layout)
 
     def circuit(self, dt: float, steps: int = 1, order: int = 1) -> QuantumCircuit:
         dt = checks.finite("dt", dt)
@@ -67,7 +92,8 @@ class TrotterCompiler:
         circuit.compose(enter.inverse(), range(enter.num_qubits), inplace=True)
         self._progress(Event(f"merging {len(circuit):,} gates"))
         # With all links a large lattice must not be deeper than a small one.
-        circuit = tidy(circuit, at_any_size=self.encoded.hamiltonian.model.keeps_gauss_law)
+        on_links = self.encoded.hamiltonian.model.formulation.on_every_link
+        circuit = tidy(circuit, at_any_size=on_links)
         return without_idle_ancillas(circuit, self.encoded.num_qubits)
 
     def _product(self, dt: float, steps: int, order: int) -> QuantumCircuit:

@@ -7,7 +7,6 @@ from typing import NamedTuple
 from qlgt.hamiltonian.hamiltonian import Hamiltonian
 from qlgt.hamiltonian.terms import Term
 from qlgt.model.elements import Link, Plane, Site
-from qlgt.model.gauss import register_cells
 from qlgt.model.lattice import Lattice
 from qlgt.model.theory import QED
 from qlgt.synthesis.colouring import Pair, first_fit, pairs_by_colour
@@ -27,7 +26,7 @@ class Shade(NamedTuple):
 
 def bonds_in_order(model: QED, pairs: Sequence[Pair]) -> list[Pair]:
     """Pairs of registers, colour after colour: in stripes, if they are plaquettes that allow it."""
-    lattice, cells = model.lattice, dict(enumerate(register_cells(model)))
+    lattice, cells = model.lattice, dict(enumerate(model.formulation.cells))
     shades, striped = {}, lattice.is_bipartite and len(lattice.planes) == 1
     for pair in pairs:
         one, other = map(cells.get, pair)
@@ -44,7 +43,7 @@ def term_colours(ham: Hamiltonian, terms: Sequence[Term]) -> Iterator[list[int]]
 
     The dearest come last, since a symmetric formula runs its last block only once.
     """
-    if not ham.model.keeps_gauss_law:
+    if not ham.model.formulation.on_every_link:
         yield from first_fit(term.registers for term in terms)
         return
     shades = term_shades(ham, terms)
@@ -94,17 +93,13 @@ def _plaquette_shade(lattice: Lattice, corner: Site, plane: Plane) -> tuple[int,
     return (_BOX_SHADES[plane][first][second],)
 
 
-def shape_of(lattice: Lattice, flavours: int, pair: Pair) -> tuple[int, ...]:
+def shape_of(model: QED, pair: Pair) -> tuple[int, ...]:
     """What two registers are, with all links, and how far apart: the same wherever they stand."""
-    links = lattice.links
-
-    def place(register: int) -> tuple[int, Site]:
-        if register < len(links):
-            return links[register].direction, links[register].start
-        site, flavour = divmod(register - len(links), flavours)
-        return -1 - flavour, lattice.sites[site]
-
-    ends = [place(register) for register in pair]
+    lattice, links, homes = model.lattice, model.lattice.links, model.formulation.homes
+    ends = [
+        (links[i].direction if i < len(links) else -1 - model.modes[i - len(links)][1], homes[i])
+        for i in pair
+    ]
     return min(
         (kind, other, *((y - x) % side for x, y, side in zip(a, b, lattice.sides, strict=True)))
         for (kind, a), (other, b) in (ends, ends[::-1])
