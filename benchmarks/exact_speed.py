@@ -8,8 +8,8 @@ from scipy.sparse.linalg import eigsh
 
 import qlgt
 from benchmarks.measure import command, header, process, row
-from qlgt.exact.space import Space
 from qlgt.exact.spectrum import tolerance
+from qlgt.hamiltonian.matrices.space import Space
 
 
 def csr_baseline() -> None:

@@ -11,7 +11,7 @@ from scipy.sparse.linalg import expm_multiply
 import qlgt
 from benchmarks.generic_route import generic_choices, generic_step
 from benchmarks.measure import header, row, timed
-from qlgt.exact.space import Space
+from qlgt.hamiltonian.matrices.space import Space
 from qlgt.synthesis.gates import two_qubit_depth, two_qubit_gates
 from qlgt.synthesis.simulate import final_state
 

@@ -12,7 +12,7 @@ import pytest
 
 from qlgt import Lattice, encode, truncate
 from qlgt.cli.main import run
-from qlgt.exact.space import Space
+from qlgt.hamiltonian.matrices.space import Space
 from qlgt.testing import CATALOGUE
 
 ROOT = Path(__file__).parent.parent

@@ -5,26 +5,20 @@ from collections import Counter
 
 from qlgt.bases.electric import Electric
 from qlgt.hamiltonian.hamiltonian import Hamiltonian, assemble
+from qlgt.model.formulation import FORMULATIONS
 from qlgt.model.matter import Fermions
 from qlgt.support.errors import InputError
 
 _MOST_SITES_UNADVISED = 16  # up to here a step is short in any variables, and qubits count more
-_FAR = 3
+_FAR = 3  # times as deep
 _SHIFT_WEIGHT = 3  # a product of shifts is conjugated into a diagonal, and back
-
-_PRICES = {
-    "all-links": "it takes more qubits and the electric basis, and cuts off each link's field",
-    "all-rotators": "it takes one more register, and cuts off the flux round every plaquette",
-    "rotators": "it cuts off the flux round each plaquette",
-}
 
 
 def cheaper_variables(ham: Hamiltonian) -> str | None:
     """The variables with the smallest local terms, if `ham`'s are far deeper than those."""
     model = ham.model
-    on_a_plane = "all-rotators" if model.lattice.is_torus else "rotators"
-    local = "all-links" if model.matter or len(model.lattice.sides) > 2 else on_a_plane
-    if model.variables == local or len(model.lattice.sites) <= _MOST_SITES_UNADVISED:
+    local = model.formulation.local_equivalent.name
+    if model.formulation.is_local or len(model.lattice.sites) <= _MOST_SITES_UNADVISED:
         return None
     try:
         other = assemble(dataclasses.replace(model, variables=local, winding=None), Electric(1))
@@ -37,8 +31,8 @@ def cheaper_variables(ham: Hamiltonian) -> str | None:
 def advice(ham: Hamiltonian, cheaper: str) -> str:
     return (
         f"{ham.model.variables} are far from the cheapest variables on this lattice: `variables` "
-        f"{cheaper} should give a much shallower step; {_PRICES[cheaper]}, so the truncation "
-        "differs"
+        f"{cheaper} should give a much shallower step; {FORMULATIONS[cheaper].price}, so the "
+        "truncation differs"
     )
 
 

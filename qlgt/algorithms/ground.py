@@ -5,7 +5,6 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
-from qlgt.exact.space import Space
 from qlgt.exact.spectrum import (
     expectation,
     lowest_states,
@@ -13,6 +12,7 @@ from qlgt.exact.spectrum import (
     tolerance,
 )
 from qlgt.hamiltonian.hamiltonian import Hamiltonian, require_hamiltonian
+from qlgt.hamiltonian.matrices.space import Space
 from qlgt.hamiltonian.observables import flavour_numbers, numbers_entry, observables
 from qlgt.model.elements import label
 from qlgt.references.base import classical_methods

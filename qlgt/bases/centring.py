@@ -44,7 +44,7 @@ def centred(
 def _is_smooth(model: QED, register: MagneticRegister) -> bool:
     """Whether the register is better off forgetting that R is a whole number.
 
-    Only tunnelling round the circle tells a state so, which needs a window over half of it.
+    Only tunnelling round the circle tells a state so, which needs a range over half of it.
     """
     if register.levels - 1 <= register.resolution:
         return True

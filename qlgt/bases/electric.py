@@ -14,7 +14,7 @@ from qlgt.support.types import Array
 
 @dataclass(frozen=True)
 class ElectricRegister(Register):
-    """Level k is R = k − l. P^k shifts down by k and drops what leaves the window."""
+    """Level k is R = k − l. P^k shifts down by k and drops what leaves the range."""
 
     levels: int
 
@@ -28,7 +28,7 @@ class ElectricRegister(Register):
         return np.array(np.arange(self.levels) - self.reference == value, float)
 
     def off_centre(self, offset: float) -> Register:
-        """A window centred on −½ has one more level, which takes no further qubit."""
+        """A range centred on −½ has one more level, which takes no further qubit."""
         return ElectricRegister(self.levels + 1) if offset == -0.5 else self
 
 

@@ -1,4 +1,4 @@
-"""The magnetic basis: a window on the angles of Z_N, the right choice at weak coupling."""
+"""The magnetic basis: a range of the angles of Z_N, the right choice at weak coupling."""
 
 import math
 from dataclasses import dataclass
@@ -15,7 +15,7 @@ from qlgt.support.errors import InputError, named
 from qlgt.support.reprs import call_repr
 from qlgt.support.types import Array
 
-_SERIES_WINDOW = 5  # standard deviations of the angle
+_SERIES_RANGE = 5  # standard deviations of the angle
 
 
 @dataclass(frozen=True)
@@ -112,7 +112,7 @@ class Magnetic(Basis):
         cutoff: l, which gives 2l + 1 levels per register.
         resolution: L, as a whole number, "auto" (from the harmonic theory) or "sequence" (the
             search of Haase et al.).
-        scheme: "projected" takes R and R² of the group Z_(2L+1) within the window of angles;
+        scheme: "projected" takes R and R² of the group Z_(2L+1) within the range of angles;
             "series" takes the Fourier series of Haase et al.
         background: The field that R = 0 stands for: "tree" carries every charge to the origin, and
             "centred" lays the shortest strings between the static charges.
@@ -163,7 +163,7 @@ class Magnetic(Basis):
             model: The theory.
 
         Returns:
-            The L at which the windows in angle and in flux span equally many standard deviations.
+            The L at which the ranges in angle and in flux span equally many standard deviations.
             A chain has no magnetic energy to narrow the angle, and gets the whole circle.
 
         Examples:
@@ -175,8 +175,8 @@ class Magnetic(Basis):
         levels = 2 * self.cutoff + 1
         order = balanced_group_order(model, levels)
         if self.scheme == "series":
-            # Its own error falls only as a power of N, so a wider window than this is wasted.
-            order = max(order, np.pi * levels / (_SERIES_WINDOW * angle_width(model)))
+            # Its own error falls only as a power of N, so a wider range than this is wasted.
+            order = max(order, np.pi * levels / (_SERIES_RANGE * angle_width(model)))
         return max(self.lowest_resolution, math.floor(order / 2))
 
     def register(self, model: QED, stiffness: float, is_string: bool) -> Register:

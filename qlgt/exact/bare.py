@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from qlgt.exact.space import Space
 from qlgt.hamiltonian.hamiltonian import Hamiltonian
+from qlgt.hamiltonian.matrices.space import Space
 from qlgt.hamiltonian.terms import is_diagonal
 from qlgt.model.classical import bare_occupations, shortest_strings
 from qlgt.model.constraints import shortest_field
@@ -16,9 +16,9 @@ from qlgt.support.types import Array
 def held_strings(ham: Hamiltonian, numbers: Numbers | None = None) -> tuple[Array, Array]:
     """The loops' values on the shortest strings that the registers can hold, and those fields.
 
-    Only a register in which R is diagonal has a sharp window. `numbers` are the flavours' N_f.
+    Only a register in which R is diagonal has a sharp range. `numbers` are the flavours' N_f.
     """
-    if ham.model.keeps_gauss_law:
+    if ham.model.formulation.is_constrained:
         field = shortest_field(ham.model, bare_occupations(ham.model, numbers), ham.link_cutoff)
         if field is None:
             raise InputError(
@@ -26,15 +26,15 @@ def held_strings(ham: Hamiltonian, numbers: Numbers | None = None) -> tuple[Arra
                 "bare state; raise `cutoff`"
             )
         return field, field
-    windows = {}
+    ranges = {}
     for register in set(ham.gauge_registers):
         matrix = register.value(1)
         values = matrix.diagonal().real if is_diagonal(matrix) else np.array([-np.inf, np.inf])
-        windows[register] = values.min(), values.max()
-    lowest, highest = np.reshape([windows[r] for r in ham.gauge_registers], (-1, 2)).T + ham.shifts
+        ranges[register] = values.min(), values.max()
+    lowest, highest = np.reshape([ranges[r] for r in ham.gauge_registers], (-1, 2)).T + ham.shifts
     values, field = shortest_strings(ham.model, (lowest, highest), numbers=numbers)
     if ham.model.has_redundant_rotator:
-        # Raising all rotators changes no field, so keep them away from the windows' edges.
+        # Raising all rotators changes no field, so keep them away from the ranges' edges.
         offset = np.rint(np.mean(ham.shifts - values))
         values = values + int(np.clip(offset, max(lowest - values), min(highest - values)))
     return values, field
@@ -42,7 +42,7 @@ def held_strings(ham: Hamiltonian, numbers: Numbers | None = None) -> tuple[Arra
 
 def _free_strings(model: QED) -> tuple[Array, Array]:
     """The same on registers of any width."""
-    if not model.keeps_gauss_law:
+    if not model.formulation.is_constrained:
         return shortest_strings(model)
     field = shortest_field(model, bare_occupations(model), None)
     assert field is not None
@@ -78,7 +78,8 @@ class BareState:
                 warn(
                     "the registers can't hold the shortest flux strings, so longer ones are "
                     "used; raise `cutoff`"
-                    + ("" if ham.model.keeps_gauss_law else ", or use `background` centred")
+                    + ", or use `background` centred"
+                    * ("centred" in ham.model.formulation.backgrounds)
                 )
         pairs = zip(ham.registers, [*(values - ham.shifts), *self.occupations], strict=True)
         parts = [r.value_state(value if value % 1 else int(value)) for r, value in pairs]

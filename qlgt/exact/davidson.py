@@ -7,16 +7,15 @@ vectors. SciPy's LOBPCG follows the same idea, but its temporaries cost several 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from qlgt.exact.matrix_free import MatrixFree
+from qlgt.hamiltonian.matrices.matrix_free import SLICE, MatrixFree
 from qlgt.support.progress import Event, report
 from qlgt.support.threads import over_slices
+from qlgt.support.tolerances import ROUNDING
 from qlgt.support.types import Array
 
-_SLICE = 1 << 15
 _MAX_ITERATIONS = 5000
 _SLOW_ITERATIONS = 300
 _COMFORTABLE_ENTRIES = 1 << 22
-_LOST_IN_ROUNDING = 1e-13  # of a squared norm
 _SAFE_CANCELLATION = 1e-2  # of a squared norm; a projection that leaves less is repeated
 
 
@@ -25,7 +24,7 @@ def basis_size(dimension: int, block: int) -> int:
     return block * int(np.clip(_COMFORTABLE_ENTRIES // (dimension * block), 5, 12))
 
 
-class _Search:
+class _Subspace:
     """The basis V and its image W = H·V, with V†V and V†W. Candidates stand after the basis.
 
     V is kept orthonormal, since otherwise each restart multiplies the rounding in W and V†V.
@@ -61,7 +60,7 @@ class _Search:
         def project(part: slice) -> Array:
             return _products(self.basis[:end, part], self.image[new, part])
 
-        projections = np.sum(over_slices(project, self.dimension, _SLICE), axis=0)
+        projections = np.sum(over_slices(project, self.dimension, SLICE), axis=0)
         for matrix, block in ((self.overlap, overlaps), (self.projected, projections)):
             matrix[:end, new], matrix[new, :end] = block, block.conj().T
         self.size = end
@@ -75,7 +74,7 @@ class _Search:
         scale = 1 / np.sqrt(own.diagonal().real)
         outside = own - overlaps[:size, chosen].conj().T @ inside
         weights, axes = np.linalg.eigh(outside * np.outer(scale, scale))
-        kept = weights > _LOST_IN_ROUNDING
+        kept = weights > ROUNDING
         frame = scale[:, None] * axes[:, kept] / np.sqrt(weights[kept])
         combinations = np.zeros((len(overlaps), frame.shape[1]), overlaps.dtype)
         combinations[:size], combinations[size + chosen] = -inside @ frame, frame
@@ -90,7 +89,7 @@ class _Search:
             self.basis[size : size + count, part] = new
             return _products(self.basis[: size + count, part], new)
 
-        return np.asarray(np.sum(over_slices(combine, self.dimension, _SLICE), axis=0))
+        return np.asarray(np.sum(over_slices(combine, self.dimension, SLICE), axis=0))
 
     def ritz(self) -> tuple[Array, Array]:
         held = slice(self.size)
@@ -106,7 +105,7 @@ class _Search:
             for array in (self.basis, self.image):
                 array[:new, part] = coefficients.T @ array[:old, part]
 
-        over_slices(combine, self.dimension, _SLICE)
+        over_slices(combine, self.dimension, SLICE)
         for matrix in (self.overlap, self.projected):
             matrix[:new, :new] = coefficients.conj().T @ matrix[:old, :old] @ coefficients
         self.size = new
@@ -125,7 +124,7 @@ class _Search:
             squares = np.array([np.vdot(row, row).real for row in residual])
             return squares, _products(self.basis[:end, part], out)
 
-        squares, overlaps = zip(*over_slices(residuals, self.dimension, _SLICE), strict=True)
+        squares, overlaps = zip(*over_slices(residuals, self.dimension, SLICE), strict=True)
         return np.sqrt(np.sum(squares, axis=0)), np.sum(overlaps, axis=0)
 
 
@@ -143,7 +142,7 @@ def lowest_eigenpairs(
     A search that isn't `patient` gives up early, for the caller to try with more guesses.
     """
     block, dimension = guesses.shape
-    search = _Search(operator, basis_size(dimension, block))
+    search = _Subspace(operator, basis_size(dimension, block))
     search.basis[:block] = guesses
     del guesses
     capacity = len(search.basis)
@@ -171,7 +170,7 @@ def lowest_eigenpairs(
     return search.basis[:wanted].copy()
 
 
-def _restart_basis(search: _Search, ritz: Array, previous: Array, keep: int) -> Array:
+def _restart_basis(search: _Subspace, ritz: Array, previous: Array, keep: int) -> Array:
     """The lowest Ritz vectors, and what the previous ones add to them, orthonormal."""
     overlap = search.overlap[: search.size, : len(previous)]
     rest = ritz[:, keep:]

@@ -5,10 +5,10 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.special import jv
 
-from qlgt.exact.matrix_free import MatrixFree
-from qlgt.exact.space import Space
 from qlgt.exact.spectrum import DENSE_DIMENSION, require_solvable
 from qlgt.hamiltonian.hamiltonian import Hamiltonian
+from qlgt.hamiltonian.matrices.matrix_free import MatrixFree
+from qlgt.hamiltonian.matrices.space import Space
 from qlgt.hamiltonian.terms import is_diagonal, matrix_of, term_norm
 from qlgt.support.types import Array
 

@@ -6,10 +6,10 @@ import numpy as np
 from scipy.linalg import eigh
 
 from qlgt.exact.davidson import basis_size, lowest_eigenpairs
-from qlgt.exact.listed import is_listed, matrix_memory
-from qlgt.exact.matrix_free import MatrixFree
-from qlgt.exact.space import Space
 from qlgt.hamiltonian.hamiltonian import Hamiltonian
+from qlgt.hamiltonian.matrices.listed import is_listed, matrix_memory
+from qlgt.hamiltonian.matrices.matrix_free import MatrixFree
+from qlgt.hamiltonian.matrices.space import Space
 from qlgt.hamiltonian.observables import guarded_observables
 from qlgt.hamiltonian.terms import Operator, matrix_of
 from qlgt.support.errors import ConvergenceError
@@ -74,12 +74,14 @@ def lowest_states(
         raise ValueError(f"a guess of shape {np.shape(guess)} for {ham.dimension} states")
     allowed, space = tolerance(ham, relative_tolerance), Space(ham)
     if len(ham.model.flavours) < 2:
-        return _lowest_in(space, count, guess, allowed)
+        return _lowest_in(ham, space, count, guess, allowed)
     found: list[Level] = []
     residual = 0.0
     for sector in space.flavour_sectors():
         start = None if guess is None else sector.part_of(guess)
-        energies, states, own = _lowest_in(sector, min(count, sector.dimension), start, allowed)
+        energies, states, own = _lowest_in(
+            ham, sector, min(count, sector.dimension), start, allowed
+        )
         found += [(energy, sector, state) for energy, state in zip(energies, states, strict=True)]
         found, residual = _lowest(found, count, allowed), max(residual, own)
     states = np.array([sector.embedded(state) for _, sector, state in found])
@@ -96,9 +98,8 @@ def _lowest(found: list[Level], count: int, allowed: float) -> list[Level]:
 
 
 def _lowest_in(
-    space: Space, count: int, guess: Array | None, allowed: float
+    ham: Hamiltonian, space: Space, count: int, guess: Array | None, allowed: float
 ) -> tuple[Array, Array, float]:
-    ham = space.ham
     if _is_dense(space.dimension, count):
         matrix = space.sparse_matrix(ham.terms).toarray()
         shift = matrix.diagonal().real.min()

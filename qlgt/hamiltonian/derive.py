@@ -10,33 +10,31 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from scipy import sparse
 
+from qlgt.hamiltonian.hilbert_space import HilbertSpace
 from qlgt.hamiltonian.local_signs import LocalSigns, has_local_signs
-from qlgt.hamiltonian.terms import Factor, Operator, Term, combine
+from qlgt.hamiltonian.terms import Factor, Operator, Term, combine, squared_sum
 from qlgt.model.elements import Link, Site
-from qlgt.model.gauss import fixed_field, gauge_register_count, site_sums, solve_gauss_law
 from qlgt.model.matter import Fermions, Matter
-from qlgt.model.theory import QED
 from qlgt.support.limits import require
 
 
 class Derivation:
     """The link fields as E = F·v + c, where v lists the registers' values R and n.
 
-    `shifts` are the values of the gauge loops that R = 0 stands for. With all links, `lowest`
-    is the field at a register's level 0.
+    `shifts` are the values of the gauge loops that R = 0 stands for.
     """
 
-    def __init__(self, model: QED, shifts: Sequence[float], lowest: int) -> None:
-        self.model = model
-        self.lattice = model.lattice
-        self.gauss = solve_gauss_law(model)
-        self.gauge_count = gauge_register_count(model)
+    def __init__(self, space: HilbertSpace, shifts: Sequence[float]) -> None:
+        self.model = model = space.model
+        self.lattice, formulation = model.lattice, model.formulation
+        self.gauss, self.gauge_count = formulation.gauss, formulation.gauge_count
         blocks = [self.gauss.loops[:, : self.gauge_count]]
         if model.matter:
-            blocks.append(model.matter.charge * self.gauss.charge_paths @ site_sums(model))
+            paths = model.matter.charge * self.gauss.charge_paths
+            blocks.append(paths @ formulation.charges.site_sums)
         self.field_map = sparse.csr_array(sparse.hstack(blocks), dtype=float)
-        self.offset = fixed_field(model) + blocks[0] @ np.array(shifts, float)
-        self._signs = LocalSigns(model, lowest) if has_local_signs(model) else None
+        self.offset = formulation.fixed_field() + blocks[0] @ np.array(shifts, float)
+        self._signs = LocalSigns(model, -space.link_cutoff) if has_local_signs(model) else None
 
     def field(self, link: Link) -> Operator:
         """E on one link."""
@@ -46,12 +44,7 @@ class Derivation:
     def field_squared(self, link: Link) -> Operator:
         """E² on one link, at a cost that doesn't depend on the other links."""
         offset, weights = self._link_field(link)
-        terms = [
-            Term(offset**2),
-            *(Term(2 * offset * w, (Factor(i, "value"),)) for i, w in weights),
-        ]
-        pairs = itertools.combinations_with_replacement(weights, 2)
-        return combine([*terms, *(_quadratic(i, j, v * w) for (i, v), (j, w) in pairs)])
+        return combine(squared_sum(dict(weights), -offset))
 
     def _link_field(self, link: Link) -> tuple[float, list[tuple[int, float]]]:
         """The link's entry of c, and the registers in its row of F with their weights."""

@@ -1,37 +1,29 @@
 """The truncated Hamiltonian: a model, its registers, and the terms between them."""
 
-import math
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
+from scipy.sparse import csr_array
+from scipy.sparse.linalg import LinearOperator
 
 from qlgt.bases.auto import Auto
 from qlgt.bases.centring import centred
 from qlgt.bases.electric import Electric
-from qlgt.bases.register import Basis, Register, check_register
-from qlgt.bases.site import SiteRegister
+from qlgt.bases.register import Basis, check_register
 from qlgt.hamiltonian.derive import Derivation
+from qlgt.hamiltonian.hilbert_space import HilbertSpace
+from qlgt.hamiltonian.matrices.matrix_free import linear_operator
+from qlgt.hamiltonian.matrices.space import sparse_matrix
 from qlgt.hamiltonian.terms import Factor, Operator, combine, matrix_of, scaled
-from qlgt.model.elements import label
-from qlgt.model.gauss import gauge_register_count, solve_gauss_law
-from qlgt.model.gauss_states import sweep
-from qlgt.model.matter import Fermions
 from qlgt.model.theory import QED
 from qlgt.support.errors import InputError
 from qlgt.support.limits import readable
 
-if TYPE_CHECKING:
-    from scipy.sparse import csr_array
-    from scipy.sparse.linalg import LinearOperator
-
-# The effort spent on counting the states that obey Gauss's law: less where they can't be listed.
-_NEVER_LISTED, _MOST_CHOICES = 10**11, (10_000_000, 300_000)
-
 
 @dataclass(frozen=True, eq=False)
-class Hamiltonian:
+class Hamiltonian(HilbertSpace):
     """A model in a basis, with every automatic choice made. `qlgt.truncate` builds it.
 
     In a state vector register 0 varies fastest. The matter configuration varies slowest, and runs
@@ -53,9 +45,6 @@ class Hamiltonian:
         (('R[0,0]', 'R[1,0]', 'R[1,1]'), 27)
     """
 
-    model: QED
-    basis: Basis
-    gauge_registers: tuple[Register, ...]
     shifts: tuple[float, ...]
     tied_windings: tuple[tuple[int, ...], ...] = ()
     automatic: Auto | None = None
@@ -65,61 +54,6 @@ class Hamiltonian:
         states = ("" if self.dimension_is_exact else "up to ") + readable(self.dimension)
         size = f"{len(self.registers)} registers, {states} states"
         return f"<Hamiltonian of {self.model} in {self.basis}: {size}>"
-
-    @cached_property
-    def site_registers(self) -> tuple[Register, ...]:
-        """One register per site and flavour, in the order of `model.modes`."""
-        model = self.model
-        if model.matter is None:
-            return ()
-        levels = 2 if isinstance(model.matter, Fermions) else max(2, model.particles + 1)
-        return (SiteRegister(levels),) * len(model.modes)
-
-    @cached_property
-    def registers(self) -> tuple[Register, ...]:
-        """The gauge registers, then the matter sites."""
-        return self.gauge_registers + self.site_registers
-
-    @property
-    def register_names(self) -> tuple[str, ...]:
-        """A name for each of `registers`, such as "R[0,0]" or "n[1,0]"; flavour 1 is "n1[1,0]"."""
-        loops = solve_gauss_law(self.model).names[: len(self.gauge_registers)]
-        several = len(self.model.flavours) > 1
-        return loops + tuple(f"n{f if several else ''}[{label(s)}]" for s, f in self.model.modes)
-
-    @property
-    def matter_dimension(self) -> int:
-        """The number of matter configurations with zero total charge."""
-        sites, particles = len(self.site_registers), self.model.particles
-        if not sites:
-            return 1
-        fermions = isinstance(self.model.matter, Fermions)
-        return math.comb(sites if fermions else sites + particles - 1, particles)
-
-    @property
-    def dimension(self) -> int:
-        """The number of physical states, or an upper bound if not `dimension_is_exact`."""
-        return self._count[0]
-
-    @property
-    def dimension_is_exact(self) -> bool:
-        """False only with all links, on a lattice whose states are far too many to list."""
-        return self._count[1]
-
-    @cached_property
-    def _count(self) -> tuple[int, bool]:
-        levels, lattice = [r.levels for r in self.gauge_registers], self.model.lattice
-        if not self.model.keeps_gauss_law:
-            return math.prod(levels) * self.matter_dimension, True
-        # The charges and the links outside a spanning tree determine the rest.
-        bound = math.prod(levels[len(lattice.sites) - 1 :]) * self.matter_dimension
-        found = sweep(self.model, self.link_cutoff, _MOST_CHOICES[bound > _NEVER_LISTED])
-        return (bound, False) if found is None else (found.count, True)
-
-    @property
-    def link_cutoff(self) -> int:
-        """With all links, the greatest |E| that a register holds."""
-        return self.gauge_registers[0].reference
 
     @cached_property
     def is_real(self) -> bool:
@@ -140,8 +74,7 @@ class Hamiltonian:
     @cached_property
     def derivation(self) -> Derivation:
         """Rewrites operators on links and sites in terms of the registers."""
-        lowest = -self.link_cutoff if self.model.keeps_gauss_law else 0
-        return Derivation(self.model, self.shifts, lowest)
+        return Derivation(self, self.shifts)
 
     @cached_property
     def plaquette(self) -> Operator:
@@ -177,7 +110,7 @@ class Hamiltonian:
         model = self.model
         return max(4 * model.electric_coupling, 2 / model.spacing)
 
-    def to_sparse(self) -> "csr_array":
+    def to_sparse(self) -> csr_array:
         """Build the matrix of H on the physical states.
 
         Returns:
@@ -191,11 +124,9 @@ class Hamiltonian:
             >>> print(np.linalg.eigvalsh(ham.to_sparse().toarray())[0].round(4))
             -1.0035
         """
-        from qlgt.exact.scipy_forms import sparse_matrix
-
         return sparse_matrix(self, self.terms, "to_sparse()", "use linear_operator()")
 
-    def linear_operator(self) -> "LinearOperator":
+    def linear_operator(self) -> LinearOperator:
         """H on the physical states, applied to vectors without storing its matrix.
 
         Returns:
@@ -209,9 +140,7 @@ class Hamiltonian:
             >>> ham.linear_operator().shape
             (27, 27)
         """
-        from qlgt.exact.scipy_forms import linear_operator
-
-        return linear_operator(self)
+        return linear_operator(self, self.terms)
 
     def describe(self) -> dict[str, Any]:
         """Describe it for results and stored files.
@@ -228,7 +157,7 @@ class Hamiltonian:
 def assemble(model: QED, basis: Basis) -> Hamiltonian:
     """The Hamiltonian of a model and a basis that leave nothing to choose."""
     require_gauss_basis(model, basis)
-    gauss, count = solve_gauss_law(model), gauge_register_count(model)
+    gauss, count = model.formulation.gauss, model.formulation.gauge_count
     stiffness = np.ravel(gauss.loops.power(2).sum(axis=0))
     kinds = [(float(stiffness[i]), i >= gauss.contractible) for i in range(count)]
     shared = {kind: basis.register(model, *kind) for kind in set(kinds)}
@@ -236,17 +165,17 @@ def assemble(model: QED, basis: Basis) -> Hamiltonian:
         for register in shared.values():
             check_register(basis, register)
     registers = tuple(shared[kind] for kind in kinds)
-    if basis.background == "tree" or model.is_vacuum or model.keeps_gauss_law or not count:
+    if model.formulation.background(basis.background) == "tree" or not count:
         return Hamiltonian(model, basis, registers, (0,) * count)
     return Hamiltonian(model, basis, *centred(model, registers))
 
 
 def require_gauss_basis(model: QED, basis: Basis) -> None:
-    if model.keeps_gauss_law and type(basis) is not Electric:
+    if not (model.formulation.takes_any_basis or type(basis) is Electric):
         raise InputError(
-            f"`basis` {basis.name}: with `variables` all-links each link must hold the definite "
-            "fields −l … l, since a truncation that mixes them breaks Gauss's law; use `basis` "
-            "electric, or `variables` rotators"
+            f"`basis` {basis.name}: with `variables` {model.variables} each link must hold the "
+            "definite fields −l … l, since a truncation that mixes them breaks Gauss's law; use "
+            "`basis` electric, or `variables` rotators"
         )
 
 

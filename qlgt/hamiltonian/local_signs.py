@@ -20,6 +20,7 @@ from collections.abc import Mapping
 
 from qlgt.hamiltonian.terms import Factor, Term
 from qlgt.model.elements import Link
+from qlgt.model.lattice import link_ends
 from qlgt.model.matter import Fermions
 from qlgt.model.theory import QED
 
@@ -32,7 +33,8 @@ def has_local_signs(model: QED) -> bool:
     matter, lattice = model.matter, model.lattice
     if not lattice.planes and not (lattice.periodic and len(model.flavours) > 1):
         return False
-    return model.keeps_gauss_law and isinstance(matter, Fermions) and matter.charge % 2 == 1
+    odd_fermions = isinstance(matter, Fermions) and matter.charge % 2 == 1
+    return model.formulation.on_every_link and odd_fermions
 
 
 class LocalSigns:
@@ -42,10 +44,7 @@ class LocalSigns:
         assert model.matter is not None
         lattice, matter = model.lattice, model.matter
         self._lattice, self._charge, self._lowest = lattice, matter.charge, lowest
-        self._ends = [
-            (lattice.site_index[link.start], lattice.site_index[lattice.end(link)])
-            for link in lattice.links
-        ]
+        self._ends = link_ends(lattice)
         # Legs go axis by axis, so that a plaquette's signs on its own links cancel.
         legs: list[list[tuple[int, bool, int]]] = [[] for _ in lattice.sites]
         for number, (link, ends) in enumerate(zip(lattice.links, self._ends, strict=True)):
@@ -55,9 +54,7 @@ class LocalSigns:
         for own in legs:
             for (*_, first), (*_, second) in itertools.combinations(sorted(own), 2):
                 self._earlier[second] ^= {first}
-        flavours, static = len(model.flavours), model.static_charges
-        fixed = (flavours * matter.background(s) + static.get(s, 0) for s in lattice.sites)
-        self._charge_before = [0, *itertools.accumulate(fixed)]
+        self._charge_before = [0, *model.formulation.charges.when_empty().cumsum().tolist()]
 
     def hop(self, coefficient: float, link: Link) -> Term:
         """The gauge registers' part of ψ†_start (U†)^q ψ_end, with its sign."""

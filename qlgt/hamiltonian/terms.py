@@ -64,7 +64,7 @@ def scaled(operator: Operator, scale: float) -> Operator:
     return tuple(Term(scale * coefficient, factors) for coefficient, factors in operator if scale)
 
 
-def squared_sum(weights: Mapping[int, int], target: int) -> list[Term]:
+def squared_sum(weights: Mapping[int, float], target: float) -> list[Term]:
     """(Σ weight·value − target)²."""
     return [
         Term(target**2),

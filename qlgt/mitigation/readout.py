@@ -7,7 +7,7 @@ from qiskit import QuantumCircuit
 
 from qlgt.devices.base import Counts
 from qlgt.devices.errors import JobFailedError
-from qlgt.exact.matrix_free import apply_on_axis
+from qlgt.hamiltonian.matrices.matrix_free import apply_on_axis
 from qlgt.mitigation.base import Mitigation
 from qlgt.support.types import Array
 

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from qlgt.model.elements import Site
-from qlgt.model.lattice import Lattice
+from qlgt.model.lattice import Lattice, link_ends
 from qlgt.model.matter import Fermions, Flavour, Matter
 from qlgt.support.types import Array
 
@@ -77,6 +77,11 @@ class Charges:
             charges -= self.matter.charge * len(self.flavours) * neutral
         return charges
 
+    def value_ranges(self, cutoff: int) -> tuple[Array, Array]:
+        """The lowest and the highest value of each link and mode, with |E| ≤ `cutoff`."""
+        counts = len(self.lattice.links), len(self.modes)
+        return np.repeat([-cutoff, 0], counts), np.repeat([cutoff, self.capacity], counts)
+
     @cached_property
     def gauss_law(self) -> Constraints:
         """Gauss's law on the fields of all links, then the occupations of the `modes`.
@@ -86,10 +91,7 @@ class Charges:
         """
         lattice, matter = self.lattice, self.matter
         sites, links = len(lattice.sites), len(lattice.links)
-        ends = [
-            lattice.site_index[s] for link in lattice.links for s in (link.start, lattice.end(link))
-        ]
-        positions = ends, np.repeat(np.arange(links), 2)
+        positions = np.ravel(link_ends(lattice)), np.repeat(np.arange(links), 2)
         matrix = sparse.csr_array((np.tile([1, -1], links), positions), shape=(sites, links))
         target = self.when_empty()
         if matter:

@@ -12,20 +12,13 @@ def gauss_constraints(model: QED) -> Constraints:
     return model.formulation.charges.gauss_law
 
 
-def value_ranges(model: QED, cutoff: int) -> tuple[Array, Array]:
-    """The lowest and the highest value of each register, with |E| ≤ `cutoff`."""
-    counts = len(model.lattice.links), len(model.modes)
-    capacity = model.formulation.charges.capacity
-    return np.repeat([-cutoff, 0], counts), np.repeat([cutoff, capacity], counts)
-
-
 def has_states(model: QED, cutoff: int) -> bool:
     """Whether any state with |E| ≤ `cutoff` obeys Gauss's law."""
     if not model.static:
         return True
     from scipy.optimize import Bounds, LinearConstraint, milp
 
-    law, ranges = gauss_constraints(model), value_ranges(model, cutoff)
+    law, ranges = gauss_constraints(model), model.formulation.charges.value_ranges(cutoff)
     count = law.matrix.shape[1]
     solution = milp(
         np.zeros(count),

@@ -1,4 +1,4 @@
-"""The states that obey Gauss's law, counted and listed by a sweep across the lattice.
+"""The states that obey Gauss's law or have a given charge, counted and listed by one sweep.
 
 The sweep sets one register at a time. What is left to decide depends only on the partial sums of
 the constraints that are begun and unfinished, so choices with equal sums merge into one node.
@@ -8,14 +8,14 @@ import dataclasses
 from functools import lru_cache
 
 import numpy as np
+from scipy import sparse
 
-from qlgt.model.constraints import gauss_constraints, value_ranges
-from qlgt.model.theory import QED
+from qlgt.model.charges import Charges, Constraints
 from qlgt.support.types import Array
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
-class Sweep:
+class StateGraph:
     """`steps[k][node, level]` is the node after register `order[k]` takes that level, or −1.
 
     Every path from the first node is a state, and there are `count` of them.
@@ -28,7 +28,7 @@ class Sweep:
     def levels(self) -> Array:
         """One row of register levels per state, with register 0 varying fastest."""
         nodes, choices = np.zeros(1, np.int32), []
-        small = np.min_scalar_type(-max(step.shape[1] for step in self.steps))
+        small = np.min_scalar_type(-max((step.shape[1] for step in self.steps), default=1))
         for step in self.steps:
             following = step[nodes]
             parents, levels = np.nonzero(following >= 0)
@@ -39,22 +39,32 @@ class Sweep:
         for register in reversed(self.order):
             before, chosen = choices.pop()
             columns[register], path = chosen[path], before[path]
+        if self.order == sorted(self.order, reverse=True):  # the paths came in that order
+            return columns.T
         return columns.take(np.lexsort(columns), axis=1).T
 
 
-def sweep(model: QED, cutoff: int, most_choices: int | None = None) -> Sweep | None:
-    """The sweep for |E| ≤ `cutoff`; None if it would weigh more than `most_choices` choices."""
-    return _sweep(dataclasses.replace(model, beta=1.0), cutoff, most_choices)
-
-
 @lru_cache(maxsize=8)
-def _sweep(model: QED, cutoff: int, most_choices: int | None) -> Sweep | None:
-    law, (lowest, highest) = gauss_constraints(model), value_ranges(model, cutoff)
+def gauss_states(charges: Charges, cutoff: int, most_choices: float = np.inf) -> StateGraph | None:
+    """Those of all links and modes with |E| ≤ `cutoff`; None if they take over `most_choices`."""
+    return _sweep(charges.gauss_law, *charges.value_ranges(cutoff), _order(charges), most_choices)
+
+
+def neutral_states(charges: Charges) -> StateGraph | None:
+    """The occupations of zero total charge."""
+    ones = np.ones(len(charges.modes), int)
+    number = Constraints(sparse.csr_array(ones[None]), np.array([charges.particles]))
+    return _sweep(number, 0 * ones, charges.capacity * ones, [*range(len(ones))][::-1], np.inf)
+
+
+def _sweep(
+    law: Constraints, lowest: Array, highest: Array, order: list[int], most_choices: float
+) -> StateGraph | None:
     by_register, spans = law.matrix.tocsc(), highest - lowest
     # Each constraint's range over the registers that are still to be set, in levels.
     least, most = law.matrix.minimum(0) @ spans, law.matrix.maximum(0) @ spans
     target = law.target - law.matrix @ lowest
-    order, steps, work = _order(model), [], 0
+    steps, work = [], 0
     begun: list[int] = []
     unset = np.diff(law.matrix.indptr)
     missing = np.zeros((1, 0), np.int32)  # per node, what each begun constraint still needs
@@ -64,7 +74,7 @@ def _sweep(model: QED, cutoff: int, most_choices: int | None) -> Sweep | None:
         new = [row for row in rows if row not in begun]
         begun, count = begun + new, spans[register] + 1
         work += len(missing) * count
-        if most_choices is not None and work > most_choices:
+        if work > most_choices:
             return None
         missing = np.hstack([missing, np.tile(target[new].astype(np.int32), (len(missing), 1))])
         least[rows] -= weights.clip(max=0) * spans[register]
@@ -84,7 +94,7 @@ def _sweep(model: QED, cutoff: int, most_choices: int | None) -> Sweep | None:
         onward = np.append(ways, 0)[step]
         step[onward == 0] = -1
         ways = onward.sum(axis=1)
-    return Sweep(order, steps, int(ways.sum()))
+    return StateGraph(order, steps, int(ways.sum()))
 
 
 def _distinct_rows(rows: Array) -> tuple[Array, Array]:
@@ -97,13 +107,13 @@ def _distinct_rows(rows: Array) -> tuple[Array, Array]:
     return rows[is_new], places
 
 
-def _order(model: QED) -> list[int]:
+def _order(charges: Charges) -> list[int]:
     """Site by site, with the longest axis slowest, so that few constraints are open at once."""
-    lattice, rows = model.lattice, gauss_constraints(model).rows()
+    lattice, rows = charges.lattice, charges.gauss_law.rows()
     axes = np.argsort(lattice.sides)[::-1].tolist()
     order: list[int] = []
     for site in sorted(lattice.sites, key=lambda site: [site[axis] for axis in axes]):
         index = lattice.site_index[site]
-        first = len(lattice.links) + index * len(model.flavours)
-        order += [*range(first, first + len(model.flavours)), *rows[index][0]]
+        first = len(lattice.links) + index * len(charges.flavours)
+        order += [*range(first, first + len(charges.flavours)), *rows[index][0]]
     return list(dict.fromkeys(order))

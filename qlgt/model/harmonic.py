@@ -49,7 +49,7 @@ def width_ratio(model: QED) -> float:
     """σ_R/σ_θ, with variances averaged over the rotators.
 
     The cosine is softer than its parabola by ⟨cos θ⟩ = exp(−σ²/2), and the ratio by its root.
-    A redundant rotator's mode has no width of its own but needs room in the field's window, so
+    A redundant rotator's mode has no width of its own but needs room in the field's range, so
     the fields are measured from one rotator, as if that were left out.
     """
     modes = normal_modes(without_redundancy(model))
@@ -58,9 +58,9 @@ def width_ratio(model: QED) -> float:
 
 
 def balanced_group_order(model: QED, levels: int) -> float:
-    """The N of Z_N at which both windows span equally many standard deviations.
+    """The N of Z_N at which both ranges span equally many standard deviations.
 
-    The angle's window is ±π·levels/N and the field's is ±N/2, so N² = 2π·levels·σ_R/σ_θ.
+    The angle's range is ±π·levels/N and the field's is ±N/2, so N² = 2π·levels·σ_R/σ_θ.
     """
     return float(np.sqrt(2 * np.pi * levels * width_ratio(model)))
 

@@ -307,6 +307,12 @@ class Lattice:
         return words[0] if len(set(words)) == 1 else label(words)
 
 
+def link_ends(lattice: Lattice) -> list[tuple[int, int]]:
+    """The positions in `lattice.sites` of each link's start and end."""
+    index = lattice.site_index
+    return [(index[link.start], index[lattice.end(link)]) for link in lattice.links]
+
+
 def _row_by_row(sides: Sequence[int]) -> list[Site]:
     return [site[::-1] for site in itertools.product(*map(range, sides[::-1]))]
 

@@ -10,7 +10,7 @@ from scipy import sparse
 from scipy.sparse.linalg import SuperLU, splu
 
 from qlgt.model.elements import Link, Path, Plaquette, Site, label
-from qlgt.model.lattice import Lattice
+from qlgt.model.lattice import Lattice, link_ends
 from qlgt.support.types import Array
 
 
@@ -126,13 +126,9 @@ def in_free_links(lattice: Lattice) -> GaussSolution:
     # A torus takes the tree of the paper's App. B, which runs backwards.
     charge_paths, free = _spanning_tree(lattice, backwards=lattice.periodic)
     links = [lattice.links[index] for index in free]
-    starts = [lattice.site_index[link.start] for link in links]
-    ends = [lattice.site_index[lattice.end(link)] for link in links]
-    loops = (
-        _columns(lattice, [{link: 1} for link in links])
-        - charge_paths[:, starts]
-        + charge_paths[:, ends]
-    )
+    starts, ends = np.array(link_ends(lattice))[list(free)].T
+    own = _columns(lattice, [{link: 1} for link in links])
+    loops = own - charge_paths[:, starts] + charge_paths[:, ends]
     names = tuple(f"E[{label(link)}]" for link in links)
     return GaussSolution(lattice, names, sparse.csc_array(loops), charge_paths, 0, free)
 

@@ -11,22 +11,23 @@ import numpy as np
 from scipy import sparse
 
 from qlgt.bases.register import Register
-from qlgt.exact.matrix_free import apply_on_axis
-from qlgt.exact.space import Space, real_if_possible, sparse_kron
 from qlgt.hamiltonian.hamiltonian import Hamiltonian
+from qlgt.hamiltonian.matrices.matrix_free import apply_on_axis
+from qlgt.hamiltonian.matrices.space import Space, real_if_possible, sparse_kron
 from qlgt.hamiltonian.terms import Factor, Operator, combine, matrix_of, norm_bound
 from qlgt.model.matter import Fermions
 from qlgt.qubits.codes import CODES, Code
 from qlgt.qubits.encoded import Encoded, Observable, TermCount
 from qlgt.qubits.pauli_sums import PauliSum, collect, real_product, sum_matrix
-from qlgt.qubits.penalty import charge_penalty, gauss_penalty
+from qlgt.qubits.penalty import charge_penalty
 from qlgt.support.errors import InputError
 from qlgt.support.limits import require_memory
 from qlgt.support.types import Array
 
-_EXPANDED_WHEN_COUNTING, _LETTERS_WHEN_COUNTING = 300_000, 50_000_000
+# Counting Pauli terms expands this many, or fewer if they are long; it bounds the rest.
+EXPANDED_WHEN_COUNTING, _LETTERS_WHEN_COUNTING = 300_000, 50_000_000
 
-Product = tuple[float, list[tuple[int, PauliSum]]]
+PauliProduct = tuple[float, list[tuple[int, PauliSum]]]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -65,8 +66,7 @@ class ByRegister(Encoded):
         """The observable's terms, with the penalty on wrong charges if it asks for one."""
         if not observable.penalty:
             return observable.terms
-        penalty = gauss_penalty if self.hamiltonian.model.keeps_gauss_law else charge_penalty
-        return combine(observable.terms + penalty(self.hamiltonian, self._penalty_margin))
+        return combine(observable.terms + charge_penalty(self.hamiltonian, self._penalty_margin))
 
     def unused_weights(self, observable: Observable) -> dict[int, float]:
         """The penalty on each register's unused strings: the margin, and what its code can lose."""
@@ -94,9 +94,9 @@ class ByRegister(Encoded):
         }
 
     def count_terms(self, penalty: bool = True) -> TermCount:
-        most = min(_EXPANDED_WHEN_COUNTING, _LETTERS_WHEN_COUNTING // self.num_qubits)
-        small: list[Product] = []
-        large: list[Product] = []
+        most = min(EXPANDED_WHEN_COUNTING, _LETTERS_WHEN_COUNTING // self.num_qubits)
+        small: list[PauliProduct] = []
+        large: list[PauliProduct] = []
         products = sorted(self._products(Observable(self.hamiltonian.terms, penalty)), key=_size)
         for product, so_far in zip(
             products, itertools.accumulate(map(_size, products)), strict=True
@@ -119,11 +119,11 @@ class ByRegister(Encoded):
         self._require_terms(sum(map(_size, products)))
         return self._expand(products)
 
-    def _expand(self, products: list[Product]) -> PauliSum:
+    def _expand(self, products: list[PauliProduct]) -> PauliSum:
         width = self.num_qubits
         return collect(width, [real_product(width, *product) for product in products])
 
-    def _products(self, observable: Observable) -> Iterator[Product]:
+    def _products(self, observable: Observable) -> Iterator[PauliProduct]:
         registers = self.hamiltonian.registers
         for term in self.operator(observable):
             factors = [
@@ -197,7 +197,7 @@ def _factor_paulis(code: Code, register: Register, *name: object) -> PauliSum:
     return code.paulis(*_with_outside(register, *name))
 
 
-def _size(product: Product) -> int:
+def _size(product: PauliProduct) -> int:
     return math.prod(len(paulis.weights) for _, paulis in product[1])
 
 

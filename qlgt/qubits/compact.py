@@ -6,14 +6,13 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from qlgt.exact.scipy_forms import sparse_matrix
 from qlgt.hamiltonian.hamiltonian import Hamiltonian
+from qlgt.hamiltonian.matrices.space import sparse_matrix
 from qlgt.hamiltonian.terms import Operator
+from qlgt.qubits.by_register import EXPANDED_WHEN_COUNTING
 from qlgt.qubits.encoded import Encoded, Observable, TermCount
 from qlgt.qubits.pauli_sums import PauliSum, collect, decompose
 from qlgt.support.types import Array
-
-_LARGEST_COUNTED = 9  # qubits; the count expands the sum
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -46,7 +45,7 @@ class Compact(Encoded):
         shell = np.empty(len(order), int)
         shell[order] = np.r_[0, np.cumsum(steps)]
         index = np.arange(len(order))
-        if ham.model.keeps_gauss_law:
+        if ham.model.formulation.is_constrained:
             return np.argsort(np.lexsort((index, shell)))
         gauge_states = ham.dimension // ham.matter_dimension
         matter, gauge = np.divmod(index, gauge_states)
@@ -54,7 +53,7 @@ class Compact(Encoded):
         return np.argsort(np.lexsort((index, mirror_pair, matter, shell)))
 
     def count_terms(self, penalty: bool = True) -> TermCount:
-        if self.num_qubits > _LARGEST_COUNTED:
+        if 4**self.num_qubits > EXPANDED_WHEN_COUNTING:
             return TermCount(4**self.num_qubits, False)
         return TermCount(
             len(self.paulis(Observable(self.hamiltonian.terms, penalty)).weights), True

@@ -7,38 +7,28 @@ import numpy as np
 from qlgt.hamiltonian.hamiltonian import Hamiltonian
 from qlgt.hamiltonian.terms import Operator, combine, scaled, squared_sum, term_norm
 from qlgt.model.classical import bare_occupations
-from qlgt.model.constraints import gauss_constraints, shortest_field
+from qlgt.model.constraints import shortest_field
 from qlgt.support.types import Array
 
 
-def charge_penalty(ham: Hamiltonian, margin: float) -> Operator:
-    """λ(N − N₀)², with λ large enough to put every other particle number above the ground state.
-
-    Adding or removing a particle changes the lowest energy by no more than the norms of the terms
-    that act on one site. λ is that bound plus the margin.
-    """
-    sites = range(len(ham.gauge_registers), len(ham.registers))
-    if not sites:
-        return ()
-    square = squared_sum(dict.fromkeys(sites, 1), ham.model.particles)
-    return scaled(combine(square), float(_reach(ham)[sites].max()) + margin)
-
-
 @lru_cache(maxsize=4)
-def gauss_penalty(ham: Hamiltonian, margin: float) -> Operator:
-    """λ Σ_n G_n², where G_n is the divergence of E at site n less the charge there.
+def charge_penalty(ham: Hamiltonian, margin: float) -> Operator:
+    """λ Σ_n G_n² over the constraints G_n that are left, or else λ(N − N₀)² for the particles.
 
     A wrong charge can save energy in two ways. It adds or removes a particle, which saves no more
-    than the norms of the terms on one site, over all its flavours. Or it ends a flux string between
-    static charges, which saves no more than the strings cost. Without matter, wrong charges come at
-    least in pairs. λ is the margin plus both savings per wrong charge.
+    than the norms of the terms on one mode, or under constraints on all the flavours of one site.
+    Or it ends a flux string between static charges, which saves no more than the strings cost.
+    Without matter, wrong charges come at least in pairs. λ is the margin plus both savings.
     """
-    on_modes = _reach(ham)[len(ham.gauge_registers) :]
-    on_sites = on_modes.reshape(len(ham.model.lattice.sites), -1).sum(axis=1)
-    strings = _string_energy(ham) / (1 if ham.model.matter else 2)
-    rows = gauss_constraints(ham.model).rows()
-    squares = combine(term for row in rows for term in squared_sum(*row))
-    return scaled(squares, float(on_sites.max(initial=0)) + strings + margin)
+    model, modes = ham.model, range(len(ham.gauge_registers), len(ham.registers))
+    if rows := model.formulation.constraints.rows():
+        on_sites = model.formulation.charges.site_sums @ _reach(ham)[modes]
+        saving = on_sites.max() + _string_energy(ham) / (1 if model.matter else 2)
+    elif modes:
+        rows, saving = [(dict.fromkeys(modes, 1), model.particles)], _reach(ham)[modes].max()
+    else:
+        return ()
+    return scaled(combine(t for row in rows for t in squared_sum(*row)), float(saving) + margin)
 
 
 def _string_energy(ham: Hamiltonian) -> float:

@@ -2,9 +2,9 @@
 
 from collections.abc import Mapping, Sequence
 
-from qlgt.exact.space import Space
 from qlgt.exact.spectrum import expectation, lowest_states, require_solvable, tolerance
 from qlgt.hamiltonian.hamiltonian import Hamiltonian
+from qlgt.hamiltonian.matrices.space import Space
 from qlgt.hamiltonian.observables import main_observables, observables
 from qlgt.hamiltonian.terms import Operator
 from qlgt.model.sectors import Sector, warn_of_ties

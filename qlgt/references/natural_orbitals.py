@@ -14,8 +14,8 @@ import numpy as np
 from scipy import sparse
 from scipy.linalg import eigh
 
-from qlgt.exact.matrix_free import apply_on_axis
-from qlgt.exact.space import Space
+from qlgt.hamiltonian.matrices.matrix_free import apply_on_axis
+from qlgt.hamiltonian.matrices.space import Space
 from qlgt.hamiltonian.terms import Factor, Operator, products
 from qlgt.support.types import Array
 

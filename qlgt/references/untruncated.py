@@ -12,8 +12,8 @@ from threadpoolctl import threadpool_limits
 from qlgt.bases.adapted import Adapted, AdaptedRegister
 from qlgt.bases.electric import Electric
 from qlgt.bases.register import Basis, Register
-from qlgt.exact.space import Space
 from qlgt.hamiltonian.hamiltonian import Hamiltonian, assemble
+from qlgt.hamiltonian.matrices.space import Space
 from qlgt.hamiltonian.observables import guarded_observables
 from qlgt.model.classical import candidate_windings
 from qlgt.model.flavours import Numbers, sectors, sectors_near

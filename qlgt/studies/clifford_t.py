@@ -4,6 +4,7 @@ import itertools
 import math
 from collections import Counter
 from collections.abc import Iterator
+from enum import IntEnum
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -19,13 +20,13 @@ FINEST_PRECISION = 1e-10
 _ROUNDING = FINEST_PRECISION / 2  # an angle this near to a multiple of π/4 is that multiple
 _EULER = OneQubitEulerDecomposer("ZYZ")
 
+_Axis = IntEnum("_Axis", "Z X Y", start=0)
 # The Clifford gate that turns Z into each axis, up to a sign: its matrix, name and inverse.
-_Z, _X = 0, 1
 _TURNS = (np.eye(2), HGate().to_matrix(), SXGate().to_matrix())
 _TURN, _TURN_BACK = ("id", "h", "sx"), ("id", "h", "sxdg")
 
 
-class Gate(NamedTuple):
+class CountedGate(NamedTuple):
     """A Clifford gate by its name in Qiskit, or "rz" or "ry" with an angle."""
 
     name: str
@@ -33,8 +34,8 @@ class Gate(NamedTuple):
     angle: float | None = None
 
 
-class _Rotation(NamedTuple):
-    axis: int = _Z
+class _AboutAxis(NamedTuple):
+    axis: int = _Axis.Z
     angle: float = 0.0
 
 
@@ -43,7 +44,7 @@ class _Split(NamedTuple):
 
     cost: tuple[int, int]
     gates: tuple[tuple[str, float | None], ...]
-    last: _Rotation
+    last: _AboutAxis
 
 
 class Rotations(NamedTuple):
@@ -75,7 +76,7 @@ def count_rotations(circuit: QuantumCircuit) -> Rotations:
     return Rotations(angles, exact)
 
 
-def merged_rotations(circuit: QuantumCircuit) -> Iterator[Gate]:
+def merged_rotations(circuit: QuantumCircuit) -> Iterator[CountedGate]:
     """A circuit of CX and one-qubit gates as Cliffords and rotations, up to a global phase.
 
     Each run of one-qubit gates takes the Euler axes that leave the fewest arbitrary angles. Its
@@ -84,12 +85,12 @@ def merged_rotations(circuit: QuantumCircuit) -> Iterator[Gate]:
     """
     index = {qubit: number for number, qubit in enumerate(circuit.qubits)}
     runs: dict[int, Array] = {}
-    held = [_Rotation()] * len(index)
+    held = [_AboutAxis()] * len(index)
 
-    def settle(qubit: int, passing: int | None) -> Iterator[Gate]:
+    def settle(qubit: int, passing: int | None) -> Iterator[CountedGate]:
         run = runs.pop(qubit, None)
         gates, held[qubit] = _advance(held[qubit], None if run is None else run.tobytes(), passing)
-        return (Gate(name, (qubit,), angle) for name, angle in gates)
+        return (CountedGate(name, (qubit,), angle) for name, angle in gates)
 
     for step in circuit.data:
         qubits = tuple(index[qubit] for qubit in step.qubits)
@@ -97,9 +98,9 @@ def merged_rotations(circuit: QuantumCircuit) -> Iterator[Gate]:
             matrix = np.asarray(step.matrix, complex)
             runs[qubits[0]] = matrix @ runs[qubits[0]] if qubits[0] in runs else matrix
         elif step.name == "cx":
-            yield from settle(qubits[0], _Z)
-            yield from settle(qubits[1], _X)
-            yield Gate("cx", qubits)
+            yield from settle(qubits[0], _Axis.Z)
+            yield from settle(qubits[1], _Axis.X)
+            yield CountedGate("cx", qubits)
         else:
             raise ValueError(f"can't count the rotations of a {step.name} gate")
     for qubit in index.values():
@@ -108,8 +109,8 @@ def merged_rotations(circuit: QuantumCircuit) -> Iterator[Gate]:
 
 @lru_cache(maxsize=2**14)
 def _advance(
-    held: _Rotation, run: bytes | None, passing: int | None
-) -> tuple[tuple[tuple[str, float | None], ...], _Rotation]:
+    held: _AboutAxis, run: bytes | None, passing: int | None
+) -> tuple[tuple[tuple[str, float | None], ...], _AboutAxis]:
     """The gates of `held` and then `run`, less a last rotation about the axis `passing`."""
     gates: tuple[tuple[str, float | None], ...] = ()
     if run is not None:
@@ -119,18 +120,18 @@ def _advance(
             rotation = turn @ RZGate(held.angle).to_matrix() @ turn.conj().T
             joined = _cheapest_split(matrix @ rotation, passing)
             if joined.cost <= tuple(np.add(split.cost, _cost(held.angle))):
-                split, held = joined, _Rotation()
+                split, held = joined, _AboutAxis()
         gates, held = (*_written(held), *split.gates), split.last
-    return (gates, held) if held.axis == passing else ((*gates, *_written(held)), _Rotation())
+    return (gates, held) if held.axis == passing else ((*gates, *_written(held)), _AboutAxis())
 
 
-def _written(rotation: _Rotation) -> tuple[tuple[str, float | None], ...]:
+def _written(rotation: _AboutAxis) -> tuple[tuple[str, float | None], ...]:
     axis, angle = rotation
     return ((_TURN_BACK[axis], None), ("rz", angle), (_TURN[axis], None)) if angle else ()
 
 
 def _cheapest_split(matrix: Array, passing: int | None) -> _Split:
-    splits = (_split(matrix, *axes) for axes in itertools.product(range(3), repeat=2))
+    splits = (_split(matrix, *axes) for axes in itertools.product(_Axis, repeat=2))
     return min(splits, key=lambda s: (s.cost, -_cost(s.last.angle)[0] * (s.last.axis == passing)))
 
 
@@ -141,7 +142,7 @@ def _split(matrix: Array, first: int, last: int) -> _Split:
         after, before = after + math.copysign(1, math.cos(middle)) * before, 0.0
     arbitrary, t_gates = map(sum, zip(*map(_cost, (before, middle, after)), strict=True))
     gates = (_TURN_BACK[first], None), ("rz", before), ("ry", middle), (_TURN[last], None)
-    return _Split((arbitrary, t_gates), gates, _Rotation(last, after))
+    return _Split((arbitrary, t_gates), gates, _AboutAxis(last, after))
 
 
 def _reduced(angle: float) -> float:

@@ -9,8 +9,8 @@ from scipy.optimize import minimize_scalar
 
 from qlgt.bases.electric import Electric
 from qlgt.bases.magnetic import Magnetic
-from qlgt.exact.matrix_free import apply_on_axis
 from qlgt.exact.spectrum import lowest_states
+from qlgt.hamiltonian.matrices.matrix_free import apply_on_axis
 from qlgt.model.harmonic import balanced_group_order
 from qlgt.model.theory import QED
 from qlgt.studies.accuracy import require_plaquettes

@@ -150,7 +150,7 @@ def resources(
                 f"`t_precision` {t_precision:g}: give an error per rotation from "
                 f"{FINEST_PRECISION:g} to {_COARSEST_PRECISION:g}"
             )
-    step = _Step(
+    step = _StepOptions(
         checks.finite("dt", dt),
         order,
         max_ancillas,
@@ -184,7 +184,7 @@ def resources(
 
 
 @dataclass(frozen=True)
-class _Step:
+class _StepOptions:
     dt: float
     order: int
     max_ancillas: int | None
@@ -226,7 +226,7 @@ def _accuracy(ham: Hamiltonian) -> tuple[dict[str, float], list[str]]:
 
 
 def _row(
-    encoded: Encoded, step: _Step, accuracy: dict[str, float], notes: list[str]
+    encoded: Encoded, step: _StepOptions, accuracy: dict[str, float], notes: list[str]
 ) -> dict[str, Any]:
     ham = encoded.hamiltonian
     states = {"states": ham.dimension, "states_exact": ham.dimension_is_exact}
@@ -255,7 +255,7 @@ def _row(
 
 
 def _fault_tolerant_counts(
-    circuit: QuantumCircuit, step: _Step, notes: list[str]
+    circuit: QuantumCircuit, step: _StepOptions, notes: list[str]
 ) -> dict[str, float]:
     found, precision = count_rotations(circuit), step.t_precision or _T_PRECISION
     counts = {"rotations": found.angles.total(), "t_precision": precision}

@@ -9,10 +9,10 @@ import numpy as np
 from qlgt.bases.auto import Auto
 from qlgt.exact.bare import BareState
 from qlgt.exact.evolution import evolved_states
-from qlgt.exact.matrix_free import MatrixFree
-from qlgt.exact.space import Space
 from qlgt.exact.spectrum import DENSE_DIMENSION, expectation, lowest_states
 from qlgt.hamiltonian.hamiltonian import Hamiltonian, assemble
+from qlgt.hamiltonian.matrices.matrix_free import MatrixFree
+from qlgt.hamiltonian.matrices.space import Space
 from qlgt.hamiltonian.observables import guarded_observables
 from qlgt.hamiltonian.terms import term_norm
 from qlgt.model.gauss import solve_gauss_law, without_redundancy

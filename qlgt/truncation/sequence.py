@@ -8,9 +8,9 @@ import numpy as np
 
 from qlgt.bases.electric import Electric
 from qlgt.bases.magnetic import Magnetic
-from qlgt.exact.space import Space
 from qlgt.exact.spectrum import lowest_states
 from qlgt.hamiltonian.hamiltonian import Hamiltonian, assemble
+from qlgt.hamiltonian.matrices.space import Space
 from qlgt.model.theory import QED
 from qlgt.support.errors import InputError
 

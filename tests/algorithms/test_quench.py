@@ -16,7 +16,7 @@ from scipy.linalg import expm
 
 import qlgt
 from qlgt import QED, Electric, Fermions, encode, truncate
-from qlgt.exact.space import Space
+from qlgt.hamiltonian.matrices.space import Space
 
 
 def curve(ham, state, times):

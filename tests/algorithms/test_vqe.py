@@ -20,7 +20,7 @@ from qiskit.quantum_info import SparsePauliOp, Statevector
 from scipy import sparse
 
 import qlgt
-from qlgt.exact.space import Space
+from qlgt.hamiltonian.matrices.space import Space
 from qlgt.optimisers.chain import Chain
 from qlgt.simulate.kernels import cz_energy as kernel
 from qlgt.synthesis.simulate import final_state

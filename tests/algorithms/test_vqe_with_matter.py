@@ -12,7 +12,7 @@ import qlgt
 from qlgt.ansatze.base import Training
 from qlgt.ansatze.choice import resolve_ansatz
 from qlgt.ansatze.searched.physical import _Circuits
-from qlgt.exact.space import Space
+from qlgt.hamiltonian.matrices.space import Space
 from qlgt.optimisers.chain import Chain
 from qlgt.optimisers.tangent import vectors
 from qlgt.simulate.kernels.cz_overlap import loss_and_gradient, pair_traces

@@ -19,7 +19,7 @@ from qlgt.ansatze.local.training import Fit
 from qlgt.ansatze.local.values import WindowMeans
 from qlgt.ansatze.local.windows import boxes
 from qlgt.exact.bare import starting_levels
-from qlgt.exact.space import Space
+from qlgt.hamiltonian.matrices.space import Space
 from qlgt.hamiltonian.observables import main_observables, observables
 from qlgt.references.exact import exact_values
 from qlgt.support.progress import silent

@@ -13,7 +13,7 @@ from qlgt.ansatze.local.ansatz import Local, trained_state
 from qlgt.ansatze.local.sector import SectorSearch
 from qlgt.ansatze.local.state import trained_moves
 from qlgt.ansatze.local.training import train_moves
-from qlgt.exact.space import Space
+from qlgt.hamiltonian.matrices.space import Space
 from qlgt.support.errors import collected_warnings
 from qlgt.support.progress import silent
 

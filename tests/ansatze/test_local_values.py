@@ -13,7 +13,7 @@ from qlgt.ansatze.base import Training
 from qlgt.ansatze.local.ansatz import Local, trained_state
 from qlgt.ansatze.local.product_state import physical_product_values
 from qlgt.exact.bare import starting_levels
-from qlgt.exact.space import Space
+from qlgt.hamiltonian.matrices.space import Space
 from qlgt.hamiltonian.observables import main_observables, observables
 from qlgt.qubits.encoded import Observable
 from qlgt.references.exact import exact_values

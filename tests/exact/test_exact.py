@@ -24,9 +24,9 @@ import qlgt
 from qlgt import QED, Adapted, Electric, Fermions, Lattice, Magnetic, ground_state, truncate
 from qlgt.bases.magnetic import MagneticRegister
 from qlgt.exact.evolution import evolved_states
-from qlgt.exact.matrix_free import MatrixFree
-from qlgt.exact.space import Space
 from qlgt.exact.spectrum import lowest_states, tolerance
+from qlgt.hamiltonian.matrices.matrix_free import MatrixFree
+from qlgt.hamiltonian.matrices.space import Space
 from qlgt.model.classical import shortest_strings
 from qlgt.model.gauss import solve_gauss_law
 
@@ -79,7 +79,7 @@ def test_adapted_basis_is_variational_and_tuned():
 @each_model
 @pytest.mark.parametrize("inner", [1, 10, 2500])
 def test_matrix_free_product_matches_the_matrix(name, inner, monkeypatch):
-    monkeypatch.setattr("qlgt.exact.matrix_free._INNER_SIZE", inner)
+    monkeypatch.setattr("qlgt.hamiltonian.matrices.matrix_free._INNER_SIZE", inner)
     ham = hamiltonian(name)
     state = random_state(ham.dimension)
     found = MatrixFree(Space(ham), ham.terms).apply(state)

@@ -14,7 +14,7 @@ import qlgt
 from qlgt import QED, Bosons, Electric, Fermions, InputError, Lattice, ground_state, truncate
 from qlgt.exact.bare import BareState
 from qlgt.exact.evolution import evolved_states
-from qlgt.exact.space import Space
+from qlgt.hamiltonian.matrices.space import Space
 
 VALUES = json.loads((DATA / "large-reference-values.json").read_text())["all_links"]
 PAIR = [(0, 0, 1), (2, 1, -1)]

@@ -6,7 +6,7 @@ import pytest
 import qlgt
 from qlgt import QED, Electric, Fermions, Lattice, truncate
 from qlgt.exact.classical_state import classical_values, levels_at
-from qlgt.exact.space import Space
+from qlgt.hamiltonian.matrices.space import Space
 from qlgt.model.sectors import Sector, lowest_of, lowest_sector, warn_of_ties, winding_sectors
 from qlgt.support.uncertain import Uncertain
 

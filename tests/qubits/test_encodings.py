@@ -118,7 +118,7 @@ def test_terms_are_counted_without_expanding(basis, encoding, monkeypatch):
     qubits = encode(truncate(QED(Lattice(3, 2)), basis), encoding)
     true = len(qubits.to_pauli())
     assert qubits.count_terms() == (true, True)
-    monkeypatch.setattr("qlgt.qubits.by_register._EXPANDED_WHEN_COUNTING", 700)
+    monkeypatch.setattr("qlgt.qubits.by_register.EXPANDED_WHEN_COUNTING", 700)
     count, exact = qubits.count_terms()
     assert exact == (basis.name == "electric" or encoding == "one-hot")
     assert count == true if exact else true <= count < 2.1 * true

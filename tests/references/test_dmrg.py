@@ -10,7 +10,7 @@ from helpers import PLAQUETTE, STRIP, as_json, command, each_model, hamiltonian
 
 import qlgt
 from qlgt import QED, Bosons, Electric, Fermions, Lattice, Magnetic, reference, truncate
-from qlgt.exact.space import sparse_kron
+from qlgt.hamiltonian.matrices.space import sparse_kron
 from qlgt.hamiltonian.terms import matrix_of, products
 from qlgt.references.choice import resolve_reference
 from qlgt.references.dmrg.layout import MpsLayout

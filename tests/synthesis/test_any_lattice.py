@@ -21,7 +21,7 @@ from qlgt import (
     trotter,
     truncate,
 )
-from qlgt.exact.space import Space
+from qlgt.hamiltonian.matrices.space import Space
 from qlgt.synthesis.measurement.plan import measurement_plan, standard_observables
 from qlgt.synthesis.trotter.compile import TrotterCompiler
 from qlgt.synthesis.trotter.patterns import term_colours

@@ -8,8 +8,8 @@ from helpers import PLAQUETTE, STRIP, random_state
 
 import qlgt
 from qlgt import QED, Bosons, Electric, Fermions, Lattice, encode, truncate
-from qlgt.exact.matrix_free import apply_on_axis
-from qlgt.exact.space import Space
+from qlgt.hamiltonian.matrices.matrix_free import apply_on_axis
+from qlgt.hamiltonian.matrices.space import Space
 from qlgt.synthesis.measurement.plan import measurement_plan, standard_observables
 from qlgt.synthesis.measurement.readout import Readout
 from qlgt.synthesis.simulate import final_state

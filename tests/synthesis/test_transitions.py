@@ -13,8 +13,8 @@ from qlgt.qubits.codes import CODES
 from qlgt.synthesis.builder import Builder, Layout
 from qlgt.synthesis.frames import binary_frame, code_frame
 from qlgt.synthesis.gates import two_qubit_depth, two_qubit_gates
-from qlgt.synthesis.ladder import Shift
-from qlgt.synthesis.transitions import transition
+from qlgt.synthesis.shifts.ladder import Shift
+from qlgt.synthesis.shifts.transitions import transition
 
 DOWN, SITE = np.eye(3, k=1), np.eye(2, k=1)
 PARITY, STRING = np.diag([1.0, -1, 1]), np.diag([1.0, -1])

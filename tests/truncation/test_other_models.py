@@ -10,9 +10,9 @@ import qlgt
 from benchmarks.random_models import plain_value, random_other_model
 from qlgt import QED, Adapted, Auto, Electric, Fermions, Lattice, Magnetic, ground_state, truncate
 from qlgt.exact.bare import BareState
-from qlgt.exact.space import Space
 from qlgt.exact.spectrum import lowest_states, lowest_values, plaquette_of
 from qlgt.hamiltonian.hamiltonian import assemble
+from qlgt.hamiltonian.matrices.space import Space
 from qlgt.hamiltonian.observables import observables
 from qlgt.model.quench import Quench
 from qlgt.references.untruncated import converged

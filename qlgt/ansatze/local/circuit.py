@@ -15,12 +15,12 @@ from qlgt.synthesis.builder import Builder, layout_of
 from qlgt.synthesis.colouring import first_fit
 from qlgt.synthesis.frames import Frame, binary_frame, code_frame, mirror_frame
 from qlgt.synthesis.gates import append_controlled_phase, append_signs
-from qlgt.synthesis.ladder import Shift
-from qlgt.synthesis.mirror import MirrorLadder
 from qlgt.synthesis.parity import Angle, append_diagonal, bits
 from qlgt.synthesis.peephole import tidy
 from qlgt.synthesis.recode import recoding
-from qlgt.synthesis.transitions import Transition, transition
+from qlgt.synthesis.shifts.ladder import Shift
+from qlgt.synthesis.shifts.mirror import MirrorLadder
+from qlgt.synthesis.shifts.transitions import Transition, transition
 
 _GRAY = CODES["gray"]
 

@@ -13,7 +13,6 @@ from qlgt.support.types import Array
 from qlgt.synthesis.builder import Builder, layout_of
 from qlgt.synthesis.frames import Frame, binary_frame, code_frame, diagonal_form, mirror_frame
 from qlgt.synthesis.gates import append_controlled_phase, append_signs, two_qubit_gates
-from qlgt.synthesis.ladder import Shift
 from qlgt.synthesis.parity import (
     Angle,
     Polynomial,
@@ -26,7 +25,8 @@ from qlgt.synthesis.parity import (
 )
 from qlgt.synthesis.peephole import tidy
 from qlgt.synthesis.recode import recoding
-from qlgt.synthesis.transitions import transition
+from qlgt.synthesis.shifts.ladder import Shift
+from qlgt.synthesis.shifts.transitions import transition
 
 
 def free_parameter(number: int) -> Parameter:

@@ -12,9 +12,9 @@ from qlgt.qubits.codes import CODES
 from qlgt.support.types import Array
 from qlgt.synthesis.builder import Block, Builder, Layout
 from qlgt.synthesis.frames import binary_frame
-from qlgt.synthesis.ladder import Shift, make_ladder
 from qlgt.synthesis.parity import Polynomial, append_walk, bits, fit, multiply
-from qlgt.synthesis.transitions import transition
+from qlgt.synthesis.shifts.ladder import Shift, make_ladder
+from qlgt.synthesis.shifts.transitions import transition
 
 GRAY = CODES["gray"]
 

@@ -15,7 +15,7 @@ from scipy.sparse.linalg import lsqr
 
 from qlgt.hamiltonian.hamiltonian import Hamiltonian
 from qlgt.hamiltonian.terms import Operator, Term, combine, matrix_of
-from qlgt.model.constraints import gauss_constraints, value_ranges
+from qlgt.model.constraints import gauss_constraints
 from qlgt.optimisers.mean_field import mean_field
 from qlgt.support.types import Array
 
@@ -49,7 +49,9 @@ def _lowest_levels(ham: Hamiltonian, start: Sequence[int]) -> tuple[int, ...]:
         np.r_[costs, masses],
         constraints=LinearConstraint(matrix, law.target, law.target),
         integrality=np.ones(matrix.shape[1]),
-        bounds=Bounds(0, np.r_[np.ones(len(costs)), value_ranges(model, most)[1][links:]]),
+        bounds=Bounds(
+            0, np.r_[np.ones(len(costs)), np.full(len(masses), model.formulation.charges.capacity)]
+        ),
     ).x
     field, occupations = steps @ found[: len(costs)], found[len(costs) :]
     field -= derivation.offset + derivation.field_map[:, gauge:] @ occupations

@@ -13,8 +13,8 @@ from qlgt.ansatze.local.training import Fit, train_moves
 from qlgt.ansatze.local.values import WindowMeans, means_in, simulated
 from qlgt.ansatze.local.windows import Shape, whole_lattice
 from qlgt.exact.bare import starting_levels
-from qlgt.exact.space import Space
 from qlgt.hamiltonian.hamiltonian import Hamiltonian
+from qlgt.hamiltonian.matrices.space import Space
 from qlgt.hamiltonian.terms import Operator, Term, term_norm
 from qlgt.qubits.by_register import ByRegister
 from qlgt.simulate.local.prepared import OnQubits

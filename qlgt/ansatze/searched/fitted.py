@@ -13,7 +13,7 @@ from qiskit import QuantumCircuit
 
 from qlgt.ansatze.base import Ansatz, Training
 from qlgt.ansatze.local.fit import cold_refusal
-from qlgt.exact.scipy_forms import sparse_matrix
+from qlgt.hamiltonian.matrices.space import sparse_matrix
 from qlgt.optimisers.long_circuit import long_state
 from qlgt.qubits.by_register import ByRegister
 from qlgt.qubits.encoded import Encoded

@@ -19,7 +19,7 @@ from qlgt.ansatze.local.generators import (
     move_pairs,
 )
 from qlgt.ansatze.searched.fitted import Fitted, StandIn, thinned
-from qlgt.exact.space import Space
+from qlgt.hamiltonian.matrices.space import Space
 from qlgt.hamiltonian.terms import Term, matrix_of, shift_step, term_norm
 from qlgt.optimisers.pair_rotations import Approach, Choice, Pool, Stage
 from qlgt.qubits.by_register import ByRegister

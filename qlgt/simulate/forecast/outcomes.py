@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from qlgt.devices.base import Counts
-from qlgt.exact.matrix_free import apply_on_axis
 from qlgt.experiments.experiment import WIDEST_TABLE, Experiment, Marginals, Task
+from qlgt.hamiltonian.matrices.matrix_free import apply_on_axis
 from qlgt.simulate.forecast.channels import Channels, as_channels
 from qlgt.simulate.forecast.covariance import drawn_together, near_pairs
 from qlgt.simulate.forecast.noise import DeviceNoise

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qlgt.exact.matrix_free import apply_on_axis
+from qlgt.hamiltonian.matrices.matrix_free import apply_on_axis
 from qlgt.support.types import Array
 
 Window = tuple[int, Sequence[int]]  # a weight, and registers

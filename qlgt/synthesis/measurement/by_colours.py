@@ -24,10 +24,10 @@ from qlgt.support.types import Array
 from qlgt.synthesis.colouring import Pair, first_fit
 from qlgt.synthesis.frames import Frame
 from qlgt.synthesis.gates import append_controlled_phase
-from qlgt.synthesis.ladder import Ladder, Shift, make_ladder
 from qlgt.synthesis.measurement.gauss_checks import Check, GaussChecks
 from qlgt.synthesis.measurement.readout import Readout, TableProduct
 from qlgt.synthesis.measurement.setting import Setting
+from qlgt.synthesis.shifts.ladder import Ladder, Shift, make_ladder
 from qlgt.synthesis.trotter.patterns import term_shades
 
 # A register's possible outcomes, and the level that each stands for. They may repeat.

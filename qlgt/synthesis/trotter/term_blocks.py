@@ -12,10 +12,10 @@ from qlgt.hamiltonian.terms import Term, hermitian_parts, matrix_of, shift_step
 from qlgt.support.types import Array
 from qlgt.synthesis.builder import Block, Diagonal, Layout
 from qlgt.synthesis.frames import Frame, binary_frame, diagonal_form
-from qlgt.synthesis.ladder import Shift
 from qlgt.synthesis.parity import Polynomial, add_into, multiply
+from qlgt.synthesis.shifts.ladder import Shift
+from qlgt.synthesis.shifts.transitions import transition
 from qlgt.synthesis.sizes import registers_to_split
-from qlgt.synthesis.transitions import transition
 from qlgt.synthesis.trotter.angle_sum import direct_sum, function_of_sum
 
 

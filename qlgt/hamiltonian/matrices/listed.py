@@ -1,6 +1,5 @@
 """States as a list of register levels: with all links, on an open chain, and for matter alone."""
 
-import dataclasses
 from collections.abc import Iterator, Sequence
 from functools import lru_cache
 
@@ -8,11 +7,10 @@ import numpy as np
 from scipy import sparse
 
 from qlgt.bases.register import Register
-from qlgt.hamiltonian.hamiltonian import Hamiltonian
+from qlgt.hamiltonian.hilbert_space import HilbertSpace
 from qlgt.hamiltonian.terms import Factor, Operator, is_diagonal, matrix_of
-from qlgt.model.gauss_states import sweep
-from qlgt.model.matter import Fermions
-from qlgt.model.theory import QED
+from qlgt.model.charges import Charges
+from qlgt.model.gauss_states import gauss_states, neutral_states
 from qlgt.support.limits import readable, require_memory
 from qlgt.support.types import Array
 
@@ -94,60 +92,37 @@ class Listed:
         return (self.product(f, scale) for scale, f in operator if not self._is_diagonal(f))
 
 
-def is_listed(ham: Hamiltonian) -> bool:
+def is_listed(ham: HilbertSpace) -> bool:
     """Whether its states are a list, and not a tensor with an axis for each gauge register."""
-    return ham.model.keeps_gauss_law or not ham.gauge_registers
+    return ham.model.formulation.is_constrained or not ham.gauge_registers
 
 
-def listed_states(ham: Hamiltonian) -> Listed:
+def listed_states(ham: HilbertSpace) -> Listed:
     """The physical states of a Hamiltonian that `is_listed`."""
     work = f"`lattice` {ham.model.lattice}: the list of {readable(ham.dimension)} states"
     require_memory(list_memory(ham), work)
-    if not ham.gauge_registers:
-        return matter_states(ham)
-    return _gauss_states(dataclasses.replace(ham.model, beta=1.0), ham.registers)
+    return _listed(ham.model.formulation.charges, ham.gauge_registers, ham.site_registers)
 
 
-def matter_states(ham: Hamiltonian) -> Listed:
+def matter_states(ham: HilbertSpace) -> Listed:
     """The occupations of zero total charge, in the order of Σ n_i·levels^i."""
-    model = ham.model
-    capacity = 1 if isinstance(model.matter, Fermions) else model.particles
-    return _occupations(ham.site_registers, model.particles, capacity)
+    return _listed(ham.model.formulation.charges, (), ham.site_registers)
 
 
-def list_memory(ham: Hamiltonian) -> int:
+def list_memory(ham: HilbertSpace) -> int:
     """Bytes for the list of states, while it is made."""
     return ham.dimension * (3 * len(ham.registers) + 100)
 
 
-def matrix_memory(ham: Hamiltonian) -> int:
+def matrix_memory(ham: HilbertSpace) -> int:
     """Bytes for the list and for H's entries, of which each plaquette and hop has one per state."""
     lattice = ham.model.lattice
     moves = len(lattice.plaquettes) + len(lattice.links) * len(ham.model.flavours) // 2
     return list_memory(ham) + 32 * moves * ham.dimension
 
 
-@lru_cache(maxsize=2)
-def _gauss_states(model: QED, registers: tuple[Register, ...]) -> Listed:
-    found = sweep(model, registers[0].reference)
-    assert found is not None
-    return Listed(registers, found.levels())
-
-
 @lru_cache(maxsize=4)
-def _occupations(registers: tuple[Register, ...], particles: int, capacity: int) -> Listed:
-    """Built mode by mode: `tables[n]` holds the ways to put n particles on the modes so far."""
-    tables = {0: np.zeros((0, 1), np.min_scalar_type(-capacity - 1))}
-    for left in reversed(range(len(registers))):
-        tables = {
-            total: np.hstack(parts)
-            for total in range(max(0, particles - capacity * left), particles + 1)
-            if (
-                parts := [
-                    np.pad(tables[total - last], ((0, 1), (0, 0)), constant_values=last)
-                    for last in range(capacity + 1)
-                    if total - last in tables
-                ]
-            )
-        }
-    return Listed(registers, tables[particles].T)
+def _listed(charges: Charges, links: tuple[Register, ...], sites: tuple[Register, ...]) -> Listed:
+    found = gauss_states(charges, links[0].reference) if links else neutral_states(charges)
+    assert found is not None
+    return Listed(links + sites, found.levels())

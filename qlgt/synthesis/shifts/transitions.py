@@ -10,10 +10,10 @@ from qiskit import QuantumCircuit
 from qlgt.synthesis.builder import Builder, Layout, Schedule
 from qlgt.synthesis.frames import Frame
 from qlgt.synthesis.gates import append_signs
-from qlgt.synthesis.ladder import Ladder, Shift, make_ladder
-from qlgt.synthesis.mirror import MirrorLadder, can_mirror, mirror_ladder
 from qlgt.synthesis.parity import Polynomial, add_into, append_walk, bits, fit
-from qlgt.synthesis.rotations import Condition, Rotation, cheapest_rotation, simplify
+from qlgt.synthesis.shifts.ladder import Ladder, Shift, make_ladder
+from qlgt.synthesis.shifts.mirror import MirrorLadder, can_mirror, mirror_ladder
+from qlgt.synthesis.shifts.rotations import Condition, Rotation, cheapest_rotation, simplify
 
 
 @dataclass(frozen=True)

@@ -16,9 +16,9 @@ from qlgt.support.types import Array
 from qlgt.synthesis.builder import Builder, Layout, Schedule
 from qlgt.synthesis.frames import Frame, binary_frame, mirror_frame
 from qlgt.synthesis.gates import append_controlled_hadamard, append_controlled_phase, append_signs
-from qlgt.synthesis.ladder import Ladder, Shift
 from qlgt.synthesis.parity import Angle, Polynomial, fit
-from qlgt.synthesis.rotations import (
+from qlgt.synthesis.shifts.ladder import Ladder, Shift
+from qlgt.synthesis.shifts.rotations import (
     MOST_FLAGS,
     Condition,
     Rotation,

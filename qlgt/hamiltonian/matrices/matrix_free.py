@@ -5,16 +5,20 @@ from collections.abc import Sequence
 
 import numpy as np
 from scipy import sparse
+from scipy.sparse.linalg import LinearOperator
 
-from qlgt.exact.space import Space
+from qlgt.hamiltonian.hilbert_space import HilbertSpace
+from qlgt.hamiltonian.matrices.listed import is_listed, matrix_memory
+from qlgt.hamiltonian.matrices.space import Space
 from qlgt.hamiltonian.terms import Factor, Operator, is_diagonal, matrix_of, products
+from qlgt.support.limits import readable, require_memory
 from qlgt.support.threads import over_slices
 from qlgt.support.types import Array
 
 _INNER_SIZE = 2500  # a few rows of this length stay in the first-level cache
-_SLICE = 1 << 15
+SLICE = 1 << 15  # amplitudes that a thread takes at a time
 
-Matrices = dict[int, Array | sparse.csr_array]
+OnAxes = dict[int, Array | sparse.csr_array]
 
 
 class MatrixFree:
@@ -39,7 +43,7 @@ class MatrixFree:
         )
         self._inner, self._outer = range(split), range(split, len(sizes))
         self._shape = math.prod(sizes[split:]), math.prod(sizes[:split])
-        self._axiswise: list[tuple[complex, Matrices]] = []
+        self._axiswise: list[tuple[complex, OnAxes]] = []
         diagonals, groups = self._sort_products(operator)
         self.diagonal = self._sum_diagonals(diagonals)
         self._tables = self._pack(groups)
@@ -51,7 +55,7 @@ class MatrixFree:
         if self._space.listed:
             moved = self._moves @ vector + self._moves.T @ vector
             return np.asarray(np.add(moved, self.diagonal * vector, out=out))
-        from qlgt.exact.kernel import multiply_rows
+        from qlgt.hamiltonian.matrices.kernel import multiply_rows
 
         vector = np.ascontiguousarray(vector, np.result_type(vector, self.dtype))
         result = np.empty_like(vector) if out is None else out
@@ -59,7 +63,7 @@ class MatrixFree:
         over_slices(
             lambda rows: multiply_rows(rows.start, rows.stop, *grids, *self._tables),
             self._shape[0],
-            max(1, _SLICE // self._shape[1]),
+            max(1, SLICE // self._shape[1]),
         )
         for scale, matrices in self._axiswise:
             partial = vector
@@ -95,7 +99,7 @@ class MatrixFree:
         identity = sparse.eye_array(self._shape[0], format="csr")
         return [*diagonals.values()], [*by_inner.values(), (identity, inner_only)]
 
-    def _would_fill(self, matrices: Matrices) -> bool:
+    def _would_fill(self, matrices: OnAxes) -> bool:
         dense = [
             axis
             for axis, matrix in matrices.items()
@@ -137,6 +141,20 @@ class MatrixFree:
         )
 
 
+def linear_operator(ham: HilbertSpace, terms: Operator) -> LinearOperator:
+    """A Hermitian operator as SciPy's object, refused if it would not fit in memory."""
+    # A few vectors, and each term's matrix on the matter configurations.
+    size = 64 * ham.dimension
+    size += matrix_memory(ham) if is_listed(ham) else 32 * ham.matter_dimension * len(terms)
+    require_memory(size, f"linear_operator(): a product on {readable(ham.dimension)} states")
+    operator = MatrixFree(Space(ham), terms)
+
+    def apply(vector: Array) -> Array:
+        return operator.apply(np.ravel(vector))
+
+    return LinearOperator((ham.dimension,) * 2, matvec=apply, rmatvec=apply, dtype=operator.dtype)
+
+
 def apply_on_axis(matrix: Array | sparse.csr_array, vector: Array, stride: int) -> Array:
     """The matrix applied to the axis whose index has this stride. It need not be square."""
     size = matrix.shape[1]
@@ -148,7 +166,7 @@ def apply_on_axis(matrix: Array | sparse.csr_array, vector: Array, stride: int) 
     return np.ravel(matrix @ vector.reshape(-1, size, stride))
 
 
-def _real_factors(coefficient: complex, matrices: Matrices) -> tuple[complex, Matrices]:
+def _real_factors(coefficient: complex, matrices: OnAxes) -> tuple[complex, OnAxes]:
     """Move factors of i into the coefficient: R is imaginary in the magnetic basis, R·R real."""
     real = dict(matrices)
     for axis, matrix in matrices.items():

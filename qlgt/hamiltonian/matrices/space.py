@@ -6,9 +6,10 @@ from functools import cached_property, reduce
 import numpy as np
 from scipy import sparse
 
-from qlgt.exact.listed import Listed, is_listed, listed_states, matter_states
-from qlgt.hamiltonian.hamiltonian import Hamiltonian
+from qlgt.hamiltonian.hilbert_space import HilbertSpace
+from qlgt.hamiltonian.matrices.listed import Listed, is_listed, listed_states, matter_states
 from qlgt.hamiltonian.terms import Factor, Operator, matrix_of, products
+from qlgt.support.limits import readable, require_memory
 from qlgt.support.types import Array
 
 
@@ -19,7 +20,7 @@ class Space:
     Given `rows`, it holds only those of the listed states, or else of the matter configurations.
     """
 
-    def __init__(self, ham: Hamiltonian, rows: Array | None = None) -> None:
+    def __init__(self, ham: HilbertSpace, rows: Array | None = None) -> None:
         self.ham, self._rows = ham, rows
         self.gauge_count = len(ham.gauge_registers)
         configurations = ham.matter_dimension if rows is None else len(rows)
@@ -84,7 +85,7 @@ class Space:
         return sparse_kron(self.sizes, matrices, axes)
 
     def sparse_matrix(self, operator: Operator) -> sparse.csr_array:
-        """The whole matrix: for small spaces, and the plain twin of the matrix-free product."""
+        """The whole matrix: for small spaces, and to check the matrix-free product."""
         if self.listed:
             return self.listed.sparse_matrix(operator)
         total = sparse.csr_array((self.dimension,) * 2)
@@ -111,6 +112,16 @@ class Space:
         on_modes = [f._replace(register=f.register - self.gauge_count) for f in factors]
         values, *places = self._matter.product(on_modes)
         return sparse.csr_array((values, places), shape=(self.sizes[-1],) * 2)
+
+
+def sparse_matrix(
+    ham: HilbertSpace, operator: Operator, asked_by: str, remedy: str
+) -> sparse.csr_array:
+    """The operator's matrix. A refusal names the argument or method `asked_by`, and `remedy`."""
+    space = Space(ham)
+    work = f"{asked_by}: the matrix on {readable(ham.dimension)} states"
+    require_memory(100 * space.sparse_entries(operator), work, remedy)
+    return space.sparse_matrix(operator)
 
 
 def real_if_possible(matrix: sparse.csr_array) -> sparse.csr_array:
