@@ -1,7 +1,6 @@
 """A VQE run from its trained circuit on: training from shots, the estimate, the comparison."""
 
 from dataclasses import InitVar, dataclass, field, replace
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -26,7 +25,7 @@ from qlgt.support.progress import Event, listening
 from qlgt.support.provenance import fingerprint
 from qlgt.support.seeds import derive_seed
 from qlgt.support.types import Array
-from qlgt.truncation.error_estimate import ground_errors
+from qlgt.truncation.error_report import ground_errors
 
 
 @dataclass(eq=False)
@@ -66,9 +65,8 @@ class VQEMeasurement(Measurement):
     def experiment(self) -> Experiment:
         return self._state().experiment()
 
-    def job(self, path: Path | None) -> Job:
-        job = super().job(path)  # which ends any training
-        return self._state().informed(job)
+    def preparation(self) -> Preparation:
+        return self._state().preparation()
 
     def cost(self) -> Preview:
         final, trainer, estimator = super().cost(), self.trainer, self.estimator

@@ -9,7 +9,7 @@ import numpy as np
 from qiskit import QuantumCircuit
 
 from qlgt.optimisers.adjoint import RotationCircuit, minimise_energy
-from qlgt.qubits.encoded import Encoded, Observable
+from qlgt.qubits.encoded import Encoded
 from qlgt.simulate.state import WholeRotations
 from qlgt.support.digest import digest, is_own
 from qlgt.support.errors import InputError
@@ -66,8 +66,8 @@ class Trained:
 class Ansatz(ABC):
     """A family of circuits for the ground state. Subclass it, and write `circuit`.
 
-    Its parameters are then trained on a simulated state, by BFGS with an adjoint gradient from a
-    few starts, or from shots.
+    Its parameters are then trained on a simulated state, by L-BFGS from a few starts, or from
+    shots. With `max_train_qubits` raised, a shallow circuit can be far wider than a state vector.
 
     Attributes:
         name: What results call it.
@@ -137,14 +137,8 @@ class Ansatz(ABC):
         rotations = RotationCircuit(circuit)
         if not training.simulate:
             return Trained(circuit, np.zeros(circuit.num_parameters), rotations.harmonics)
-        ham = encoded.hamiltonian
-        parameters, energies = minimise_energy(
-            rotations,
-            encoded.matrix(Observable(ham.terms, True)),
-            ham.energy_scale,
-            self._starts(circuit, np.random.default_rng(training.seed)),
-            training.progress,
-        )
+        starts = self._starts(circuit, np.random.default_rng(training.seed))
+        parameters, energies = minimise_energy(rotations, encoded, starts, training.progress)
         return Trained(circuit, parameters, rotations.harmonics, list(enumerate(energies)))
 
     def resume(self, training: Training, parameters: Array, shape: Any) -> Trained:

@@ -1,7 +1,9 @@
-"""The lowest energy of any circuit with free parameters, by BFGS with an adjoint gradient."""
+"""The lowest energy of any circuit with free parameters, by L-BFGS with an adjoint gradient."""
 
 import itertools
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from functools import partial
+from operator import methodcaller
 from typing import Any
 
 import numpy as np
@@ -10,11 +12,19 @@ from qiskit.circuit import ParameterExpression
 from scipy import sparse
 from scipy.optimize import OptimizeResult, minimize
 
+from qlgt.qubits.encoded import Encoded, Observable
+from qlgt.simulate.choice import ask
+from qlgt.simulate.state import Preparation
+from qlgt.support.errors import TooLargeError, collected_warnings, warn
 from qlgt.support.progress import Event, Progress
+from qlgt.support.tolerances import ROUNDING
 from qlgt.support.types import Array
+from qlgt.support.work import Budget, Effort
+from qlgt.synthesis.simulate import require_vector
 
 _GATES = ("rx", "ry", "rz", "cx")  # in the kernel's order
-_LARGEST_BFGS, _MOST_ITERATIONS = 150, 1000
+
+Objective = Callable[[Array], tuple[float, Array]]
 
 
 class RotationCircuit:
@@ -26,10 +36,8 @@ class RotationCircuit:
     def __init__(self, circuit: QuantumCircuit) -> None:
         plain = transpile(circuit, basis_gates=list(_GATES), optimization_level=0)
         steps = [step for step in plain.data if step.name != "barrier"]
-        self.width, self.column = (
-            circuit.num_qubits,
-            {p: i for i, p in enumerate(circuit.parameters)},
-        )
+        self.source, self.width = circuit, circuit.num_qubits
+        self.column = {p: i for i, p in enumerate(circuit.parameters)}
         self.gates, self.offsets = np.zeros((len(steps), 3), np.int64), np.zeros(len(steps))
         self.free = np.zeros(len(steps), bool)
         self.nonlinear: dict[int, ParameterExpression] = {}
@@ -85,37 +93,61 @@ def _value(expression: object, values: dict[object, float]) -> float:
 
 
 def minimise_energy(
-    circuit: RotationCircuit,
-    matrix: sparse.csr_array,
-    scale: float,
-    starts: Iterable[Array],
-    progress: Progress,
+    circuit: RotationCircuit, encoded: Encoded, starts: Iterable[Array], progress: Progress
 ) -> tuple[Array, list[float]]:
     """The best parameters from any of the `starts`, and that run's energy after each iteration.
 
-    `scale` is about the gap.
+    Beyond the state vector there is one start, and the gradient is from differences.
     """
-    shift = float(matrix.diagonal().real.min())  # a large constant would swamp the digits
-    scaled = sparse.csr_array((matrix - shift * sparse.eye_array(matrix.shape[0])) / scale)
+    scale, shift = encoded.hamiltonian.energy_scale, 0.0
+    objective: Objective
+    try:
+        require_vector(circuit.width)
+        matrix = encoded.matrix(Observable(encoded.hamiltonian.terms, True))
+    except TooLargeError:
+        objective, starts = _by_differences(circuit.source, encoded), itertools.islice(starts, 1)
+    else:
+        shift = float(matrix.diagonal().real.min())  # a large constant would swamp the digits
+        scaled = sparse.csr_array((matrix - shift * sparse.eye_array(matrix.shape[0])) / scale)
+        objective = partial(circuit.energy_and_gradient, matrix=scaled)
 
     def descend(number: int, start: Array) -> tuple[Array, list[float]]:
-        energies = [shift + scale * circuit.energy_and_gradient(start, scaled)[0]]
+        points, energies = [start], [shift + scale * objective(start)[0]]
 
         def note(intermediate_result: OptimizeResult) -> None:
+            points[0] = intermediate_result.x.copy()
             energies.append(shift + scale * float(intermediate_result.fun))
             progress(Event(f"training from start {number}: energy {energies[-1]:.6f}"))
 
-        method = "BFGS" if len(start) <= _LARGEST_BFGS else "L-BFGS-B"
-        options = {"maxiter": _MOST_ITERATIONS, "gtol": 1e-5}
-        found = minimize(
-            circuit.energy_and_gradient,
-            start,
-            (scaled,),
-            method,
-            True,
-            callback=note,
-            options=options,
-        )
-        return found.x, energies
+        options = {"maxiter": 1000, "gtol": 1e-5, "ftol": ROUNDING, "maxcor": 50}
+        try:
+            minimize(objective, start, (), "L-BFGS-B", True, callback=note, options=options)
+        except TooLargeError as error:
+            warn(f"the training has not converged after {len(energies) - 1} iterations: {error}")
+        return points[0], energies
 
     return min(itertools.starmap(descend, enumerate(starts, 1)), key=lambda run: run[1][-1])
+
+
+def _by_differences(circuit: QuantumCircuit, encoded: Encoded) -> Objective:
+    """The energy in units of its scale, and its gradient, from whichever engine fits."""
+    question = methodcaller("expect", {"": encoded.to_pauli() / encoded.hamiltonian.energy_scale})
+    budget, count = Budget(Effort.LONG), 2 * circuit.num_parameters
+
+    def energy(parameters: Array) -> tuple[float, float]:
+        prepared = Preparation(circuit.assign_parameters(parameters), encoded)
+        with collected_warnings():  # only the last state's count, and its run gives them
+            values, state = ask(prepared, question)
+        budget.spend(seconds := state.budget.spent or type(state)(prepared).cost(None))
+        return values[""].value, seconds
+
+    def objective(parameters: Array) -> tuple[float, Array]:
+        value, seconds = energy(parameters)
+        remedy = "give `ansatz` fewer parameters, or use `training` from shots"
+        budget.require(count * seconds, f"a gradient from {count} more energies", remedy)
+        step = ROUNDING ** (1 / 4)  # well above what a truncation changes, and below the curvature
+        moves = step * np.eye(len(parameters))
+        rises = [energy(parameters + move)[0] - energy(parameters - move)[0] for move in moves]
+        return value, np.array(rises) / (2 * step)
+
+    return objective

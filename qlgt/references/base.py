@@ -94,6 +94,11 @@ def result_of(method: str, found: ByQuantity, errors_are: str = "sigmas") -> Ref
     return ReferenceResult(method, *main, *bars, values, errors, errors_are=errors_are)
 
 
+def as_now(stored: dict[str, Any]) -> dict[str, Any]:
+    """A result's JSON, with what the older files that hold one leave unsaid."""
+    return {"errors_are": "bounds" if stored["method"] == "dmrg" else "sigmas"} | stored
+
+
 def classical_methods(reference: str) -> dict[str, str | None]:
     """The `methods` of a result that no circuit made."""
     return {"ansatz": None, "simulator": None, "reference": reference}

@@ -45,7 +45,13 @@ class Measurement(ABC):
 
     def job(self, path: Path | None) -> Job:
         record, estimator = self.record().to_json(), self.estimator
-        return Job.create(self.experiment(), record, estimator.device, path, estimator.max_shots)
+        job = Job.create(self.experiment(), record, estimator.device, path, estimator.max_shots)
+        job.preparation = self.preparation()
+        return job
+
+    def preparation(self) -> Preparation | None:
+        """What the circuits prepare, if that is one state. More engines can then draw the shots."""
+        return None
 
     def kept_job(self) -> Job | None:
         """The job, if the measurement has a place of its own to keep it in."""
@@ -63,16 +69,14 @@ class StateMeasurement(Measurement):
     ) -> None:
         self.estimator, self.prepared, self.on_couplers = estimator, prepared, on_couplers
         others = tuple(method for method in estimator.mitigation if not method.postselects)
-        if from_user and others != estimator.mitigation and self._leakage() > MOST_INFIDELITY:
+        at_risk = from_user and others != estimator.mitigation
+        physical = overlap_of(prepared, None, needed=False) if at_risk else None
+        if physical is not None and 1 - physical > MOST_INFIDELITY:
             warn(
-                f"{self._leakage():.1%} of the state is on bit strings that are not physical, so "
+                f"{1 - physical:.1%} of the state is on bit strings that are not physical, so "
                 "no shot is discarded; the energy includes their penalty"
             )
             self.estimator = replace(estimator, mitigation=others)
-
-    def _leakage(self) -> float:
-        physical = overlap_of(self.prepared, None, needed=False)
-        return 0.0 if physical is None else 1 - physical
 
     @cached_property
     def _experiment(self) -> Experiment:
@@ -104,12 +108,7 @@ class StateMeasurement(Measurement):
             noiseless_errors={name: own.doubt for name, own in values.items() if own.doubt},
         )
 
-    def job(self, path: Path | None) -> Job:
-        return self.informed(super().job(path))
-
-    def informed(self, job: Job) -> Job:
-        """Tell the job what its circuits prepare, which lets more engines draw its shots."""
+    def preparation(self) -> Preparation:
         if not any(method.needs_gates for method in self.estimator.mitigation):
             self.prepared.settings[:] = [own.rotation for own in self.estimator.plan.settings]
-        job.preparation = self.prepared
-        return job
+        return self.prepared

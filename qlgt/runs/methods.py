@@ -2,6 +2,7 @@
 
 import html
 from collections.abc import Mapping
+from dataclasses import dataclass, field
 from typing import Any
 
 from qlgt.devices.names import is_simulator, simulator_of
@@ -34,11 +35,14 @@ def where(backend: str, methods: Mapping[str, str | None]) -> str:
     return f"by {methods['simulator']}" if replaced else f"on {backend}"
 
 
-class WithMethods(Tabular):
-    """A result whose table ends with its `methods`."""
+@dataclass(frozen=True, repr=False, kw_only=True)
+class RunResult(Tabular):
+    """What every run's result says of its making. Its table ends with the `methods`."""
 
-    methods: Methods
-    simulation: dict[str, Any] | None
+    discarded_weight: float | None = None
+    simulation: dict[str, Any] | None = None
+    methods: Methods = field(default_factory=lambda: methods_of("", True, {}))
+    truncation_errors: dict[str, float | None] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         """Only the finished job knows whether one of qlgt's own simulators drew its shots."""

@@ -1,13 +1,12 @@
 """All that a run knows before its shots come back. A job file holds it."""
 
-import dataclasses
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from typing import Any, ClassVar
 
 from qlgt.experiments.analysis import Estimate, PointEstimates
-from qlgt.references.base import ReferenceResult
+from qlgt.references.base import ReferenceResult, as_now
 from qlgt.runs.agreement import check_quench, check_vqe
 from qlgt.runs.methods import Methods, methods_of
 from qlgt.runs.results import (
@@ -35,6 +34,7 @@ class Record(ABC):
     """
 
     kind: ClassVar[str]
+    result_kind: ClassVar[type[EstimateResult | QuenchResult]]
 
     inputs: dict[str, Any]
     two_qubit_gates: int
@@ -43,73 +43,72 @@ class Record(ABC):
     truncation_error: float | None = None
     truncation_errors: dict[str, float | None] = field(default_factory=dict)
 
-    @abstractmethod
     def result(self, points: Sequence[PointEstimates], shots: int, job_ids: Sequence[str]) -> Any:
         """The run's result, given the estimates at each of its states."""
-
-    @abstractmethod
-    def noiseless_points(self) -> list[ByQuantity]:
-        """The values at each state, for a run without shots."""
+        known = self._implied_methods() | self.methods
+        errors = {"plaquette": self.truncation_error} | self.truncation_errors
+        found = {
+            "methods": methods_of(self.inputs["backend"], bool(job_ids), known),
+            "truncation_errors": {n: errors.get(n) for n in QUANTITIES if n in points[0].mitigated},
+            "shots": shots,
+            "discarded_shots": sum(point.discarded for point in points),
+            "job_ids": tuple(job_ids),
+        }
+        result = _built(self.result_kind, vars(self) | found | self._measured(points))
+        self._check(result)
+        return result
 
     def without_shots(self) -> Any:
-        points = ({n: Estimate(*own[n]) for n in own} for own in self.noiseless_points())
+        points = ({n: Estimate(*own[n]) for n in own} for own in self._noiseless_points())
         return self.result([PointEstimates(own, own, 0, 0) for own in points], 0, ())
 
     def to_json(self) -> dict[str, Any]:
         return {"kind": self.kind} | vars(self)
 
+    @abstractmethod
+    def _measured(self, points: Sequence[PointEstimates]) -> dict[str, Any]:
+        """Those of the result's own fields that aren't the record's as they stand."""
+
+    @abstractmethod
+    def _noiseless_points(self) -> list[ByQuantity]:
+        """The values at each state, for a run without shots."""
+
     def _implied_methods(self) -> Methods:
         """What the other fields tell of the ansatz and the reference."""
         return {}
 
-    def _shared(
-        self, points: Sequence[PointEstimates], shots: int, job_ids: Sequence[str]
-    ) -> dict[str, Any]:
-        known = self._implied_methods() | self.methods
-        errors = {"plaquette": self.truncation_error} | self.truncation_errors
-        return {
-            "methods": methods_of(self.inputs["backend"], bool(job_ids), known),
-            "truncation_errors": {n: errors.get(n) for n in QUANTITIES if n in points[0].mitigated},
-            "two_qubit_gates": self.two_qubit_gates,
-            "shots": shots,
-            "discarded_shots": sum(point.discarded for point in points),
-            "inputs": self.inputs,
-            "job_ids": tuple(job_ids),
-        }
+    def _check(self, result: Any) -> None:  # noqa: B027
+        """Warn if the result disagrees with what it is compared with."""
 
 
 @dataclass(frozen=True, kw_only=True)
 class EstimateRecord(Record):
     """`circuit` is packed QPY."""
 
-    kind: ClassVar[str] = "estimate"
+    kind, result_kind = "estimate", EstimateResult
 
     circuit: str
     noiseless: ByName | None
     noiseless_errors: ByName = field(default_factory=dict)
 
-    def noiseless_points(self) -> list[ByQuantity]:
+    def _noiseless_points(self) -> list[ByQuantity]:
         values, errors = self.noiseless or {}, self.noiseless_errors
         return [{name: Uncertain(values[name], errors.get(name, 0.0)) for name in values}]
 
-    def result(
-        self, points: Sequence[PointEstimates], shots: int, job_ids: Sequence[str]
-    ) -> EstimateResult:
-        return EstimateResult(
-            **with_errors(points[0].mitigated),
-            num_qubits=self.inputs["num_qubits"],
-            noiseless=_values(self.noiseless, self.noiseless_errors),
-            raw=points[0].raw,
-            _packed_circuit=self.circuit,
-            **self._shared(points, shots, job_ids),
-        )
+    def _measured(self, points: Sequence[PointEstimates]) -> dict[str, Any]:
+        return with_errors(points[0].mitigated) | {
+            "num_qubits": self.inputs["num_qubits"],
+            "noiseless": _values(self.noiseless, self.noiseless_errors),
+            "raw": points[0].raw,
+            "_packed_circuit": self.circuit,
+        }
 
 
 @dataclass(frozen=True, kw_only=True)
 class VQERecord(EstimateRecord):
     """`chain` is what the ansatz stored. A `degenerate` level fixes no value but the energy."""
 
-    kind: ClassVar[str] = "vqe"
+    kind, result_kind = "vqe", VQEResult
 
     exact: ByName | None
     fidelity: float | None
@@ -127,30 +126,25 @@ class VQERecord(EstimateRecord):
         reference = self.reference["method"] if self.reference else self.exact and "exact"
         return {"ansatz": self.inputs.get("ansatz"), "reference": reference or None}
 
-    def result(
-        self, points: Sequence[PointEstimates], shots: int, job_ids: Sequence[str]
-    ) -> VQEResult:
-        measured = vars(super().result(points, shots, job_ids))
-        result = VQEResult(
-            **measured | {"observables": split(points[0].mitigated)["observables"]},
-            truncation_error=self.truncation_error,
-            fidelity=self.fidelity,
-            exact=_values(self.exact),
-            reference=_reference(self.reference) if self.reference else None,
-            product_state=_values(self.product_state),
-            training_shots=self.training_shots,
-            history=tuple((step, energy) for step, energy in self.history),
-            history_unit=self.history_unit,
-            chain=self.chain,
-            parameters=None if self.parameters is None else tuple(self.parameters),
-        )
+    def _measured(self, points: Sequence[PointEstimates]) -> dict[str, Any]:
+        return super()._measured(points) | {
+            "observables": split(points[0].mitigated)["observables"],
+            "exact": _values(self.exact),
+            "reference": _built(ReferenceResult, as_now(self.reference))
+            if self.reference
+            else None,
+            "product_state": _values(self.product_state),
+            "history": tuple((step, energy) for step, energy in self.history),
+            "parameters": None if self.parameters is None else tuple(self.parameters),
+        }
+
+    def _check(self, result: VQEResult) -> None:
         check_vqe(result, self.energy_scale, self.units, self.degenerate)
-        return result
 
 
 @dataclass(frozen=True, kw_only=True)
 class QuenchRecord(Record):
-    kind: ClassVar[str] = "evolve"
+    kind, result_kind = "evolve", QuenchResult
 
     times: list[float]
     exact: dict[str, list[float]] | None
@@ -161,38 +155,27 @@ class QuenchRecord(Record):
         ansatz = "unknown" if self.inputs.get("start") == "ground" else None
         return {"ansatz": ansatz, "reference": "exact" if self.exact else None}
 
-    def noiseless_points(self) -> list[ByQuantity]:
+    def _noiseless_points(self) -> list[ByQuantity]:
         return self.noiseless or []
 
-    def result(
-        self, points: Sequence[PointEstimates], shots: int, job_ids: Sequence[str]
-    ) -> QuenchResult:
-        def curves(estimates: list[dict[str, Estimate]]) -> dict[str, Curve]:
-            return {
-                name: Curve(*zip(*(point[name] for point in estimates), strict=True))
-                for name in estimates[0]
-            }
+    def _measured(self, points: Sequence[PointEstimates]) -> dict[str, Any]:
+        def curves(found: list[dict[str, Estimate]]) -> dict[str, Curve]:
+            return {n: Curve(*zip(*(point[n] for point in found), strict=True)) for n in found[0]}
 
-        result = QuenchResult(
-            times=tuple(self.times),
-            curves=curves([point.mitigated for point in points]),
-            raw=curves([point.raw for point in points]),
-            exact={name: tuple(curve) for name, curve in self.exact.items()}
-            if self.exact
-            else None,
-            trotter_error=self.trotter_error,
-            truncation_error=self.truncation_error,
-            **self._shared(points, shots, job_ids),
-        )
+        return {
+            "times": tuple(self.times),
+            "curves": curves([point.mitigated for point in points]),
+            "raw": curves([point.raw for point in points]),
+            "exact": {name: tuple(own) for name, own in self.exact.items()} if self.exact else None,
+        }
+
+    def _check(self, result: QuenchResult) -> None:
         check_quench(result, self.units)
-        return result
 
 
-def _reference(stored: dict[str, Any]) -> ReferenceResult:
-    names = (own.name for own in dataclasses.fields(ReferenceResult))
-    if stored["method"] == "dmrg":  # older files don't say so
-        stored = {"errors_are": "bounds"} | stored
-    return ReferenceResult(**{name: stored[name] for name in names if name in stored})
+def _built(kind: type[Any], values: dict[str, Any]) -> Any:
+    """A dataclass from those of the `values` that are its fields."""
+    return kind(**{own.name: values[own.name] for own in fields(kind) if own.name in values})
 
 
 def _values(values: ByName | None, errors: ByName | None = None) -> Values | None:
@@ -205,4 +188,4 @@ def record_from_json(stored: dict[str, Any], where: object) -> Record:
             f"{where}: is one iteration of a training; repeat its command to resume it"
         )
     kind = {own.kind: own for own in (EstimateRecord, VQERecord, QuenchRecord)}[stored["kind"]]
-    return kind(**{f.name: stored[f.name] for f in dataclasses.fields(kind) if f.name in stored})
+    return _built(kind, stored)

@@ -1,6 +1,6 @@
 """The results of estimates, of VQE and of quenches."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from functools import cached_property
 from typing import Any
 
@@ -10,8 +10,9 @@ from qlgt.experiments.analysis import Estimate
 from qlgt.export.files import unpack_circuits
 from qlgt.hamiltonian.observables import flavour_numbers, headline, numbers_entry
 from qlgt.references.base import ReferenceResult
-from qlgt.runs.methods import Methods, WithMethods, methods_of, where
+from qlgt.runs.methods import RunResult, where
 from qlgt.support.display import Table, beside_truncation_errors, estimated, with_error
+from qlgt.support.docstrings import documented_as
 
 _MAIN = ("energy", "plaquette")
 
@@ -35,12 +36,8 @@ def by_name(values: Values | ReferenceResult) -> dict[str, float]:
     return {name: value for name, value in main.items() if value is not None} | values.observables
 
 
-def _no_methods() -> Methods:
-    return methods_of("", True, {})
-
-
 @dataclass(frozen=True, repr=False)
-class EstimateResult(WithMethods):
+class EstimateResult(RunResult):
     """What `estimate` measured. Values are mitigated, and errors are one standard deviation.
 
     Attributes:
@@ -54,7 +51,8 @@ class EstimateResult(WithMethods):
         two_qubit_gates: Those of `circuit`.
         shots: All that were taken, calibration included.
         discarded_shots: Those that post-selection removed.
-        noiseless: The circuit's own values; None if they are too large to compute.
+        noiseless: The circuit's own values, with `errors` for those that are approximate; None if
+            no simulator can find them.
         raw: Every value and its error without mitigation, by name.
         inputs: The options as they were resolved.
         job_ids: The service's names for the jobs.
@@ -86,10 +84,6 @@ class EstimateResult(WithMethods):
     raw: dict[str, Estimate]
     inputs: dict[str, Any]
     job_ids: tuple[str, ...]
-    discarded_weight: float | None = field(default=None, kw_only=True)
-    simulation: dict[str, Any] | None = field(default=None, kw_only=True)
-    methods: Methods = field(default_factory=_no_methods, kw_only=True)
-    truncation_errors: dict[str, float | None] = field(default_factory=dict, kw_only=True)
     _packed_circuit: str = field(compare=False)
 
     @cached_property
@@ -108,19 +102,8 @@ class EstimateResult(WithMethods):
         Returns:
             What `--json` prints.
         """
-        plain = ("num_qubits", "two_qubit_gates", "shots", "discarded_shots", "job_ids")
-        return (
-            self.inputs
-            | with_errors(self._estimates())
-            | {name: getattr(self, name) for name in plain}
-            | {"discarded_weight": self.discarded_weight, "simulation": self.simulation}
-            | {"methods": self.methods, "truncation_errors": self.truncation_errors}
-            | {
-                "noiseless": self.noiseless and self.noiseless.to_dict(),
-                "raw": with_errors(self.raw),
-            }
-            | numbers_entry({name: own.value for name, own in self._further().items()})
-        )
+        means = {name: own.value for name, own in self._further().items()}
+        return _as_json(self, self._estimates()) | numbers_entry(means)
 
     def __repr__(self) -> str:
         values = (f"{name}={with_error(*own)}" for name, own in reversed(self._main().items()))
@@ -156,31 +139,13 @@ class EstimateResult(WithMethods):
         return beside_truncation_errors((("", *measured, *beside), rows), self.truncation_errors)
 
 
+@documented_as(EstimateResult)
 @dataclass(frozen=True, repr=False)
 class VQEResult(EstimateResult):
     """An `EstimateResult` of the trained circuit, and what it is compared with.
 
     Attributes:
-        energy: ⟨H⟩, with the penalty on unphysical bit strings.
-        energy_error: Its error.
-        plaquette: ⟨□⟩; None on a chain.
-        plaquette_error: Its error.
         observables: Further values as (value, error) pairs, by name.
-        observable_errors: Their errors.
-        num_qubits: The encoded qubits.
-        two_qubit_gates: Those of `circuit`.
-        shots: All that were taken, calibration included.
-        discarded_shots: Those that post-selection removed.
-        noiseless: The circuit's own values; None if they are too large to compute.
-        raw: Every value and its error without mitigation, by name.
-        inputs: The options as they were resolved.
-        job_ids: The service's names for the jobs.
-        discarded_weight: The weight that a matrix product state dropped; None if none was used.
-        simulation: The `method` that approximated a large run, with its figures; else None.
-        methods: The `ansatz`, `simulator` and `reference` that ran, each None if there was none,
-            and as `circuit_check` how the circuit was checked against values that it didn't give.
-        truncation_errors: For the energy, the plaquette and the condensate, the estimated distance
-            of the truncation's exact value from U(1); None where there is no estimate.
         truncation_error: The estimated distance of the truncated ground state's ⟨□⟩ from U(1).
         fidelity: The circuit's weight on the exact ground state.
         exact: That state's values. It and `fidelity` are None if they are too large to compute.
@@ -213,20 +178,6 @@ class VQEResult(EstimateResult):
     chain: dict[str, Any] | None = field(compare=False)
     parameters: tuple[float, ...] | None = field(default=None, kw_only=True)
 
-    def to_dict(self) -> dict[str, Any]:
-        """The result as JSON values.
-
-        Returns:
-            What `qlgt vqe --json` prints.
-        """
-        plain = ("truncation_error", "fidelity", "training_shots", "history", "history_unit")
-        beside = {name: getattr(self, name) for name in ("exact", "reference", "product_state")}
-        return (
-            super().to_dict()
-            | {name: getattr(self, name) for name in (*plain, "parameters")}
-            | {name: values and values.to_dict() for name, values in beside.items()}
-        )
-
     def _further(self) -> dict[str, Estimate]:
         return self.observables
 
@@ -244,8 +195,9 @@ class Curve:
     error: tuple[float, ...]
 
 
+@documented_as(EstimateResult)
 @dataclass(frozen=True, repr=False)
-class QuenchResult(WithMethods):
+class QuenchResult(RunResult):
     """What `evolve` measured at each time.
 
     Attributes:
@@ -256,16 +208,6 @@ class QuenchResult(WithMethods):
         trotter_error: ‖ψ_circuit − ψ_exact‖ at the last time, where that can be computed.
         truncation_error: The estimated greatest distance of the exact ⟨□⟩ from U(1).
         two_qubit_gates: Those of the last circuit.
-        shots: All that were taken, calibration included.
-        discarded_shots: Those that post-selection removed.
-        inputs: The options as they were resolved.
-        job_ids: The service's names for the jobs.
-        discarded_weight: The weight that a matrix product state dropped; None if none was used.
-        simulation: The `method` that approximated a large run, with its figures; else None.
-        methods: The `ansatz`, `simulator` and `reference` that ran, each None if there was none,
-            and as `circuit_check` how the circuit was checked against values that it didn't give.
-        truncation_errors: For the energy, the plaquette and the condensate, the estimated distance
-            of the truncation's exact value from U(1); None where there is no estimate.
 
     Examples:
         >>> plaquette = qlgt.QED(qlgt.Lattice(2, 2, "open"))
@@ -285,10 +227,6 @@ class QuenchResult(WithMethods):
     discarded_shots: int
     inputs: dict[str, Any]
     job_ids: tuple[str, ...]
-    discarded_weight: float | None = field(default=None, kw_only=True)
-    simulation: dict[str, Any] | None = field(default=None, kw_only=True)
-    methods: Methods = field(default_factory=_no_methods, kw_only=True)
-    truncation_errors: dict[str, float | None] = field(default_factory=dict, kw_only=True)
 
     @property
     def plaquette(self) -> tuple[float, ...] | None:
@@ -311,14 +249,9 @@ class QuenchResult(WithMethods):
         Returns:
             What `qlgt evolve --json` prints.
         """
-        nested = ("curves", "raw", "exact", "inputs")
-        return (
-            self.inputs
-            | {name: value for name, value in vars(self).items() if name not in nested}
-            | with_errors(self.curves)
-            | {"exact": self.exact and split(self.exact), "raw": with_errors(self.raw)}
-            | numbers_entry({name: curve.value[0] for name, curve in self.curves.items()})
-        )
+        exact = {"exact": self.exact and split(self.exact)}
+        starts = {name: curve.value[0] for name, curve in self.curves.items()}
+        return _as_json(self, self.curves) | exact | numbers_entry(starts)
 
     def __repr__(self) -> str:
         return (
@@ -361,3 +294,13 @@ def with_errors(estimates: dict[str, Estimate] | dict[str, Curve]) -> dict[str, 
         "plaquette_error": errors["plaquette"],
         "observable_errors": errors["observables"],
     }
+
+
+def _as_json(result: EstimateResult | QuenchResult, estimates: dict[str, Any]) -> dict[str, Any]:
+    """The inputs, the estimates, and every field that isn't kept only for Python."""
+    found = with_errors(estimates) | {"raw": with_errors(result.raw)}
+    for own in fields(result):
+        if own.compare and own.name not in ("inputs", "curves", *found):
+            value = getattr(result, own.name)
+            found[own.name] = value.to_dict() if hasattr(value, "to_dict") else value
+    return result.inputs | found

@@ -12,7 +12,7 @@ from qlgt.qubits.encoded import Encoded
 from qlgt.simulate.forecast.engine import PauliPropagation
 from qlgt.simulate.local.engines import ENGINES as FOR_WHOLE_ROTATIONS
 from qlgt.simulate.mps.engine import MatrixProduct
-from qlgt.simulate.state import Figures, Preparation, State
+from qlgt.simulate.state import Figures, Preparation, State, unmeasured
 from qlgt.simulate.vector import QUICK, NoisyVector, Vector, is_affordable
 from qlgt.support.errors import TooLargeError, collected_warnings, warn
 from qlgt.support.progress import Progress
@@ -118,7 +118,9 @@ def shots_of(
     experiment: Experiment, device: Device, progress: Progress, known: Preparation | None = None
 ) -> tuple[Sequence[Counts | Marginals], Figures | None]:
     """Each task's outcomes, and unless they are the device's own, the engine's name and figures."""
-    preparation = known or Preparation(max(experiment.circuits, key=len), progress=progress)
+    preparation = known or Preparation(
+        unmeasured(max(experiment.circuits, key=len)), None, progress
+    )
     try:
         found, state = ask(preparation, lambda s: s.run(experiment, device), (experiment, device))
     except TooLargeError as error:
