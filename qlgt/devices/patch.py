@@ -1,4 +1,4 @@
-"""The part of a device worth using: healthy qubits and couplers, and the best chain among them."""
+"""The part of a device worth using: healthy qubits and couplers, and the best path among them."""
 
 from collections import Counter
 from collections.abc import Collection, Sequence
@@ -17,9 +17,9 @@ from qlgt.support.errors import InputError, warn
 Pair = tuple[int, int]
 
 DEAD = 0.25  # an error rate at which a gate or a readout is of no use
-_BAD = 5  # times the median
-_BEAM = 300
-_GATES_PER_COUPLER = 3
+BAD = 5  # times the median error of its kind
+_BEAM = 300  # partial paths that are kept
+_GATES_PER_COUPLER = 3  # in a typical circuit on a path
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,10 +33,6 @@ class Patch:
     def pairs(self) -> list[Pair] | None:
         """The coupled pairs, or None if all are."""
         return sorted(coupler_errors(self.target)) or None if self.target is not None else None
-
-    def gate_error(self, circuit: QuantumCircuit) -> float:
-        """The sum of the gates' error rates: about the chance that one fails."""
-        return 0.0 if self.target is None else summed_error(circuit, self.target)
 
 
 def _stated(properties: InstructionProperties | None) -> float | None:
@@ -65,11 +61,14 @@ class Errors:
             peers = _stated_couplers(self._target).values()
             stated = peers if kind is None else map(_stated, self._target[name].values())
             working = [error for error in stated if error is not None and error < DEAD]
-            self._assumed[kind] = min(_BAD * float(np.median(working or [0])), DEAD / 2)
+            self._assumed[kind] = min(BAD * float(np.median(working or [0])), DEAD / 2)
         return self._assumed[kind]
 
 
-def summed_error(circuit: QuantumCircuit, target: Target) -> float:
+def summed_error(circuit: QuantumCircuit, target: Target | None) -> float:
+    """The sum of the gates' error rates: about the chance that one fails."""
+    if target is None:
+        return 0.0
     index = {qubit: position for position, qubit in enumerate(circuit.qubits)}
     steps = (step for step in circuit.data if step.name not in ("rz", "barrier"))
     uses = Counter((step.name, tuple(index[q] for q in step.qubits)) for step in steps)
@@ -105,7 +104,14 @@ def coupler_errors(target: Target) -> dict[Pair, float]:
 
 def bad_error(errors: Sequence[float]) -> float:
     """The error from which one of these couplers counts as bad."""
-    return min(DEAD, max(_BAD * float(np.median(errors or [0])), 0.01))
+    return min(DEAD, max(BAD * float(np.median(errors or [0])), 0.01))
+
+
+def largest_joined(couplers: Collection[Pair]) -> set[int]:
+    """The largest set of qubits that these couplers connect."""
+    graph = rustworkx.PyGraph()
+    graph.extend_from_edge_list(list(couplers))
+    return set(max(rustworkx.connected_components(graph), key=len, default=set()))
 
 
 def healthy_couplers(device: Device, size: int) -> dict[Pair, float]:
@@ -125,17 +131,13 @@ def healthy_couplers(device: Device, size: int) -> dict[Pair, float]:
     dead = {
         q for q in range(target.num_qubits) if max(rate(n, (q,)) for n in ("sx", "measure")) >= DEAD
     }
-    largest: set[int] = set()
-    bad = _BAD * float(np.median([*stated.values()] or [0]))
+    bad = BAD * float(np.median([*stated.values()] or [0]))
     good = bad_error([*stated.values()])
     unknown = errors.keys() - stated.keys()
     for ceiling, admitted in ((good, set()), (good, unknown), (DEAD, unknown)):
         allowed = admitted | {pair for pair, error in stated.items() if error < ceiling}
         usable = {pair: e for pair, e in errors.items() if pair in allowed and not dead & set(pair)}
-        graph = rustworkx.PyGraph()
-        graph.extend_from_edge_list(list(usable))
-        largest = max(rustworkx.connected_components(graph), key=len, default=set())
-        if len(largest) >= size:
+        if len(largest := largest_joined(usable)) >= size:
             if ceiling == DEAD and bad < DEAD:
                 warn(f"{size} qubits only fit on {device.name} by using some of its bad couplers")
             return {pair: error for pair, error in usable.items() if pair[0] in largest}
@@ -146,7 +148,7 @@ def healthy_couplers(device: Device, size: int) -> dict[Pair, float]:
 
 
 def best_path(target: Target, couplers: dict[Pair, float], size: int) -> tuple[int, ...] | None:
-    """The line of `size` qubits with the least error in gates and readout, by a beam search."""
+    """The path of `size` qubits with the least error in gates and readout, by a beam search."""
     neighbours: dict[int, dict[int, float]] = {}
     for (a, b), error in sorted(couplers.items()):
         neighbours.setdefault(a, {})[b] = neighbours.setdefault(b, {})[a] = error
@@ -155,16 +157,16 @@ def best_path(target: Target, couplers: dict[Pair, float], size: int) -> tuple[i
     beam: list[tuple[float, tuple[int, ...]]] = [(own[q], (q,)) for q in neighbours]
     for _ in range(size - 1):
         beam = sorted(
-            (cost + _GATES_PER_COUPLER * error + own[qubit], (*chain, qubit))
-            for cost, chain in beam
-            for qubit, error in neighbours[chain[-1]].items()
-            if qubit not in chain
+            (cost + _GATES_PER_COUPLER * error + own[qubit], (*path, qubit))
+            for cost, path in beam
+            for qubit, error in neighbours[path[-1]].items()
+            if qubit not in path
         )[:_BEAM]
     return min(beam)[1] if beam else None
 
 
 def choose_patch(device: Device, size: int, *, path: bool) -> Patch:
-    """The best chain of `size` qubits if asked for and possible, else all healthy qubits."""
+    """The best path of `size` qubits if asked for and possible, else all healthy qubits."""
     target = device.target
     if target is None or not target.num_qubits or not (couplers := healthy_couplers(device, size)):
         return Patch(tuple(range(size)), target)

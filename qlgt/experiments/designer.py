@@ -8,7 +8,7 @@ import numpy as np
 from qiskit import ClassicalRegister, QuantumCircuit
 
 from qlgt.devices.choice import Device
-from qlgt.devices.patch import Patch
+from qlgt.devices.patch import Patch, summed_error
 from qlgt.experiments.experiment import Experiment, Task, mitigated_by_term
 from qlgt.mitigation.base import Mitigation
 from qlgt.mitigation.extrapolation import extrapolation_weights, folded
@@ -23,7 +23,7 @@ from qlgt.synthesis.measurement.setting import MeasurementPlan
 
 _FEWEST_SHOTS = 8  # for a setting, so that its variance can be estimated
 # Where a job has one shot count, an estimate is sent in equal units, enough to spread them well.
-_UNITS, _UNITS_PER_CIRCUIT, _LARGEST_UNIT = 50, 8, 10_000
+_UNITS, _UNITS_PER_CIRCUIT = 50, 8
 _QUBITS_NEAR_A_TERM = 4  # whose gates can spoil it, on a wide lattice
 
 
@@ -77,7 +77,7 @@ class ExperimentBuilder:
         unit = 1
         if self.device.remote:
             parts = max(_UNITS, _UNITS_PER_CIRCUIT * self._circuits)
-            unit = int(np.clip(shots // parts, 1, _LARGEST_UNIT))
+            unit = int(np.clip(shots // parts, 1, self.device.shot_limit))
         units, calibrations = shots // unit, []
         for method in (method for method in self.mitigation if method.calibration_share):
             count = len(method.calibration_circuits(len(self.plan.measured)))
@@ -117,9 +117,9 @@ class ExperimentBuilder:
         self, point: int, state: RoutedState, vector: Array | None, units: int, unit: int, seed: int
     ) -> Iterator[tuple[Task, QuantumCircuit]]:
         rotations = self._routed_rotations(state.positions)
-        error = self.patch.gate_error(state.circuit)
-        error += max(self.patch.gate_error(rotation.circuit) for rotation in rotations)
         target, width = self.patch.target, len(self.plan.measured)
+        error = summed_error(state.circuit, target)
+        error += max(summed_error(rotation.circuit, target) for rotation in rotations)
         if mitigated_by_term(width):  # only the gates near a term matter to it
             error *= _QUBITS_NEAR_A_TERM / width
         if error > 1 / 2:

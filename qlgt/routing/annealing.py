@@ -12,56 +12,29 @@ import numpy as np
 from numpy.random import random
 
 from qlgt.devices.patch import Pair
-from qlgt.routing.chip import Chip
-from qlgt.routing.placement import windows
+from qlgt.routing.chip import Chip, neighbour_table
+from qlgt.routing.placement import annealed, placements
 from qlgt.support.compiling import compiler
 from qlgt.support.types import Array
 
-_ROUNDS = 6  # of swaps, which bounds the depth
-_STARTS = 8
-_MOVES_PER_BOND = 5000  # for each start
-_HEATS = (0.6, 1.2)  # first temperatures, in units of a typical CX's error
-_COLDEST = 0.12
-_BRIDGE_PENALTY = 1.25  # a bridge is deep, and other qubits wait for it
+_ROUNDS = 5  # of swaps, which bounds the depth
 _INLINED = {"forceinline": True, "_nrt": False}  # no counting of references in the inner loop
 
 
-def best_tracks(size: int, bonds: Sequence[Pair], chip: Chip) -> Array:
-    """Anneal briefly from the best windows, and then at length from the two best results."""
-    rng = np.random.default_rng(0)
-    partners, couplers = neighbour_table(size, bonds), neighbour_table(chip.size, chip.couplers)
-    unit = float(np.median(chip.cx_errors))
-    bond = chip.bond * np.where(chip.bond < chip.direct, _BRIDGE_PENALTY, 1)
-    costs = (chip.cx / unit, bond / unit, np.array(chip.qubit_errors) / unit)
-
-    def annealed(tracks: Array, heat: float, length: int) -> tuple[float, Array]:
-        tracks, moves = tracks.copy(), length * _MOVES_PER_BOND * len(bonds)
-        seed = int(rng.integers(1, 2**62))
-        return _anneal(tracks, partners, couplers, *costs, heat, moves, seed), tracks
-
-    results = []
-    for rank, window in enumerate(windows(size, bonds, chip, rng)[:_STARTS]):
-        places = np.concatenate([window, np.setdiff1d(np.arange(chip.size), window)])
-        still = np.repeat(places[:, None], _ROUNDS + 1, axis=1)
-        if rank == 0:
-            results.append(annealed(still, 0, 0))
-            least = len(bonds) * chip.direct.min() + sum(sorted(chip.qubit_errors)[:size])
-            if results[0][0] * unit <= least * (1 + 1e-9):
-                return still  # every bond is on a coupler as good as any
-        results.append(annealed(still, _HEATS[rank % 2], 1))
-    results.sort(key=lambda result: result[0])
-    results += [annealed(tracks, heat, 8) for (_, tracks), heat in zip(results, _HEATS)]  # noqa: B905
-    return min(results, key=lambda result: result[0])[1]
-
-
-def neighbour_table(size: int, edges: Sequence[Pair]) -> Array:
-    """Per vertex, how many neighbours it has and then which."""
-    table = np.zeros((size, 1 + np.bincount(np.ravel(edges)).max()), np.int64)
-    for edge in edges:
-        for a, b in (edge, edge[::-1]):
-            table[a, 0] += 1
-            table[a, table[a, 0]] = b
-    return table
+def best_tracks(size: int, bonds: Sequence[Pair], chip: Chip, moves: int) -> Array:
+    """The cheapest tracks that so many moves find, from placements in which nothing moves."""
+    rng, starts = np.random.default_rng(0), []
+    for own in placements(size, bonds, chip, rng, trials=300):
+        places = np.concatenate([own, np.setdiff1d(np.arange(chip.size), own)])
+        starts.append(np.repeat(places[:, None], _ROUNDS + 1, axis=1))
+    # A bridge is deep, and other qubits wait for it, so it pays for a further bond of two CX.
+    bond = chip.bond + (chip.bond < chip.direct) * 2 * chip.typical
+    costs = (cost / chip.typical for cost in (chip.cx, bond, np.array(chip.qubit_errors)))
+    problem = neighbour_table(size, bonds), neighbour_table(chip.size, chip.couplers), *costs
+    least = len(bonds) * chip.direct.min() + sum(sorted(chip.qubit_errors)[:size])
+    if _anneal(starts[0], problem, 0, 0) * chip.typical <= least * (1 + 1e-9):
+        return starts[0]  # every bond is on a coupler as good as any
+    return annealed(_anneal, problem, starts, moves, rng)
 
 
 @compiler(**_INLINED)
@@ -107,28 +80,19 @@ def _exchange(a: int, b: int, start: int, stop: int, tracks: Array, holders: Arr
 
 
 @compiler()
-def _anneal(
-    tracks: Array,
-    partners: Array,
-    couplers: Array,
-    cx: Array,
-    bond: Array,
-    own: Array,
-    heat: float,
-    moves: int,
-    seed: int,
-) -> float:
+def _anneal(tracks: Array, problem: tuple[Array, ...], moves: int, seed: int) -> float:
     """Change `tracks` in place, and return their cost.
 
     A move exchanges two nearby qubits between two cuts in time. That adds, removes or shifts a
-    swap, or changes the placement.
+    swap, or changes the placement. The temperature falls from one typical CX's error to zero.
     """
+    partners, couplers, cx, bond, own = problem
     size, times = len(partners), tracks.shape[1]
     holders, cuts = np.empty_like(tracks), np.zeros(times + 1, np.int64)
     for qubit in range(len(tracks)):
         for time in range(times):
             holders[tracks[qubit, time], time] = qubit
-    np.random.seed(seed % 2**32)  # Numba's own generator, not NumPy's
+    np.random.seed(seed)  # Numba's own generator, not NumPy's
     for move in range(moves):
         a, time = int(random() * size), int(random() * times)
         place = tracks[a, time]
@@ -154,7 +118,7 @@ def _anneal(
                 rise += sign * _cost(qubit, counted, tracks, holders, partners, cx, bond, own)
             if sign < 0:
                 _exchange(a, b, start, stop, tracks, holders)
-        if rise > 0 and rise > -(heat + (_COLDEST - heat) * move / moves) * np.log(1 - random()):
+        if rise > 0 and rise > (move / moves - 1) * np.log(1 - random()):
             _exchange(a, b, start, stop, tracks, holders)
     total = 0.0
     for qubit in range(len(tracks)):  # each swap and bond is met from both of its ends

@@ -1,4 +1,4 @@
-"""Any circuit of one- and two-qubit gates, routed in its own order by the couplers' errors."""
+"""The look-ahead router: any one- and two-qubit gates, in their own order, as blocks on pairs."""
 
 from dataclasses import dataclass
 
@@ -8,15 +8,14 @@ from qiskit.circuit import CircuitInstruction
 from qiskit.transpiler import Target
 
 from qlgt.devices.patch import Pair
-from qlgt.routing.chip import chip_of, joined_qubits
-from qlgt.routing.circuit import OnChip, append_swap, blank_like
+from qlgt.routing.chip import chip_of
+from qlgt.routing.on_chip import OnChip
 
 _CX_COUNTS = {"cx": 1, "cz": 1, "ecr": 1, "swap": 3}  # other gates count as two
-_MOST_BLOCKS = 3000  # beyond this, too few routings could be tried to gain anything
 
 
 @dataclass
-class _Block:
+class _PairBlock:
     """A run of gates on two qubits, after `level` other blocks in a row."""
 
     pair: Pair
@@ -25,12 +24,12 @@ class _Block:
     cx_count: int = 0
 
 
-def _blocks(circuit: QuantumCircuit) -> tuple[list[_Block], list[CircuitInstruction]] | None:
+def _blocks(circuit: QuantumCircuit) -> tuple[list[_PairBlock], list[CircuitInstruction]] | None:
     """The blocks, and what follows them all. Barriers and measurements must come last."""
     index = {qubit: position for position, qubit in enumerate(circuit.qubits)}
     waiting: list[list[CircuitInstruction]] = [[] for _ in index]
     blocks, closing, closed = [], [], set[int]()
-    latest: dict[int, _Block] = {}
+    latest: dict[int, _PairBlock] = {}
     for step in circuit.data:
         on = [index[qubit] for qubit in step.qubits]
         if step.name in ("barrier", "measure"):
@@ -44,7 +43,7 @@ def _blocks(circuit: QuantumCircuit) -> tuple[list[_Block], list[CircuitInstruct
             a, b = on
             if a not in latest or latest[a] is not latest.get(b):
                 level = max(latest[qubit].level + 1 if qubit in latest else 0 for qubit in on)
-                latest[a] = latest[b] = _Block((a, b), level, [])
+                latest[a] = latest[b] = _PairBlock((a, b), level, [])
                 blocks.append(latest[a])
             latest[a].steps += [*waiting[a], *waiting[b], step]
             latest[a].cx_count += _CX_COUNTS.get(step.name, 2)
@@ -53,38 +52,25 @@ def _blocks(circuit: QuantumCircuit) -> tuple[list[_Block], list[CircuitInstruct
     return blocks, [*(step for steps in waiting for step in steps), *closing]
 
 
-def rerouted(circuit: QuantumCircuit, target: Target, known: list[int], seed: int) -> OnChip | None:
+def rerouted(
+    circuit: QuantumCircuit, target: Target, known: list[int], seed: int, seconds: float
+) -> OnChip | None:
     """The circuit on the target's couplers, searched from the placement `known` among others.
 
     The target's other qubits must start in |0⟩. The result is None if the circuit has other gates.
     """
-    qubits = joined_qubits(target)
+    qubits = (chip := chip_of(target)).qubits
     if circuit.num_vars or not set(known) <= set(qubits) or (found := _blocks(circuit)) is None:
         return None
     blocks, closing = found
-    if not 0 < len(blocks) <= _MOST_BLOCKS:
-        return None
     from qlgt.routing.lookahead import best_swaps  # Numba is slow to import
 
     table = np.array([(*block.pair, min(block.cx_count, 3)) for block in blocks])
-    start, swaps = best_swaps(table, chip_of(target, qubits), [*map(qubits.index, known)], seed)
-    starts = [qubits[place] for place in start]
-    result, places = blank_like(circuit, target), dict(zip(circuit.qubits, starts, strict=True))
-    last: dict[int, list[int]] = {}  # the qubits of the latest gate on each qubit
-
-    def append(steps: list[CircuitInstruction]) -> None:
-        for step in steps:
-            on = [places[qubit] for qubit in step.qubits]
-            result.append(step.operation, on, step.clbits)
-            last.update(dict.fromkeys(on, on))
-
+    start, swaps = best_swaps(table, chip, [*map(qubits.index, known)], seed, seconds)
+    result = OnChip(circuit, target, [qubits[place] for place in start])
     for block, before in zip(blocks, swaps, strict=True):
         for first, second in before:
-            a, b = qubits[first], qubits[second]
-            if last.get(a) == [b, a]:  # so that the swap's first CX cancels the one before it
-                a, b = b, a
-            append_swap(result, a, b, None, set(places.values()))
-            places = {qubit: {a: b, b: a}.get(place, place) for qubit, place in places.items()}
-        append(block.steps)
-    append(closing)
-    return OnChip(result, starts, list(places.values()))
+            result.swap(qubits[first], qubits[second])
+        result.append(block.steps)
+    result.append(closing)
+    return result

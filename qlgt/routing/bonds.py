@@ -47,31 +47,28 @@ def _z_rotation(step: CircuitInstruction) -> tuple[Angle, Angle] | None:
 
 def with_rzz(circuit: QuantumCircuit, *, unbound: bool = True) -> QuantumCircuit:
     """The same unitary with each CX–RZ–CX as one RZZ; by a parameter only if `unbound`."""
-    steps: list[CircuitInstruction | None] = []
+    steps: dict[int, CircuitInstruction] = {}
     wires: dict[Qubit, list[int]] = defaultdict(list)
     result = circuit.copy_empty_like()
-    for step in circuit.data:
+    for index, step in enumerate(circuit.data):
         if step.name == "cx" and len(wires[step.qubits[1]]) > 1:
             control, target = (wires[qubit] for qubit in step.qubits)
             first, middle = steps[target[-2]], steps[target[-1]]
-            assert first is not None
-            assert middle is not None
             if (
                 control[-1:] == [target[-2]]
                 and (first.name, first.qubits) == ("cx", step.qubits)
                 and (unbound or not middle.is_parameterized())
                 and (rotation := _z_rotation(middle))
             ):
-                steps[target.pop()] = None
+                del steps[target.pop()]
                 steps[target[-1]] = CircuitInstruction(RZZGate(rotation[0]), step.qubits)
                 result.global_phase += rotation[1]
                 continue
         for qubit in step.qubits:
-            wires[qubit].append(len(steps))
-        steps.append(step)
-    for kept in steps:
-        if kept is not None:
-            result.append(kept, copy=False)
+            wires[qubit].append(index)
+        steps[index] = step
+    for kept in steps.values():
+        result.append(kept, copy=False)
     return result
 
 

@@ -1,14 +1,14 @@
 """What a swap, a bond and a detour cost on a device's couplers."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-import rustworkx
 from qiskit.transpiler import Target
 from scipy.sparse.csgraph import shortest_path
 
-from qlgt.devices.patch import Errors, Pair, coupler_errors, pair_gates
+from qlgt.devices.patch import Errors, Pair, coupler_errors, largest_joined, pair_gates
 from qlgt.support.types import Array
 
 _READOUT_WEIGHT = 0.25  # calibration undoes a readout error, at a price in shots alone
@@ -20,12 +20,14 @@ class Chip:
     """The coupled qubits of a device, renumbered from zero, and their errors.
 
     Attributes:
+        qubits: Each one's number on the device.
         couplers: The coupled pairs.
         cx_errors: Per coupler, that of a CX with the one-qubit gates around it.
         rzz_errors: Per coupler, that of a native RZZ; infinite if there is none.
         qubit_errors: Per qubit, what it costs to end there and be read.
     """
 
+    qubits: tuple[int, ...]
     couplers: tuple[Pair, ...]
     cx_errors: tuple[float, ...]
     rzz_errors: tuple[float, ...]
@@ -33,7 +35,7 @@ class Chip:
 
     @property
     def size(self) -> int:
-        return len(self.qubit_errors)
+        return len(self.qubits)
 
     def _matrix(self, values: tuple[float, ...]) -> Array:
         matrix = np.full((self.size, self.size), np.inf)
@@ -69,6 +71,11 @@ class Chip:
             np.minimum(best, carry[:, [a]] + self.direct[a, b] + carry[b], out=best)
         return np.minimum(best, best.T)
 
+    @cached_property
+    def typical(self) -> float:
+        """The median CX error, which is the unit of an annealing's costs and temperature."""
+        return float(np.median(self.cx_errors))
+
     def bridge(self, first: int, second: int) -> tuple[tuple[int, ...], tuple[int, ...]]:
         """The paths along which the two qubits' values are carried, to the ends of one coupler."""
         carry, previous = self._carrying
@@ -80,16 +87,19 @@ class Chip:
         return tuple(paths[0][::-1]), tuple(paths[1][::-1])
 
 
-def joined_qubits(target: Target) -> list[int]:
-    """The largest set of qubits that the couplers connect."""
-    graph = rustworkx.PyGraph()
-    graph.extend_from_edge_list(list(coupler_errors(target)))
-    parts = [sorted(part) for part in rustworkx.connected_components(graph)]
-    return max(parts, key=len, default=[])
+def neighbour_table(size: int, edges: Sequence[Pair]) -> Array:
+    """Per vertex, how many neighbours it has and then which."""
+    table = np.zeros((size, 1 + np.bincount(np.ravel(edges)).max()), np.int64)
+    for edge in edges:
+        for a, b in (edge, edge[::-1]):
+            table[a, 0] += 1
+            table[a, table[a, 0]] = b
+    return table
 
 
-def chip_of(target: Target, qubits: list[int]) -> Chip:
-    """The chip of these connected qubits of a target."""
+def chip_of(target: Target) -> Chip:
+    """The largest set of a target's qubits that its couplers connect."""
+    qubits = sorted(largest_joined(coupler_errors(target)))
     error, index = Errors(target), {qubit: position for position, qubit in enumerate(qubits)}
     single = [max(error(name, (q,)) for name in ("sx", "u", "rx")) for q in qubits]
     cx: dict[Pair, float] = {}
@@ -101,6 +111,7 @@ def chip_of(target: Target, qubits: list[int]) -> Chip:
             kind[pair] = min(kind.get(pair, np.inf), cost)
     couplers = tuple(sorted(cx.keys() | rzz.keys()))
     return Chip(
+        tuple(qubits),
         couplers,
         tuple(cx[pair] if pair in cx else rzz[pair] for pair in couplers),
         tuple(rzz.get(pair, np.inf) for pair in couplers),

@@ -8,54 +8,44 @@ import numpy as np
 from numpy.random import random
 
 from qlgt.devices.patch import Pair
-from qlgt.routing.annealing import neighbour_table
-from qlgt.routing.chip import Chip
-from qlgt.routing.placement import windows
+from qlgt.routing.chip import Chip, neighbour_table
+from qlgt.routing.placement import annealed, placements
 from qlgt.support.compiling import compiler
 from qlgt.support.types import Array
 
-_STARTS = 6
-_WORK = 3000  # blocks routed from each start, per qubit squared
-_MOST_WORK = 1_000_000
-_AHEAD, _DECAY = 4, 0.6  # how many of a qubit's next blocks count, each for so much less
-_WHIM = 3.0  # the most that a preference adds to a swap's score, in typical CX errors
+_WORK = 50_000  # blocks routed in all, per qubit squared, beyond which little is gained
+_SECONDS_PER_BLOCK = 1.7e-7
+_AHEAD = 4  # a qubit's next blocks that count, the k-th for 1/k of a swap per coupler of distance
 
 
 def best_swaps(
-    blocks: Array, chip: Chip, known: list[int], seed: int
+    blocks: Array, chip: Chip, known: list[int], seed: int, seconds: float
 ) -> tuple[list[int], list[list[Pair]]]:
-    """Where each qubit starts, and the swaps before each block."""
-    rng, size, unit = np.random.default_rng(seed), len(known), float(np.median(chip.cx_errors))
-    following, latest = np.full((len(blocks), 2), -1), np.full(size, -1)
+    """Where each qubit starts, and the swaps before each block. `known` is a good placement."""
+    rng, size = np.random.default_rng(seed), len(known)
+    following, first = np.full((len(blocks), 2), -1), np.full(size, -1)
     for index in reversed(range(len(blocks))):
-        following[index] = latest[blocks[index, :2]]
-        latest[blocks[index, :2]] = index
-    couplers = neighbour_table(chip.size, chip.couplers)
-    costs = (chip.cx / unit, chip.distance / unit, np.array(chip.qubit_errors) / unit)
-    problem = (blocks, following, latest, couplers, *costs)
-    moves = min(10 * size * len(blocks), min(_WORK * size**2, _MOST_WORK) // len(blocks))
-
-    def annealed(start: Array, whims: Array, length: int) -> tuple[float, Array, Array]:
-        start, whims = start.copy(), whims.copy()
-        cost = _anneal(start, whims, problem, length * moves, int(rng.integers(2**32)))
-        return cost, start, whims
-
+        following[index] = first[blocks[index, :2]]
+        first[blocks[index, :2]] = index
+    costs = (cost / chip.typical for cost in (chip.cx, chip.distance, np.array(chip.qubit_errors)))
+    problem = blocks, following, first, neighbour_table(chip.size, chip.couplers), *costs
+    work = int(min(_WORK * size**2, seconds / _SECONDS_PER_BLOCK))
+    moves = min(180 * size * len(blocks), work // len(blocks))
     pairs = sorted({(min(a, b), max(a, b)) for a, b, _ in blocks.tolist()})
-    starts = [np.array(known), *windows(size, pairs, chip, rng, 60)[: _STARTS - 1]]
-    results = [annealed(start, np.zeros(len(blocks), np.int64), 1) for start in starts]
-    results.sort(key=lambda result: result[0])
-    results += [annealed(start, whims, 6) for _, start, whims in results[:2]]
-    _, start, whims = min(results, key=lambda result: result[0])
+    starts = [known, *placements(size, pairs, chip, rng, trials=60)]
+    state = annealed(
+        _anneal, problem, [np.pad(own, (0, len(blocks))) for own in starts], moves, rng
+    )
     log = np.full((len(blocks) * chip.size, 3), -1)
-    _route(start, whims, problem, log)
+    _route(state[:size], state[size:], problem, log)
     swaps: list[list[Pair]] = [[] for _ in blocks]
     for index, here, there in log[log[:, 0] >= 0].tolist():
         swaps[index].append((here, there))
-    return start.tolist(), swaps
+    return state[:size].tolist(), swaps
 
 
 @compiler()
-def _route(start: Array, whims: Array, problem: tuple[Array, ...], log: Array) -> float:
+def _route(start: Array, preferences: Array, problem: tuple[Array, ...], log: Array) -> float:
     """The cost of the routing. Each swap goes to `log` as (block, place, place), if it has room."""
     blocks, following, first, couplers, cx, distance, own = problem
     places, upcoming = start.copy(), first.copy()
@@ -77,18 +67,19 @@ def _route(start: Array, whims: Array, problem: tuple[Array, ...], log: Array) -
                     if fresh[here] >= 0 and fresh[here] == fresh[there]:
                         gates = 1 if blocks[fresh[here], 2] < 3 else 0
                     score = gates * cx[here, there]
-                    score += _WHIM * (whims[index] * (131 * here + 977 * there + 1) % 1009) / 1009
+                    # A preference is a hash of the swap, and worth at most its three CX.
+                    score += 3 * (preferences[index] * (131 * here + 977 * there + 1) % 1009) / 1009
                     for old, new in ((here, there), (there, here)):
-                        qubit, weight = holders[old], 2.5  # about the CX gates of a swap
+                        qubit = holders[old]
                         ahead = upcoming[qubit] if qubit >= 0 else -1
-                        for _ in range(_AHEAD):
+                        for k in range(1, _AHEAD + 1):
                             if ahead < 0:
                                 break
                             end = 1 if blocks[ahead, 1] == qubit else 0
                             partner = places[blocks[ahead, 1 - end]]
                             if partner != new:
-                                score += weight * (distance[new, partner] - distance[old, partner])
-                            ahead, weight = following[ahead, end], weight * _DECAY
+                                score += 3 / k * (distance[new, partner] - distance[old, partner])
+                            ahead = following[ahead, end]
                     if score < best:
                         best, price, source, goal = score, gates * cx[here, there], here, there
             holders[source], holders[goal] = holders[goal], holders[source]
@@ -108,26 +99,27 @@ def _route(start: Array, whims: Array, problem: tuple[Array, ...], log: Array) -
 
 
 @compiler()
-def _anneal(start: Array, whims: Array, problem: tuple[Array, ...], moves: int, seed: int) -> float:
-    """Change `start` and `whims` in place, and return the cost of their routing."""
+def _anneal(state: Array, problem: tuple[Array, ...], moves: int, seed: int) -> float:
+    """Change the qubits' places and the blocks' preferences, and return their routing's cost."""
+    start, preferences = state[: len(problem[2])], state[len(problem[2]) :]
     np.random.seed(seed)  # Numba's own generator, not NumPy's
     couplers, no_log = problem[3], np.zeros((0, 3), np.int64)
-    cost = _route(start, whims, problem, no_log)
+    cost = _route(start, preferences, problem, no_log)
     heat = 0.12 * np.sqrt(cost)
     for move in range(moves):
-        index, qubit = int(random() * len(whims)), int(random() * len(start))
-        whim, here, there = whims[index], start[qubit], start[qubit]
+        index, qubit = int(random() * len(preferences)), int(random() * len(start))
+        before, here, there = preferences[index], start[qubit], start[qubit]
         if move % 2:
-            whims[index] = int(random() * 1009)
+            preferences[index] = int(random() * 1009)
         else:
             for _ in range(1 + move // 2 % 3):
                 there = couplers[there, 1 + int(random() * couplers[there, 0])]
         _exchange(start, here, there)
-        trial = _route(start, whims, problem, no_log)
+        trial = _route(start, preferences, problem, no_log)
         if trial - cost <= -heat * (1 - move / moves) * np.log(1 - random()):
             cost = trial
         else:
-            whims[index] = whim
+            preferences[index] = before
             _exchange(start, here, there)
     return cost
 

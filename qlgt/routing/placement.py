@@ -1,6 +1,9 @@
-"""Where on a chip a lattice fits: both are drawn flat, and one is slid over the other."""
+"""The search that both of qlgt's routers make: some placements on the chip, then annealing.
 
-from collections.abc import Sequence
+To find placements, the circuit's bonds and the chip are drawn flat, and one is slid over the other.
+"""
+
+from collections.abc import Callable, Sequence
 from functools import lru_cache
 
 import numpy as np
@@ -12,7 +15,7 @@ from qlgt.devices.patch import Pair
 from qlgt.routing.chip import Chip
 from qlgt.support.types import Array
 
-_WIDEST = 1.8  # couplers per bond; a lattice that fills a heavy-hex chip has about 1.45
+TRIES = 12  # of a randomised heuristic, of which the best is kept
 
 
 @lru_cache(maxsize=16)
@@ -37,16 +40,17 @@ def flat_drawing(size: int, edges: tuple[Pair, ...]) -> Array:
     return np.asarray(points / np.median(lengths))
 
 
-def windows(
-    size: int, bonds: Sequence[Pair], chip: Chip, rng: np.random.Generator, trials: int = 300
+def placements(
+    size: int, bonds: Sequence[Pair], chip: Chip, rng: np.random.Generator, trials: int
 ) -> list[Array]:
-    """Placements of the lattice's `size` qubits, the cheapest first if none were to move."""
+    """A place for each of `size` qubits, in a few ways; the cheapest first if none were to move."""
     lattice, sites = flat_drawing(size, tuple(bonds)), flat_drawing(chip.size, chip.couplers)
     first, second = np.array(bonds).T
     own, costs = np.array(chip.qubit_errors), {}
     for trial in range(trials):
         shape = lattice.conj() if rng.random() < 0.5 else lattice
-        shape = shape * (rng.uniform(1, _WIDEST) if trial % 2 else 1)
+        # On a heavy-hex chip a bond spans one coupler or two.
+        shape = shape * (rng.uniform(1, 2) if trial % 2 else 1)
         centre, turn = rng.choice(sites), np.exp(2j * np.pi * rng.random())
         for _ in range(6):
             distances = abs((centre + turn * shape)[:, None] - sites) ** 2
@@ -54,4 +58,24 @@ def windows(
             centre = sites[chosen].mean()
             turn = np.exp(1j * np.angle(np.vdot(shape, sites[chosen])))
         costs[tuple(chosen)] = chip.bond[chosen[first], chosen[second]].sum() + own[chosen].sum()
-    return [np.array(chosen) for chosen in sorted(costs, key=costs.__getitem__)]
+    return [np.array(chosen) for chosen in sorted(costs, key=costs.__getitem__)[:TRIES]]
+
+
+def annealed(
+    kernel: Callable[[Array, tuple[Array, ...], int, int], float],
+    problem: tuple[Array, ...],
+    starts: Sequence[Array],
+    moves: int,
+    rng: np.random.Generator,
+) -> Array:
+    """The cheapest state found: half the `moves` go to the starts, and half to the two best.
+
+    `kernel(state, problem, moves, seed)` changes the state in place, and returns its cost.
+    """
+    results = [(np.inf, start) for start in starts]
+    for count in (TRIES, 2):
+        for state in [state.copy() for _, state in results[:count]]:
+            cost = kernel(state, problem, moves // (2 * count), int(rng.integers(2**32)))
+            results.append((cost, state))
+        results.sort(key=lambda result: result[0])
+    return results[0][1]

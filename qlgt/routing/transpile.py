@@ -20,10 +20,12 @@ from qlgt.devices.patch import (
 )
 from qlgt.routing.blocks import rerouted
 from qlgt.routing.bonds import with_rzz
-from qlgt.routing.circuit import OnChip, embedded
-from qlgt.routing.moving import moved
+from qlgt.routing.lattice import embedded
+from qlgt.routing.on_chip import OnChip, moved
+from qlgt.routing.placement import TRIES
 from qlgt.support.errors import ConvergenceError, InputError
 from qlgt.support.seeds import derive_seed, run_seed
+from qlgt.support.work import Budget
 from qlgt.synthesis.gates import two_qubit_gates
 from qlgt.synthesis.layouts import final_positions as final_positions
 from qlgt.synthesis.layouts import (
@@ -38,10 +40,11 @@ from qlgt.synthesis.unrolling import unrolled
 
 Layouts = Sequence[Sequence[int] | None]
 
-_ROUTED_GATES = 6000  # two-qubit gates over all the seeds tried
-_MOST_SEEDS = 12
-_FEWEST_EMBEDDED = 4  # qubits
-_MOVED = 3  # routings that are tried elsewhere on the chip
+_SHARE = (
+    1 / 20
+)  # of the budget, for Qiskit's router and for the look-ahead: a run has many circuits
+_SECONDS_PER_GATE = 5e-4  # on two qubits, for one of Qiskit's routings
+_FEWEST_EMBEDDED = 4  # qubits; Qiskit places fewer as well, and Numba is slow to import
 _CLEAR_LEAD = 0.8  # a ratio of errors that further seeds don't make up
 
 
@@ -57,49 +60,44 @@ def fit_to_target(
 
     With a free layout, two routes of our own compete with Qiskit's: layers of commuting bonds laid
     on the chip as a lattice, and any gates routed by the couplers' errors. Both take the target's
-    other qubits to start in |0⟩.
+    other qubits to start in |0⟩. With `brief`, Qiskit gets two seeds.
     """
     circuit = unrolled(circuit)
     if target is None:
         return circuit
-
-    most_seeds = 2 if brief else _MOST_SEEDS
-    layouts = layouts if coupler_errors(target) else [None]
-    free = any(layout is None for layout in layouts)
-    lattice = embedded(circuit, target) if free and circuit.num_qubits >= _FEWEST_EMBEDDED else None
-    candidates: list[tuple[tuple[float, int], QuantumCircuit]] = []
+    routes: list[tuple[float, int, int, QuantumCircuit]] = []
 
     def add(routed: QuantumCircuit) -> float:
-        candidates.append(((summed_error(routed, target), two_qubit_gates(routed)), routed))
-        return candidates[-1][0][0]
+        routes.append((summed_error(routed, target), two_qubit_gates(routed), len(routes), routed))
+        return routes[-1][0]
 
-    def best() -> QuantumCircuit:
-        return min(candidates, key=lambda candidate: candidate[0])[1]
-
-    hopeless = add(_translated(lattice, target)) / _CLEAR_LEAD if lattice else math.inf
+    coupled = bool(coupler_errors(target))
+    free, hopeless = coupled and None in layouts, math.inf
+    if free and circuit.num_qubits >= _FEWEST_EMBEDDED and (lattice := embedded(circuit, target)):
+        hopeless = add(_translated(lattice, target)) / _CLEAR_LEAD
     if "rzz" in target.operation_names:
         circuit = with_rzz(circuit, unbound=False)
-    gates = two_qubit_gates(circuit)
-    for layout in layouts:
-        for attempt in range(max(1, min(most_seeds, _ROUTED_GATES // max(1, gates)))):
+    gates, seconds = two_qubit_gates(circuit), _SHARE * Budget().seconds
+    seeds = min(2 if brief else TRIES, int(seconds / (_SECONDS_PER_GATE * max(1, gates))))
+    close = False  # whether a router that keeps the gates' order has a chance
+    for layout in layouts if coupled else [None]:
+        for attempt in range(max(1, seeds)):
             manager = _manager(target, layout, derive_seed(seed, attempt))
             if layout is None and attempt:  # a wider search; this stage changes no gate
                 manager.layout = _preset(3, target, None, derive_seed(seed, attempt)).layout
-            routed = manager.run(circuit)
-            if add(routed) > hopeless or two_qubit_gates(routed) <= gates:
+            error = add(routed := manager.run(circuit))
+            close |= error <= hopeless
+            if error > hopeless or two_qubit_gates(routed) <= gates:
                 break
-    if not free or not coupler_errors(target):
-        return best()
-    if lattice and all(error > hopeless for (error, _), _ in candidates[1:]):
-        return best()
-    if two_qubit_gates(best()) > gates and (
-        annealed := rerouted(circuit, target, initial_positions(best()), seed)
-    ):
-        add(_translated(annealed, target))
-    for _, routed in sorted(candidates, key=lambda candidate: candidate[0])[:_MOVED]:
-        if (better := moved(routed, target)) is not None:
-            add(better)
-    return best()
+    _, fewest, _, best = min(routes)
+    finalists = [best] if free and close else []
+    if finalists and seeds and fewest > gates:
+        own = rerouted(circuit, target, initial_positions(best), seed, seconds)
+        finalists += [_translated(own, target)] if own else []
+    for routed in finalists:
+        add(routed)
+        add(moved(routed, target))
+    return min(routes)[-1]
 
 
 def _preset(
@@ -129,15 +127,14 @@ def _manager(
 
 def _translated(route: OnChip, target: Target) -> QuantumCircuit:
     """A circuit that is on the couplers already, in the target's gates."""
-    on_couplers, starts, ends = route
+    on_couplers = route.circuit
     # Rewritten pairs hide which rotations are the Hamiltonian's, so they must be worth it.
-    if two_qubit_gates(shorter := ShortenPairs()(on_couplers)) < 0.98 * two_qubit_gates(
-        on_couplers
-    ):
+    shorter = ShortenPairs()(on_couplers)
+    if two_qubit_gates(shorter) < 0.98 * two_qubit_gates(on_couplers):
         on_couplers = shorter
     manager = _manager(target, range(target.num_qubits), 0, shorten=False)
     routed = manager.run(on_couplers)
-    set_layout(routed, starts, ends)
+    set_layout(routed, route.starts, route.ends)
     return routed
 
 
@@ -209,15 +206,12 @@ def place(
     if target.has_angle_bounds():
         circuit = _without_free_rotations(circuit)
     couplers = healthy_couplers(device, circuit.num_qubits)
-    layouts = [qubits]
-    if couplers and qubits is None:
-        # Along a chain, in the circuit's order, the qubits of each register are neighbours.
-        chain = best_path(target, couplers, circuit.num_qubits)
-        layouts += [chain] * (chain is not None)
+    # Along a path, in the circuit's order, the qubits of each register are neighbours.
+    path = best_path(target, couplers, circuit.num_qubits) if qubits is None else None
     healthy = target
     if couplers:
         healthy = restricted(target, range(target.num_qubits), couplers, assume_errors=True)
-    routed = fit_to_target(circuit, healthy, seed, layouts if couplers else [None])
+    routed = fit_to_target(circuit, healthy, seed, [qubits, path] if path else [qubits])
     check_target(routed, target)
     return routed
 

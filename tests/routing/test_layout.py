@@ -18,7 +18,7 @@ from qlgt.devices.choice import resolve_device
 from qlgt.devices.patch import choose_patch, coupler_errors, summed_error
 from qlgt.routing.blocks import rerouted
 from qlgt.routing.bonds import bond_layers, with_rzz
-from qlgt.routing.circuit import embedded
+from qlgt.routing.lattice import embedded
 from qlgt.routing.network import network_for
 from qlgt.synthesis.gates import two_qubit_depth, two_qubit_gates
 from qlgt.synthesis.layouts import final_positions, initial_positions
@@ -89,9 +89,9 @@ def test_any_bonds_keep_their_matrix_over_bridges(seed):
             circuit.t(b)
         circuit.cz(0, 8)
     circuit.cx(3, 6)
-    routed, starts, ends = embedded(circuit, device(CouplingMap.from_line(11)).target)
-    assert all(b - a == 1 for a, b in pairs_used(routed))
-    assert_same_action(routed, circuit, starts, ends)
+    route = embedded(circuit, device(CouplingMap.from_line(11)).target)
+    assert all(b - a == 1 for a, b in pairs_used(route.circuit))
+    assert_same_action(route.circuit, circuit, route.starts, route.ends)
 
 
 def test_only_whole_bonds_become_rzz():
@@ -147,11 +147,18 @@ def test_a_mediocre_coupler_is_weighed_against_a_detour(error, kept):
     assert two_qubit_gates(routed) == 48 if kept else two_qubit_gates(routed) <= 50
 
 
-@pytest.mark.parametrize(("bad", "window"), [(0, {1, 2, 3}), (3, {0, 1, 2})])
-def test_the_window_avoids_bad_readout(bad, window):
+@pytest.mark.parametrize(("bad", "columns"), [(0, {1, 2, 3}), (3, {0, 1, 2})])
+def test_the_placement_avoids_bad_readout(bad, columns):
     backend = device(CouplingMap.from_grid(3, 4), readout={(bad,): 0.1})
     circuit = qlgt.trotter(lattice(4, 4), 0.3)
-    assert {qubit % 4 for qubit in embedded(circuit, backend.target)[2]} == window
+    assert {qubit % 4 for qubit in embedded(circuit, backend.target).ends} == columns
+
+
+def test_a_search_that_runs_out_of_work_warns_and_keeps_the_matrix():
+    circuit = qlgt.trotter(lattice(4, 4), 0.3)
+    with qlgt.limits(max_work=1e-3), pytest.warns(qlgt.QlgtWarning, match="`max_work`"):
+        routed = qlgt.transpile(circuit, "fake_guadalupe")
+    assert_same_action(routed, circuit)
 
 
 @pytest.mark.parametrize("dt", [1e-5, -0.3, 40.0])
@@ -186,10 +193,10 @@ def test_a_whole_lattice_is_cheap_and_right(side, backend, gates, depth):
             circuit.rzz(Parameter(f"t{layer}_{a}_{b}"), a, b)
     angles = {angle: rng.choice([-1, 1]) * np.pi / 2 for angle in circuit.parameters}
     patch = choose_patch(resolve_device(backend), step.num_qubits, path=False)
-    routed, _, ends = embedded(circuit, patch.target)
-    state = StabilizerState(routed.assign_parameters(angles))
+    route = embedded(circuit, patch.target)
+    state = StabilizerState(route.circuit.assign_parameters(angles))
     for label in Clifford(circuit.assign_parameters(angles)).to_labels(mode="S"):
-        assert state.expectation_value(Pauli(label), ends) == 1
+        assert state.expectation_value(Pauli(label), route.ends) == 1
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -201,9 +208,9 @@ def test_any_gates_keep_their_matrix_when_rerouted(seed):
         getattr(circuit, gate)(a, b)
     circuit.h(0)
     target = resolve_device("fake_guadalupe").target
-    routed, starts, ends = rerouted(circuit, target, [0, 1, 2, 3, 4, 5], seed)
-    assert pairs_used(routed) <= coupler_errors(target).keys()
-    assert_same_action(routed, circuit, starts, ends)
+    route = rerouted(circuit, target, [0, 1, 2, 3, 4, 5], seed, 1.0)
+    assert pairs_used(route.circuit) <= coupler_errors(target).keys()
+    assert_same_action(route.circuit, circuit, route.starts, route.ends)
 
 
 @pytest.mark.slow
