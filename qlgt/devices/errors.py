@@ -22,10 +22,9 @@ class ServiceError(JobError):
     that the server asked for. `in_doubt` says that the server may have acted on the call.
     """
 
-    status: int | None = None
-    passing = False
-    in_doubt = False
-    retry_after = 0.0
+    def __init__(self, message: str, passing: bool = False, status: int | None = None) -> None:
+        super().__init__(message)
+        self.passing, self.status, self.in_doubt, self.retry_after = passing, status, False, 0.0
 
 
 def private(owner: object, name: str, requirement: str) -> Any:

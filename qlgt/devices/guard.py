@@ -1,9 +1,12 @@
 """The guard around each call to IBM's service: the server's reason, no secrets, and backing off."""
 
+import itertools
 import re
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from enum import Enum
+from http import HTTPStatus
 from typing import Any, TypeVar
 
 from qlgt.devices.errors import ServiceError
@@ -12,19 +15,27 @@ from qlgt.support.progress import Notice, Progress, silent
 
 Reply = TypeVar("Reply")
 
-# Pauses between attempts, in seconds.
-BRIEF = (1, 2, 4, 8)
-RATE_LIMITED = (2, 4, 8, 16, 32, 60, 60)  # outlasts a limit that is counted per minute
-WHILE_WAITING = (1, 2, 4, 8, 16, 32, *[60] * 59)  # an hour
-_LONGEST_PAUSE = 300
-_TOO_MANY_REQUESTS = 429
-_REMEDIES = {
-    400: "change what it objects to",
-    401: "check the account's token",
-    403: "check the account's rights on this instance",
-    409: "check the instance's usage limit, and try again",
-    _TOO_MANY_REQUESTS: "try again later",
+_LONGEST_PAUSE = 16  # seconds; fewer than five calls a minute
+_REMEDIES: dict[int | None, str] = {
+    HTTPStatus.BAD_REQUEST: "change what it objects to",
+    HTTPStatus.UNAUTHORIZED: "check the account's token",
+    HTTPStatus.FORBIDDEN: "check the account's rights on this instance",
+    HTTPStatus.CONFLICT: "check the instance's usage limit, and try again",
+    HTTPStatus.TOO_MANY_REQUESTS: "try again later",
 }
+
+
+class Patience(Enum):
+    """The seconds for which a call is tried again."""
+
+    BRIEF = 15
+    RATE_LIMITED = 180  # outlasts a limit that is counted per minute
+    WHILE_WAITING = 3600
+
+
+def pauses() -> Iterator[int]:
+    """The seconds between two calls, whether the first failed or found its job unfinished."""
+    return (min(2**attempt, _LONGEST_PAUSE) for attempt in itertools.count())
 
 
 @contextmanager
@@ -41,28 +52,22 @@ def service_errors(action: str) -> Iterator[None]:
 def patiently(
     action: str,
     call: Callable[[], Reply],
-    pauses: Sequence[float] = BRIEF,
+    patience: Patience = Patience.BRIEF,
     progress: Progress = silent,
 ) -> Reply:
-    """`call()`, tried again after each of `pauses` while its fault may pass and did nothing."""
-    for pause in pauses:
+    """`call()`, tried again while its fault may pass and did nothing, and `patience` lasts."""
+    left, planned = patience.value, pauses()
+    while True:
         try:
             with service_errors(action):
                 return call()
         except ServiceError as error:
-            if not error.passing or error.in_doubt:
+            if not error.passing or error.in_doubt or left <= 0:
                 raise
-            seconds = min(max(pause, error.retry_after), _LONGEST_PAUSE)
+            left -= (pause := next(planned))
+            seconds = max(pause, min(error.retry_after, Patience.RATE_LIMITED.value))
             progress(Notice(f"waiting {seconds:g} s: IBM's service could not {action}"))
         time.sleep(seconds)
-    with service_errors(action):
-        return call()
-
-
-def passing_fault(message: str) -> ServiceError:
-    fault = ServiceError(message)
-    fault.passing = True
-    return fault
 
 
 def _explained(action: str, error: Exception) -> ServiceError:
@@ -73,13 +78,15 @@ def _explained(action: str, error: Exception) -> ServiceError:
     cause = type(transport or error).__name__
     if response is not None:
         cause = f"HTTP {status}: {_reason(response)}"
-    remedy = _REMEDIES.get(status or 0, "check the account and the connection, and try again")
+    remedy = _REMEDIES.get(status, "check the account and the connection, and try again")
     if type(error).__module__ == "qiskit_ibm_runtime.exceptions" and len([*_causes(error)]) == 1:
         # The client's own objection. Only messages that pass on another's can quote the token.
-        cause, remedy = " ".join(str(error).strip("'\"").split()), _REMEDIES[400]
-    fault = ServiceError(f"IBM's service could not {action} ({cause}); {remedy}")
-    unanswered = transport is not None and (status is None or status >= 500)
-    fault.status, fault.passing = status, unanswered or status == _TOO_MANY_REQUESTS
+        cause, remedy = " ".join(str(error).strip("'\"").split()), _REMEDIES[HTTPStatus.BAD_REQUEST]
+    unanswered = transport is not None and (
+        status is None or status >= HTTPStatus.INTERNAL_SERVER_ERROR
+    )
+    passing = unanswered or status == HTTPStatus.TOO_MANY_REQUESTS
+    fault = ServiceError(f"IBM's service could not {action} ({cause}); {remedy}", passing, status)
     if response is not None and (asked := response.headers.get("Retry-After", "")).isdecimal():
         fault.retry_after = float(asked)
     return fault

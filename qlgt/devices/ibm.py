@@ -4,6 +4,7 @@ import time
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from functools import partial
+from http import HTTPStatus
 from typing import Any
 
 from qiskit import QuantumCircuit
@@ -12,19 +13,10 @@ from qiskit.providers.exceptions import QiskitBackendNotFoundError
 from qiskit.transpiler import Target
 
 from qlgt.devices.errors import JobFailedError, ServiceError, private
-from qlgt.devices.guard import (
-    BRIEF,
-    RATE_LIMITED,
-    WHILE_WAITING,
-    passing_fault,
-    patiently,
-    service_errors,
-)
+from qlgt.devices.guard import Patience, patiently, pauses, service_errors
 from qlgt.support.errors import InputError, JobPendingError
 from qlgt.support.progress import Event, Progress, silent
 
-_FORBIDDEN = 403
-_FIRST_POLL, _SLOWEST_POLL = 0.5, 10.0  # seconds
 _RETRY = "`retry_failed` sends it afresh"
 _private = partial(private, requirement="qiskit-ibm-runtime==0.52.*")
 
@@ -90,13 +82,14 @@ def _backend(
             with service_errors(f"look up {name}"):
                 listed = [device["name"] for device in client.list_backends(True)]
         except ServiceError as error:
-            if error.status != _FORBIDDEN:
+            if error.status != HTTPStatus.FORBIDDEN:
                 raise
         else:
             if name in listed:
-                raise passing_fault(
+                raise ServiceError(
                     f"IBM's service lists {name} but did not describe it; "
-                    "check the connection and the account's choice of instances, and try again"
+                    "check the connection and the account's choice of instances, and try again",
+                    passing=True,
                 )
     raise InputError(
         f"`backend` {name}: the account has no such device; "
@@ -127,7 +120,7 @@ def submit(
         with _single_post(backend):
             return str(sampler.run(circuits, shots=shots).job_id())
 
-    return patiently("take the job", attempt, RATE_LIMITED, progress)
+    return patiently("take the job", attempt, Patience.RATE_LIMITED, progress)
 
 
 def check_can_submit(backend: BackendV2) -> None:
@@ -170,21 +163,18 @@ def _single_post(backend: BackendV2) -> Iterator[None]:
         with service_errors("take the job"):
             yield
     except ServiceError as error:
-        refused = error.status is not None and error.status < 500
+        refused = error.status is not None and error.status < HTTPStatus.INTERNAL_SERVER_ERROR
         error.in_doubt = "POST" in posted and not refused
         raise
     finally:
         session.adapters.pop(address).close()
 
 
-def find_tagged(service: Any, tag: str) -> str | None:
-    """The id of the job with this tag, or None if it is certain that the account has none."""
-    job = _tagged(service, tag)
-    return None if job is None else str(job.job_id())
+def find_tagged(service: Any, tag: str) -> Any:
+    """The job with this tag, or None if it is certain that the account has none.
 
-
-def _tagged(service: Any, tag: str) -> Any:
-    """The client lists one instance's jobs, and not always the one that a job went to."""
+    The client lists one instance's jobs, and not always the one that a job went to.
+    """
     instances = patiently("list the account's instances", service.instances)
     faults = []
     for instance in instances:
@@ -196,7 +186,7 @@ def _tagged(service: Any, tag: str) -> Any:
             faults.append(error)
     for fault in faults:
         # An instance that is closed to this user holds none of their jobs.
-        if fault.status != _FORBIDDEN or len(faults) == len(instances):
+        if fault.status != HTTPStatus.FORBIDDEN or len(faults) == len(instances):
             raise fault
     return None
 
@@ -205,20 +195,14 @@ def fetch(
     service: Any, job_id: str, tag: str | None, wait: bool, progress: Progress = silent
 ) -> list[dict[int, int]]:
     """The counts of each circuit of a job. With `wait`, it outlasts the queue and an outage."""
-    ask = partial(
-        patiently,
-        f"return job {job_id}",
-        pauses=WHILE_WAITING if wait else BRIEF,
-        progress=progress,
-    )
+    patience, polls = Patience.WHILE_WAITING if wait else Patience.BRIEF, pauses()
+    ask = partial(patiently, f"return job {job_id}", patience=patience, progress=progress)
     job: Any = ask(partial(_job, service, job_id, tag))
-    pause = _FIRST_POLL
     while (status := ask(job.status)) not in ("DONE", "ERROR", "CANCELLED"):
         if not wait:
             raise JobPendingError(f"job {job_id} is {status.lower()}; collect later, or add `wait`")
         progress(Event(f"job {job_id} is {status.lower()}"))
-        time.sleep(pause)
-        pause = min(1.5 * pause, _SLOWEST_POLL)
+        time.sleep(next(polls))
     if status == "ERROR":
         reason = " ".join((ask(job.error_message) or "no reason given").split())
         raise JobFailedError(f"job {job_id} failed ({reason}); {_RETRY}")
@@ -233,7 +217,7 @@ def _job(service: Any, job_id: str, tag: str | None) -> Any:
     try:
         return service.job(job_id)
     except RuntimeJobNotFound:  # also said of a job outside the account's default instance
-        if tag is None or (job := _tagged(service, tag)) is None:
+        if tag is None or (job := find_tagged(service, tag)) is None:
             raise
         return job
 
@@ -241,5 +225,6 @@ def _job(service: Any, job_id: str, tag: str | None) -> Any:
 def _counts(job: Any) -> list[dict[int, int]]:
     results = job.result()
     if results is None:
-        raise passing_fault(f"job {job.job_id()} is done, but its counts have not come; try again")
+        message = f"job {job.job_id()} is done, but its counts have not come; try again"
+        raise ServiceError(message, passing=True)
     return [result.join_data().get_int_counts() for result in results]

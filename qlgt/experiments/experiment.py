@@ -141,3 +141,22 @@ class Experiment:
             unit=data["unit"],
             seed=data["seed"],
         )
+
+
+def marginals_to_json(marginals: dict[int, Marginals]) -> dict[str, dict[str, list[int]]]:
+    return {
+        str(task): {",".join(map(str, bits)): counts.tolist() for bits, counts in own.items()}
+        for task, own in marginals.items()
+    }
+
+
+def marginals_from_json(stored: dict[str, Any], experiment: Experiment) -> dict[int, Marginals]:
+    marginals: dict[int, Marginals] = {}
+    for task, own in stored.items():
+        for key, values in own.items():
+            bits, counts = tuple(map(int, key.split(","))), np.array(values, int)
+            shots = experiment.tasks[int(task)].total_of(bits)
+            if counts.shape != (2 ** len(bits),) or counts.sum() != shots or counts.min() < 0:
+                raise ValueError(f"the marginals of task {task} don't hold its {shots} shots")
+            marginals.setdefault(int(task), {})[bits] = counts
+    return marginals

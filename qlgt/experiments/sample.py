@@ -26,7 +26,7 @@ _FEW_SHOTS = 100  # that may all agree by chance; the error is then that of one 
 _OBSERVABLES_AT_ONCE = 100  # each holds a value for every shot
 
 
-class _Group(NamedTuple):
+class _TermGroup(NamedTuple):
     """The terms that read `blocks`, and the tallies of those bits if a table can hold them."""
 
     blocks: Sequence[int]
@@ -64,16 +64,16 @@ class Sample:
                 f"{WIDEST_TABLE} qubits or tests Gauss's law; use `mitigation` zne for those"
             )
 
-    def _grouped(self, shots: Shots) -> Iterator[_Group]:
+    def _grouped(self, shots: Shots) -> Iterator[_TermGroup]:
         readout, forecast = self._readout, shots.marginals is not None
         if not (forecast or self._clifford or mitigated_by_term(len(self._qubits))):
             for part in readout.in_parts(_OBSERVABLES_AT_ONCE):
-                yield _Group(range(len(readout.blocks)), part)
+                yield _TermGroup(range(len(readout.blocks)), part)
             return
         for blocks, part in readout.by_support(gauss=not forecast):
             small = forecast or (part.gauss is None and len(readout.bits(blocks)) <= WIDEST_TABLE)
             both = (shots, self._clifford) if small else ()
-            yield _Group(blocks, part, *(own.tally(blocks) for own in both if own))
+            yield _TermGroup(blocks, part, *(own.tally(blocks) for own in both if own))
 
     def kept(self) -> tuple[int, int]:
         """The shots that post-selection leaves: to the term with the fewest, and on average."""
@@ -123,7 +123,7 @@ class Sample:
         return variance
 
     def _ratios(
-        self, group: _Group, shots: Shots, methods: Sequence[Mitigation], postselect: bool
+        self, group: _TermGroup, shots: Shots, methods: Sequence[Mitigation], postselect: bool
     ) -> Iterator[tuple[str, tuple[float, Influence, Influence | None]]]:
         """Each observable's part: its mean, and how either circuit's outcomes move that.
 

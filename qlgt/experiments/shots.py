@@ -69,7 +69,7 @@ class Shots:
             reduce(lambda own, method: method.correct_counts(own, qubits), changing, counts)
             for counts in [self._sum, *(self._copies if len(self._copies) > 1 else ())]
         )
-        if not total:
+        if len(total) == 0:
             raise InputError("`mitigation`: your method left a setting no shots; add `shots`")
         return Shots(self._readout, copies, total)
 

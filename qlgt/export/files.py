@@ -14,8 +14,7 @@ from qlgt.support.files import CIRCUIT_SUFFIXES, PathLike, check_output, write_w
 from qlgt.synthesis.layouts import layout_is_lost, with_marked_layout, without_layout
 from qlgt.synthesis.unrolling import unrolled
 
-_QPY_MAGIC = b"QISKIT"  # the format's version is the next byte
-_QUICK_QPY, _MOST_SLOW_GATES = 17, 100_000
+_JOB_QPY = 17  # every Qiskit that qlgt has run with reads it, and older ones are slow to write
 
 
 def save_circuit(
@@ -58,22 +57,17 @@ def _qpy_bytes(circuits: Sequence[QuantumCircuit], version: int) -> bytes:
 
 
 def pack_circuits(circuits: Sequence[QuantumCircuit]) -> str:
-    """The circuits as text, in the oldest QPY that Qiskit writes, which most versions can read.
-
-    Large ones take the oldest that it writes quickly.
-    """
-    quick = _QUICK_QPY if sum(map(len, circuits)) > _MOST_SLOW_GATES else 0
-    data = _qpy_bytes(circuits, max(qpy.QPY_COMPATIBILITY_VERSION, quick))
+    """The circuits as text, in a version of QPY that every release of qlgt can read."""
+    data = _qpy_bytes(circuits, max(qpy.QPY_COMPATIBILITY_VERSION, _JOB_QPY))
     return base64.b64encode(zlib.compress(data, 1)).decode()
 
 
 def unpack_circuits(text: str) -> list[QuantumCircuit]:
     """The circuits that `pack_circuits` turned into `text`."""
-    data = zlib.decompress(base64.b64decode(text))
-    version = int.from_bytes(data[len(_QPY_MAGIC) :][:1])
-    if data.startswith(_QPY_MAGIC) and version > qpy.QPY_VERSION:
+    stream = io.BytesIO(data := zlib.decompress(base64.b64decode(text)))
+    if data.startswith(b"QISKIT") and (version := qpy.get_qpy_version(stream)) > qpy.QPY_VERSION:
         raise InputError(
             f"the stored circuits are in QPY version {version}, from a later Qiskit, and this one "
             f"reads up to version {qpy.QPY_VERSION}; upgrade Qiskit to open them"
         )
-    return list(qpy.load(io.BytesIO(data)))
+    return list(qpy.load(stream))

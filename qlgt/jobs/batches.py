@@ -7,14 +7,14 @@ from qiskit import QuantumCircuit
 
 from qlgt.devices.choice import Device
 from qlgt.experiments.experiment import Experiment
-from qlgt.mitigation.decoupling import Decoupling
 from qlgt.support.errors import TooLargeError
 
 MOST_EXECUTIONS = 10_000_000  # circuits × shots in one job
 MOST_INSTRUCTIONS = 26_800_000  # of the control system, per qubit in one job
 MOST_CIRCUITS = 2000
-_INSTRUCTIONS = {"barrier": 0, "rz": 1, "delay": 1, "sx": 2, "x": 2, "measure": 10, "reset": 17}
-_PER_OTHER_GATE, _PER_CIRCUIT = 5, 50
+# IBM's table of them. "init" is for each circuit, and other gates count as "cz".
+_INSTRUCTIONS = {"barrier": 0, "rz": 1, "delay": 1, "sx": 2, "x": 2, "cz": 5}
+_INSTRUCTIONS |= {"measure": 10, "reset": 17, "init": 50}
 _PER_DECOUPLED_GAP = 2 * _INSTRUCTIONS["x"] + 3 * _INSTRUCTIONS["delay"]
 
 
@@ -36,7 +36,7 @@ def split_into_batches(experiment: Experiment, device: Device) -> list[Batch]:
     if not device.remote:
         return [Batch(list(range(len(experiment.tasks))))]
     size = min(MOST_EXECUTIONS // experiment.unit, MOST_CIRCUITS)
-    decoupled = any(isinstance(method, Decoupling) for method in experiment.mitigation)
+    decoupled = any(method.fills_gaps for method in experiment.mitigation)
     batches, load = [Batch([])], Counter[int]()
     for index, circuit in enumerate(experiment.circuits):
         own = _instructions(circuit, decoupled)
@@ -57,10 +57,10 @@ def split_into_batches(experiment: Experiment, device: Device) -> list[Batch]:
 def _instructions(circuit: QuantumCircuit, decoupled: bool) -> Counter[int]:
     """An upper bound for each qubit. It idles only at the ends, and beside a joint operation."""
     gap = _PER_DECOUPLED_GAP * decoupled
-    load = dict.fromkeys(circuit.qubits, _PER_CIRCUIT + 2 * gap)
+    load = dict.fromkeys(circuit.qubits, _INSTRUCTIONS["init"] + 2 * gap)
     for step in circuit.data:
         qubits = step.qubits
-        cost = _INSTRUCTIONS.get(step.name, _PER_OTHER_GATE) + gap * (len(qubits) > 1)
+        cost = _INSTRUCTIONS.get(step.name, _INSTRUCTIONS["cz"]) + gap * (len(qubits) > 1)
         for qubit in qubits:
             load[qubit] += cost
     return Counter(dict(enumerate(load.values())))

@@ -9,15 +9,19 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-from qiskit import QuantumCircuit
-
 from qlgt.devices import ibm
 from qlgt.devices.base import Counts
 from qlgt.devices.choice import Device, resolve_device
 from qlgt.devices.errors import JobFailedError, ServiceError
 from qlgt.devices.remote import IBMDevice
-from qlgt.experiments.experiment import Experiment, Marginals, is_marginals, is_pair
+from qlgt.experiments.experiment import (
+    Experiment,
+    Marginals,
+    is_marginals,
+    is_pair,
+    marginals_from_json,
+    marginals_to_json,
+)
 from qlgt.experiments.samplers import on_device, sample_task
 from qlgt.jobs.batches import Batch, split_into_batches
 from qlgt.mitigation import choice as mitigations
@@ -84,7 +88,7 @@ class Job:
             batches = [Batch(**batch) for batch in data["batches"]]
             record = dict(data["context"].items())
             simulation = stored_simulation(data.get("simulation"))
-            marginals = _stored_marginals(data.get("marginals", {}), experiment)
+            marginals = marginals_from_json(data.get("marginals", {}), experiment)
         # An error in making a method of the user's says nothing about the file.
         experiment = dataclasses.replace(experiment, mitigation=mitigations.from_json(methods))
         target = Path(path).expanduser()
@@ -149,7 +153,7 @@ class Job:
             own = {"custom_backend": not self.found_by_name, "max_shots": self.max_shots}
             content = batches | {"context": self.record | own} | self._fixed_content
             content |= {"simulation": self.simulation} if self.simulation else {}
-            content |= {"marginals": _marginals_json(self.marginals)} if self.marginals else {}
+            content |= {"marginals": marginals_to_json(self.marginals)} if self.marginals else {}
             content |= {"calibration_id": self.calibration_id} if self.calibration_id else {}
             # Only pairs of supports need version 3, so earlier releases read every other job.
             has_pairs = any(is_pair(bits) for own in self.marginals.values() for bits in own)
@@ -198,8 +202,8 @@ class Job:
         return getattr(self.device and self.device.backend, "service", None) or ibm.open_service()
 
     def _was_sent(self, batch: Batch) -> bool:
-        if batch.job_id is None and batch.tag is not None:
-            batch.job_id = ibm.find_tagged(self._service, batch.tag)
+        if not batch.job_id and batch.tag and (job := ibm.find_tagged(self._service, batch.tag)):
+            batch.job_id = str(job.job_id())
             self.save()
         return batch.job_id is not None
 
@@ -237,17 +241,19 @@ class Job:
             ) from error
 
     def _send(self, batch: Batch, progress: Progress) -> None:
-        distinct, ready = sorted(set(batch.tasks)), {}
-        for number, task in enumerate(distinct, 1):
+        experiment, device, distinct, ready = self.experiment, self._device, {*batch.tasks}, {}
+        for number, task in enumerate(sorted(distinct), 1):
             progress(Event(f"scheduling circuit {number} of {len(distinct)}"))
-            ready[task] = self._for_device(task)
+            ready[task] = on_device(experiment.circuits[task], device, experiment.device_qubits)
+            for method in experiment.mitigation:
+                ready[task] = method.before_sending(ready[task], device.target)
         batch.tag = batch.tag or f"qlgt-{uuid.uuid4().hex}"
         self.save()
         progress(Event(f"sending {len(batch.tasks)} circuits to {self.backend}"))
         circuits = [ready[task] for task in batch.tasks]
         try:
             batch.job_id = ibm.submit(
-                self._device.backend, circuits, self.experiment.unit, batch.tag, progress
+                device.backend, circuits, experiment.unit, batch.tag, progress
             )
         except ServiceError as error:
             if error.in_doubt:
@@ -257,13 +263,6 @@ class Job:
             raise
         self.save()
         progress(Notice(f"submitted job {batch.job_id}"))
-
-    def _for_device(self, task: int) -> QuantumCircuit:
-        experiment, device = self.experiment, self._device
-        circuit = on_device(experiment.circuits[task], device, experiment.device_qubits)
-        for method in experiment.mitigation:
-            circuit = method.before_sending(circuit, device.target)
-        return circuit
 
     def _fetch_missing(self, wait: bool, progress: Progress) -> list[tuple[Batch, JobError]]:
         problems = []
@@ -302,22 +301,3 @@ class Job:
 
 def _in_hex(counts: list[Counts]) -> list[dict[str, int]]:
     return [{hex(outcome): int(count) for outcome, count in own.items()} for own in counts]
-
-
-def _marginals_json(marginals: dict[int, Marginals]) -> dict[str, dict[str, list[int]]]:
-    return {
-        str(task): {",".join(map(str, bits)): counts.tolist() for bits, counts in own.items()}
-        for task, own in marginals.items()
-    }
-
-
-def _stored_marginals(stored: dict[str, Any], experiment: Experiment) -> dict[int, Marginals]:
-    marginals: dict[int, Marginals] = {}
-    for task, own in stored.items():
-        for key, values in own.items():
-            bits, counts = tuple(map(int, key.split(","))), np.array(values, int)
-            shots = experiment.tasks[int(task)].total_of(bits)
-            if counts.shape != (2 ** len(bits),) or counts.sum() != shots or counts.min() < 0:
-                raise ValueError(f"the marginals of task {task} don't hold its {shots} shots")
-            marginals.setdefault(int(task), {})[bits] = counts
-    return marginals

@@ -28,7 +28,7 @@ def rounded(circuit: QuantumCircuit, widest_axis: int) -> QuantumCircuit:
 
     Otherwise the small turns of a bond would add up, over many steps, to an entangling gate.
     """
-    frame, waiting = _Frame(circuit.num_qubits, widest_axis), dict[int, Array]()
+    tableau, waiting = _Tableau(circuit.num_qubits, widest_axis), dict[int, Array]()
     number = {qubit: index for index, qubit in enumerate(circuit.qubits)}
     for step in circuit.data:
         qubits = [number[qubit] for qubit in step.qubits]
@@ -36,18 +36,18 @@ def rounded(circuit: QuantumCircuit, widest_axis: int) -> QuantumCircuit:
             waiting[qubits[0]] = gate_matrix(step) @ waiting.get(qubits[0], np.eye(2))
             continue
         for qubit in (qubit for qubit in qubits if qubit in waiting):
-            frame.turn(qubit, waiting.pop(qubit))
+            tableau.turn(qubit, waiting.pop(qubit))
         if step.is_directive():
-            frame.circuit.append(step.operation, qubits)
+            tableau.circuit.append(step.operation, qubits)
         else:
             turns = round(float(step.params[0]) / _QUARTER) if step.name in ROTATIONS else None
-            frame.add(step.name, turns, qubits)
+            tableau.add(step.name, turns, qubits)
     for qubit, matrix in waiting.items():
-        frame.turn(qubit, matrix)
-    return frame.circuit
+        tableau.turn(qubit, matrix)
+    return tableau.circuit
 
 
-class _Frame:
+class _Tableau:
     """A growing Clifford circuit C, with C†·X·C and C†·Z·C for each qubit."""
 
     def __init__(self, width: int, widest_axis: int) -> None:

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any, Generic, TypeVar, cast
 
 from qlgt.devices.base import Counts
 from qlgt.devices.choice import Backend, resolve_device
-from qlgt.devices.pickling import without_account
+from qlgt.devices.remote import without_account
 from qlgt.experiments.analysis import analyse
 from qlgt.experiments.experiment import Marginals
 from qlgt.experiments.samplers import checked_shot_limit

@@ -96,13 +96,13 @@ def test_a_devices_file_without_marks_can_be_saved_but_has_no_layout(device, rou
             qlgt.map_observable(SparsePauliOp("ZI"), circuit)
 
 
-def test_job_files_hold_the_oldest_qpy_and_name_a_later_one(routed):
+def test_job_files_hold_a_qpy_that_the_releases_read_and_name_a_later_one(routed):
     text = pack_circuits([routed])
     (copy,) = unpack_circuits(text)
     assert copy == routed
     assert copy.layout.final_index_layout() == routed.layout.final_index_layout()
     data = bytearray(zlib.decompress(base64.b64decode(text)))
-    assert data[6] == qpy.QPY_COMPATIBILITY_VERSION
+    assert data[6] == max(17, qpy.QPY_COMPATIBILITY_VERSION)
     data[6] = qpy.QPY_VERSION + 1
     with pytest.raises(qlgt.InputError, match="later Qiskit"):
         unpack_circuits(base64.b64encode(zlib.compress(data)).decode())

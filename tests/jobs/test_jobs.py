@@ -177,7 +177,7 @@ def test_sending_backs_off_at_the_rate_limit_and_before_the_job_leaves(cloud):
     cloud.fail("POST /jobs", (429, "slow down"), times=2)
     cloud.fail("POST /jobs", (429, "slow down"), headers={"Retry-After": "45"})
     assert as_json(CHEAP)["job_ids"] == ["job0"]
-    assert (cloud.pauses, len(cloud.jobs)) == ([2, 4, 8, 45], 1)
+    assert (cloud.pauses, len(cloud.jobs)) == ([1, 2, 4, 45], 1)
 
 
 @pytest.mark.parametrize("call", ["", "/ibm_mock/configuration", "/ibm_mock/properties"])
@@ -327,6 +327,6 @@ def test_a_backends_own_error_is_not_blamed_on_the_file(tmp_path, monkeypatch):
     saved = json.loads((DATA / "job-v1.json").read_text())
     saved["batches"][0]["counts"] = None
     path.write_text(json.dumps(saved))
-    monkeypatch.setattr("qlgt.jobs.job.sample_locally", broken)
+    monkeypatch.setattr("qlgt.devices.aer.Aer.sample", broken)
     with pytest.raises(ValueError, match=r"^the simulator failed"):
         command(f"collect {path}")

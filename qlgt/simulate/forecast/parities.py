@@ -26,6 +26,7 @@ class Parities(NamedTuple):
     threshold: float
     error: float
     seconds: float
+    dropped: float = 0.0  # the squared coefficients lost, by the product that lost most
 
 
 def parities(channels: Channels, products: Sequence[tuple[int, ...]], seconds: float) -> Parities:
@@ -48,7 +49,7 @@ def parities(channels: Channels, products: Sequence[tuple[int, ...]], seconds: f
             "the circuits are too deep to forecast their noisy values; use fewer `steps` or "
             f"`layers`, or a smaller `lattice` or `cutoff`, or {MORE_WORK}"
         )
-    return Parities(whole.values, threshold, error, spent + whole.seconds)
+    return whole._replace(error=error, seconds=spent + whole.seconds)
 
 
 def _threshold(
@@ -75,15 +76,9 @@ def _threshold(
     return *best, spent
 
 
-class _Propagated(NamedTuple):
-    values: Array
-    dropped: float
-    seconds: float
-
-
 def _propagated(
     channels: Channels, sets: Sequence[Array], threshold: float, seconds: float
-) -> _Propagated | None:
+) -> Parities | None:
     from qlgt.simulate.forecast.kernel import propagate
 
     codes = np.random.default_rng(0).integers(2**63, size=(len(channels.position), 4))
@@ -96,7 +91,7 @@ def _propagated(
             return None
         values.append(value)
         most_dropped, spent = max(most_dropped, dropped), spent + work
-    return _Propagated(np.array(values), most_dropped, spent * _SECONDS_PER_UPDATE)
+    return Parities(np.array(values), threshold, np.inf, spent * _SECONDS_PER_UPDATE, most_dropped)
 
 
 def _dense(channels: Channels, sets: Sequence[Array]) -> Array:
