@@ -151,7 +151,7 @@ def test_a_reference_s_lattice_is_recognised_from_its_fields(sides, boundary):
     fields = {f"field[{','.join(map(str, link))}]": 0.0 for link in lattice.links}
     charges = {f"charge[{','.join(map(str, site))}]": 0.0 for site in lattice.sites}
     result = qlgt.ReferenceResult("empty", 0.0, 0.0, observables=fields | charges)
-    assert measured_flux(result).lattice == lattice
+    assert measured_flux(result)[0].lattice == lattice
     assert qlgt.plot(result).axes
 
 

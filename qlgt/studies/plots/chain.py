@@ -5,12 +5,16 @@ from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
 
-from qlgt.studies.plots.flux import FluxMap
-from qlgt.studies.plots.style import CHARGE, FIELD, FLUX_COLOUR, charge_colour, panels
-
-_LEAST_RANGE = 0.01  # so that rounding noise isn't drawn as a signal
+from qlgt.studies.plots.flux import VISIBLE, FluxMap
+from qlgt.studies.plots.style import (
+    CHARGE,
+    FIELD,
+    FLUX_COLOUR,
+    charge_colour,
+    panels,
+    whole_numbers,
+)
 
 
 def chain_figure(flux: FluxMap) -> Figure:
@@ -24,8 +28,7 @@ def chain_figure(flux: FluxMap) -> Figure:
         axes.axhline(0, color="0.5", linewidth=0.6)
         axes.set_ylabel(name)
         axes.use_sticky_edges = False
-    _mark_sites(below, flux)
-    _mark_static_charges(above, flux)
+    _mark_sites(above, below, flux)
     return figure
 
 
@@ -37,21 +40,18 @@ def chain_history_figure(history: Mapping[float, FluxMap]) -> Figure:
         shown[CHARGE] = np.array([flux.charges for flux in maps]), 0.0
     figure, all_axes = panels(1, len(shown))
     for axes, (name, (values, offset)) in zip(all_axes, shown.items(), strict=True):
-        reach, places = max(abs(values).max(), _LEAST_RANGE), np.arange(values.shape[1]) + offset
+        reach, places = max(abs(values).max(), VISIBLE), np.arange(values.shape[1]) + offset
         mesh = axes.pcolormesh(places, [*history], values, cmap="RdBu_r", vmin=-reach, vmax=reach)
         figure.colorbar(mesh, ax=axes, label=name)
         axes.set_ylabel("time")
-        _mark_sites(axes, maps[0])
-        _mark_static_charges(axes, maps[0])
+        _mark_sites(axes, axes, maps[0])
     return figure
 
 
-def _mark_sites(axes: Any, flux: FluxMap) -> None:
-    axes.set_xlabel("site, round the ring" if flux.lattice.periodic else "site")
-    axes.xaxis.set_major_locator(MaxNLocator(integer=True))
-
-
-def _mark_static_charges(axes: Any, flux: FluxMap) -> None:
+def _mark_sites(axes: Any, below: Any, flux: FluxMap) -> None:
+    """The static charges over one panel, and the sites' numbers under the same or another."""
+    below.set_xlabel("site, round the ring" if flux.lattice.periodic else "site")
+    whole_numbers(below.xaxis)
     for site, charge in flux.static:
         colour = charge_colour(charge)
         axes.axvline(site, color=colour, linestyle=":")

@@ -14,12 +14,10 @@ from qlgt.devices.choice import resolve_device
 from qlgt.devices.patch import DEAD, Pair, bad_error, coupler_errors
 from qlgt.routing.placement import flat_drawing
 from qlgt.runs.results import VQEResult
-from qlgt.studies.plots.style import COLOURS
+from qlgt.studies.plots.style import COLOURS, INCHES
 from qlgt.support.errors import InputError
 from qlgt.support.types import Array
 from qlgt.synthesis.layouts import final_positions, layout_is_lost
-
-_INCHES = 6.5
 
 
 def chip_figure(result: TrotterResult) -> Figure:
@@ -27,7 +25,7 @@ def chip_figure(result: TrotterResult) -> Figure:
         raise InputError(
             "this TrotterResult has no chip to draw; give `backend` a device with couplers"
         )
-    figure = Figure(figsize=(_INCHES, _INCHES), layout="constrained")
+    figure = Figure(figsize=(INCHES, INCHES), layout="constrained")
     owners = {qubit: index for index, own in enumerate(result.registers) for qubit in own}
     axes = figure.subplots()
     _draw_chip(axes, result.circuit, result.couplers, owners, "register")
@@ -55,7 +53,7 @@ def add_chip(figure: Figure, result: VQEResult) -> Figure:
     if couplers := coupler_errors(target):
         grid = figure.add_gridspec(3, 2, width_ratios=(2, 3), height_ratios=(1, 2, 1))
         figure.axes[0].set_subplotspec(grid[1, 0])
-        figure.set_size_inches(_INCHES * 5 / 3, _INCHES)
+        figure.set_size_inches(INCHES * 5 / 3, INCHES)
         axes = figure.add_subplot(grid[:, 1], title=name)
         _draw_chip(axes, circuit, couplers, {q: q for q in range(result.num_qubits)}, "qubit")
     return figure
@@ -96,7 +94,7 @@ def _draw_chip(
             axes.add_collection(LineCollection([*points[pairs, :]], label=label, **style))
     axes.scatter(*points.T, s=12, color="0.6", zorder=2)
     ends = final_positions(circuit)
-    area = float(np.clip((0.55 * 72 * _INCHES / np.ptp(points, axis=0).max()) ** 2, 60, 300))
+    area = float(np.clip((0.55 * 72 * INCHES / np.ptp(points, axis=0).max()) ** 2, 60, 300))
     discs = {"s": area, "edgecolors": "0.2", "linewidths": 0.6, "zorder": 3}
     if ancillas := [end for qubit, end in enumerate(ends) if qubit not in owners]:
         axes.scatter(*points[ancillas].T, color="white", label="ancilla", **discs)

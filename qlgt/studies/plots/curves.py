@@ -4,7 +4,6 @@ import itertools
 
 import numpy as np
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
 
 from qlgt.algorithms.potential import StaticPotential
 from qlgt.studies.convergence import Convergence
@@ -15,6 +14,7 @@ from qlgt.studies.plots.style import (
     panels,
     plain_log_labels,
     series_styles,
+    whole_numbers,
 )
 from qlgt.studies.resources import ResourceTable
 from qlgt.studies.scans.store import Record
@@ -48,10 +48,7 @@ def convergence_figure(result: Convergence) -> Figure:
         for axes, name in zip(all_axes, fidelities, strict=False):
             infidelity = np.array([1 - getattr(row, name) for row in rows])
             axes.plot(x, np.where(infidelity > 1e-14, infidelity, np.nan), label=label, **style)
-        optimal, frozen = (
-            np.array([row.L_opt for row in rows]),
-            np.array([row.frozen for row in rows]),
-        )
+        optimal, frozen = np.array([row.L_opt for row in rows]), [row.frozen for row in rows]
         last.plot(x, optimal, **style)
         last.plot(x, [row.L_auto for row in rows], ":", color=style["color"])
         last.plot(x[frozen], optimal[frozen], "x", color="black", markersize=7)
@@ -60,7 +57,7 @@ def convergence_figure(result: Convergence) -> Figure:
         if by_beta:
             coupling_axis(axes)
         else:
-            axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+            whole_numbers(axes.xaxis)
     plain_log_labels(last.yaxis)
     last.plot([], [], "k:", label="automatic $L$")
     last.plot([], [], "kx", label="frozen")
@@ -79,30 +76,25 @@ def resource_figure(table: ResourceTable) -> Figure:
         [{key: rows[0].get(key) for key in keys} for rows in curves.values()], ("basis",)
     )
     figure, all_axes = panels(2, 2)
-    for rows, label, style in zip(curves.values(), labels, series_styles(), strict=False):
-        levels = [row["levels"] or 2 * row["cutoff"] + 1 for row in rows]
-        errors, gates = (
-            np.array([row[key] for row in rows], float)
-            for key in ("plaquette_error", "two_qubit_gates")
-        )
-        qubits = [row["num_qubits"] + (row["ancillas"] or 0) for row in rows]
-        for axes, (y, x) in zip(
-            all_axes, itertools.product((gates, qubits), (levels, errors)), strict=True
-        ):
-            axes.plot(x, y, label=label, **style)
-    for index, axes in enumerate(all_axes):
-        accuracy, is_qubits = index % 2, index // 2
-        axes.set(
-            xscale="log"
-            if accuracy and any(row["plaquette_error"] for row in table.rows)
-            else "linear",
-            yscale="linear" if is_qubits else "log",
-            xlabel=f"relative error in {PLAQUETTE}" if accuracy else "levels per register",
-            ylabel="qubits, with ancillas" if is_qubits else "two-qubit gates per step",
-        )
-        if not is_qubits:
-            plain_log_labels(axes.yaxis)
-        for axis in [axes.xaxis] * (not accuracy) + [axes.yaxis] * is_qubits:
-            axis.set_major_locator(MaxNLocator(integer=True))
+    across = {
+        "levels per register": lambda row: row["levels"] or 2 * row["cutoff"] + 1,
+        f"relative error in {PLAQUETTE}": lambda row: row["plaquette_error"],
+    }
+    up = {
+        "two-qubit gates per step": lambda row: row["two_qubit_gates"],
+        "qubits, with ancillas": lambda row: row["num_qubits"] + (row["ancillas"] or 0),
+    }
+    for axes, (y, x) in zip(all_axes, itertools.product(up, across), strict=True):
+        for rows, label, style in zip(curves.values(), labels, series_styles(), strict=False):
+            points = np.array([(across[x](row), up[y](row)) for row in rows], float)
+            axes.plot(*points.T, label=label, **style)
+        axes.set(xlabel=x, ylabel=y)
+    for by_levels, by_error in all_axes[:2], all_axes[2:]:
+        whole_numbers(by_levels.xaxis)
+        by_error.set_xscale("log" if any(r["plaquette_error"] for r in table.rows) else "linear")
+    for gates, qubits in zip(all_axes[:2], all_axes[2:], strict=True):
+        gates.set_yscale("log")
+        plain_log_labels(gates.yaxis)
+        whole_numbers(qubits.yaxis)
     all_axes[0].legend()
     return figure

@@ -8,13 +8,14 @@ from functools import cached_property
 
 import numpy as np
 
-from qlgt.model.elements import Link, label
+from qlgt.model.elements import label
 from qlgt.model.lattice import Lattice
 from qlgt.references.base import ReferenceResult
 from qlgt.runs.results import EstimateResult, QuenchResult
 from qlgt.support.types import Array
 
 _FIELD = re.compile(r"field\[(\d+,){1,3}[xyz]\]")
+VISIBLE = 0.005  # a field or charge; less is taken for noise, and not drawn as a signal
 _WHOLE = 0.05  # how near to whole numbers the static charges must come out
 
 
@@ -36,40 +37,28 @@ class FluxMap:
         """The dynamical charge on each site."""
         return np.array([self.values.get(f"charge[{label(s)}]", 0.0) for s in self.lattice.sites])
 
-
-def link_ends(link: Link) -> tuple[Array, Array]:
-    """Where it is drawn: a link across a periodic boundary sticks out of the lattice."""
-    start = np.array(link.start, float)
-    return start, start + np.eye(len(start))[link.direction]
-
-
-def measured_flux(result: EstimateResult | ReferenceResult) -> FluxMap | None:
-    """The result's fields and charges, or None unless it has the field on every link."""
-    # A VQE result holds (value, error) pairs.
-    values = {name: float(np.ravel(value)[0]) for name, value in result.observables.items()}
-    inputs = result.inputs if isinstance(result, EstimateResult) else {}
-    lattice = _lattice_of(values, inputs)
-    if lattice is None:
-        return None
-    if "static" in inputs:
-        return FluxMap(lattice, inputs["static"], values)
-    flux = FluxMap(lattice, (), values)
-    return replace(flux, static=_static_charges(flux))
+    @cached_property
+    def segments(self) -> Array:
+        """Each link's two ends. One across a periodic boundary sticks out of the lattice."""
+        steps = np.eye(len(self.lattice.sides))
+        return np.array([(k.start, k.start + steps[k.direction]) for k in self.lattice.links])
 
 
-def quench_flux(result: QuenchResult) -> dict[float, FluxMap] | None:
-    """The fields and charges at each time, or None unless it has the field on every link."""
-    lattice = _lattice_of(result.curves, result.inputs)
-    if lattice is None:
-        return None
-    return {
-        time: FluxMap(
-            lattice,
-            result.inputs["static"],
-            {name: curve.value[index] for name, curve in result.curves.items()},
+def measured_flux(result: EstimateResult | QuenchResult | ReferenceResult) -> dict[float, FluxMap]:
+    """The fields and charges at each time; nothing unless the result has every link's field."""
+    if isinstance(result, QuenchResult):
+        times, curves = result.times, {name: own.value for name, own in result.curves.items()}
+    else:  # a VQE result holds (value, error) pairs
+        times, curves = (
+            (0.0,),
+            {name: (*np.ravel(own),) for name, own in result.observables.items()},
         )
-        for index, time in enumerate(result.times)
-    }
+    inputs, history = getattr(result, "inputs", {}), {}
+    if lattice := _lattice_of(curves, inputs):
+        for index, time in enumerate(times):
+            flux = FluxMap(lattice, (), {name: own[index] for name, own in curves.items()})
+            history[time] = replace(flux, static=inputs.get("static", _static_charges(flux)))
+    return history
 
 
 def _lattice_of(values: Mapping[str, object], inputs: Mapping[str, object]) -> Lattice | None:

@@ -2,6 +2,8 @@
 
 import io
 import os
+from collections.abc import Callable
+from typing import Any
 
 import matplotlib
 from matplotlib.figure import Figure
@@ -15,13 +17,9 @@ from qlgt.references.base import ReferenceResult
 from qlgt.runs.results import EstimateResult, QuenchResult, VQEResult
 from qlgt.studies.convergence import Convergence
 from qlgt.studies.plots.chip import add_chip, chip_figure
-from qlgt.studies.plots.curves import (
-    convergence_figure,
-    potential_figure,
-    resource_figure,
-)
-from qlgt.studies.plots.flux import measured_flux, quench_flux
-from qlgt.studies.plots.lattice import flux_figure, flux_history_figure, lattice_figure
+from qlgt.studies.plots.curves import convergence_figure, potential_figure, resource_figure
+from qlgt.studies.plots.flux import measured_flux
+from qlgt.studies.plots.lattice import flux_figure, lattice_figure
 from qlgt.studies.plots.runs import quench_figure, vqe_figure
 from qlgt.studies.plots.scans import scan_figure
 from qlgt.studies.plots.style import STYLE
@@ -30,6 +28,15 @@ from qlgt.studies.scans.scan import ScanResult, read_scan
 from qlgt.support import checks
 from qlgt.support.errors import InputError
 from qlgt.support.files import FIGURE_SUFFIXES, PathLike, check_output, write_whole
+
+_FIGURES: dict[type, Callable[[Any], Figure]] = {
+    Convergence: convergence_figure,
+    ResourceTable: resource_figure,
+    TrotterResult: chip_figure,
+    StaticPotential: potential_figure,
+    Hamiltonian: lattice_figure,
+    ExactResult: lattice_figure,
+}
 
 
 def plot(
@@ -78,29 +85,22 @@ def _draw(subject: object, quantity: str | None) -> Figure:
     if isinstance(subject, ScanResult):
         return scan_figure(subject, quantity)
     if isinstance(subject, QuenchResult):
-        if quantity is None and (history := quench_flux(subject)):
-            return flux_history_figure(history)
+        if quantity is None and (history := measured_flux(subject)):
+            return flux_figure(history)
         return quench_figure(subject, quantity or headline(subject.curves))
     if quantity not in (None, "plaquette"):
         raise checks.no_effect("quantity", quantity, "except for a scan or a quench")
-    if isinstance(subject, Convergence):
-        return convergence_figure(subject)
-    if isinstance(subject, ResourceTable):
-        return resource_figure(subject)
-    if isinstance(subject, TrotterResult):
-        return chip_figure(subject)
-    if isinstance(subject, StaticPotential):
-        return potential_figure(subject)
+    for kind, draw in _FIGURES.items():
+        if isinstance(subject, kind):
+            return draw(subject)
     if isinstance(subject, EstimateResult | ReferenceResult):
-        if (flux := measured_flux(subject)) is not None:
-            return flux_figure(flux)
+        if history := measured_flux(subject):
+            return flux_figure(history)
         if isinstance(subject, VQEResult):
             return add_chip(vqe_figure(subject), subject)
         raise InputError(
             f"this {type(subject).__name__} holds no field to draw; run it with `observe` field"
         )
-    if isinstance(subject, Hamiltonian | ExactResult):
-        return lattice_figure(subject)
     raise InputError(
         f"can't draw a {type(subject).__name__}; give a result of qlgt, or a scan's file"
     )
@@ -110,9 +110,6 @@ def save_figure(figure: Figure, path: PathLike) -> None:
     """Without a date inside, so that the same figure gives the same file."""
     target = check_output("path", path, FIGURE_SUFFIXES, overwrite=True)
     kind, stream = target.suffix.lower()[1:], io.BytesIO()
-    figure.savefig(
-        stream,
-        format=kind,
-        metadata={"pdf": {"CreationDate": None}, "svg": {"Date": None}}.get(kind),
-    )
+    metadata = {"pdf": {"CreationDate": None}, "svg": {"Date": None}}.get(kind)
+    figure.savefig(stream, format=kind, metadata=metadata)
     write_whole(target, stream.getvalue())

@@ -2,11 +2,10 @@
 
 import numpy as np
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
 
 from qlgt.runs.methods import where
 from qlgt.runs.results import QuenchResult, VQEResult
-from qlgt.studies.plots.style import COLOURS, PLAQUETTE, panels
+from qlgt.studies.plots.style import COLOURS, PLAQUETTE, panels, whole_numbers
 from qlgt.support.errors import InputError
 
 
@@ -25,7 +24,7 @@ def vqe_figure(result: VQEResult) -> Figure:
     if result.history_unit == "two-qubit gates":
         axes.axvline(result.two_qubit_gates, color=COLOURS[1], linestyle=":", label="circuit kept")
     axes.set_xlabel(result.history_unit)
-    axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+    whole_numbers(axes.xaxis)
     axes.legend()
     return figure
 
@@ -40,18 +39,11 @@ def quench_figure(result: QuenchResult, quantity: str) -> Figure:
         axes.plot(result.times, result.exact[quantity], color="black", label="exact")
     if result.inputs["mitigation"]:
         raw = result.raw[quantity]
-        axes.errorbar(
-            result.times, raw.value, raw.error, fmt="s", color=COLOURS[1], mfc="white", label="raw"
-        )
+        style = {"fmt": "s", "color": COLOURS[1], "mfc": "white"}
+        axes.errorbar(result.times, raw.value, raw.error, label="raw", **style)
     curve = result.curves[quantity]
-    axes.errorbar(
-        result.times,
-        curve.value,
-        curve.error,
-        fmt="o",
-        color=COLOURS[0],
-        label=where(result.inputs["backend"], result.methods).partition(" ")[2],
-    )
+    label = where(result.inputs["backend"], result.methods).partition(" ")[2]
+    axes.errorbar(result.times, curve.value, curve.error, fmt="o", color=COLOURS[0], label=label)
     axes.set(xlabel="time", ylabel=PLAQUETTE if quantity == "plaquette" else quantity)
     axes.legend()
     return figure

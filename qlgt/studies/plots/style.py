@@ -6,7 +6,7 @@ from typing import Any
 
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
-from matplotlib.ticker import LogLocator, NullFormatter
+from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 
 PLAQUETTE = r"$\langle\, □ \,\rangle$"
 FIELD, CHARGE = r"$\langle E\rangle$", r"$\langle q\rangle$"
@@ -17,6 +17,15 @@ BETA = r"$\beta = 1/g^2$"
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 FLUX_COLOUR = COLOURS[4]
 _MARKERS = "osD^v<>P"
+INCHES = 6.5  # across a picture of a lattice or a chip
+_LABELS = {
+    "cutoff": "$l$ = {}",
+    "levels": "{} levels",
+    "resolution": "$L$ = {}",
+    "mass": "$m$ = {}",
+    "beta": r"$\beta$ = {:g}",
+    "flavours": r"$(m, \mu)$ = {}",
+}
 
 STYLE: dict[Any, Any] = {
     "font.family": "STIXGeneral",
@@ -44,6 +53,10 @@ def panels(rows: int = 1, columns: int = 1) -> tuple[Figure, list[Any]]:
 
 def charge_colour(charge: float) -> str:
     return COLOURS[1] if charge > 0 else COLOURS[0]
+
+
+def whole_numbers(axis: Axis) -> None:
+    axis.set_major_locator(MaxNLocator(integer=True))
 
 
 def plain_log_labels(axis: Axis) -> None:
@@ -79,36 +92,14 @@ def distinguishing_labels(
         if len({str(d[key]) for d in descriptions if d.get(key) is not None}) > 1
     ]
     shown = [key for key in keys if key in varied or key in fallback]
-    names = {
-        "cutoff": "$l$ = {}",
-        "levels": "{} levels",
-        "resolution": "$L$ = {}",
-        "mass": "$m$ = {}",
-        "beta": r"$\beta$ = {:g}",
-        "flavours": r"$(m, \mu)$ = {}",
-    }
-    plain = (
-        "basis",
-        "method",
-        "encoding",
-        "backend",
-        "lattice",
-        "scheme",
-        "matter",
-        "boundary",
-        "variables",
-    )
     return [
-        ", ".join(
-            names.get(key, "{}" if key in plain else key + " = {}").format(_written(key, d[key]))
-            for key in shown
-            if d.get(key) is not None
-        )
+        ", ".join(_written(key, d[key]) for key in shown if d.get(key) is not None)
         for d in descriptions
     ]
 
 
-def _written(key: str, value: Any) -> Any:
-    if key != "flavours":
-        return value
-    return ", ".join(f"({mass:g}, {'…' if mu is None else format(mu, 'g')})" for mass, mu in value)
+def _written(key: str, value: Any) -> str:
+    """A word such as "open" speaks for itself, and a number needs its name."""
+    if key == "flavours":
+        value = ", ".join(f"({m:g}, {'…' if mu is None else format(mu, 'g')})" for m, mu in value)
+    return _LABELS.get(key, "{}" if isinstance(value, str) else key + " = {}").format(value)
