@@ -18,7 +18,7 @@ def cheaper_variables(ham: Hamiltonian) -> str | None:
     """The variables with the smallest local terms, if `ham`'s are far deeper than those."""
     model = ham.model
     local = model.formulation.local_equivalent.name
-    if model.formulation.is_local or len(model.lattice.sites) <= _MOST_SITES_UNADVISED:
+    if model.formulation.name == local or len(model.lattice.sites) <= _MOST_SITES_UNADVISED:
         return None
     try:
         other = assemble(dataclasses.replace(model, variables=local, winding=None), Electric(1))

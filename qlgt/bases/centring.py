@@ -9,7 +9,6 @@ from qlgt.bases.adapted import AdaptedRegister
 from qlgt.bases.magnetic import MagneticRegister
 from qlgt.bases.register import Register
 from qlgt.model.classical import bare_field, coulomb_centres, string_centres
-from qlgt.model.gauss import solve_gauss_law
 from qlgt.model.harmonic import aliasing, tunnelling
 from qlgt.model.theory import QED
 from qlgt.support.types import Array
@@ -19,7 +18,6 @@ _WORKING_GRID = 2**34
 _GRID = 4096  # of the centres found: registers with the same one are shared
 _TOLERANCE = 1e-7  # on a sweep's change; the distance still to go is up to side²/5 times that
 _MOST_SWEEPS = 3000
-_RESPONSE_POINTS = 33
 
 
 def centred(
@@ -59,7 +57,7 @@ def _mean_field_centres(model: QED, registers: Sequence[Register], start: Array)
     sublattices would swing against each other. Nesterov's momentum, dropped whenever it
     overshoots, makes the number of sweeps grow with the side rather than the area.
     """
-    loops, field = solve_gauss_law(model).loops[:, : len(registers)], bare_field(model)
+    loops, field = model.formulation.gauss.loops[:, : len(registers)], bare_field(model)
     if not field.any():
         return start
     coupling, pull = (loops.T @ loops).astype(float), loops.T @ field
@@ -100,6 +98,6 @@ def _on_grid(values: Array, grid: int = _WORKING_GRID) -> Array:
 @lru_cache(maxsize=64)
 def _response(register: AdaptedRegister) -> tuple[Array, Array]:
     """Centres from 0 to ½, and ⟨R⟩ in the register's lowest state at each."""
-    centres = np.linspace(0, 0.5, _RESPONSE_POINTS)
+    centres = np.linspace(0, 0.5, num=33)
     inner = [AdaptedRegister(1, register.depth, c).value(1)[0, 0] for c in centres[1:-1]]
     return centres, np.array([0, *inner, 0.5])

@@ -68,12 +68,7 @@ class Derivation:
 
     def mean_loop(self, interiors: Sequence[Sequence[int]]) -> Operator:
         """The mean of (W + W†)/2 over loops, each W the product of the plaquettes so numbered."""
-        return self._mean_cosine([self.gauss.enclosed_powers(inside) for inside in interiors])
-
-    def mean_plaquette(self) -> Operator:
-        return self._mean_cosine(self.gauss.plaquette_powers)
-
-    def _mean_cosine(self, loops: Sequence[Mapping[int, int]]) -> Operator:
+        loops = [self.gauss.enclosed_powers(inside) for inside in interiors]
         if self._signs is not None:
             return combine(self._signs.loop(0.5 / len(loops), powers) for powers in loops)
         return combine(Term(0.5 / len(loops), _lowering(powers)) for powers in loops)

@@ -18,6 +18,7 @@ from qlgt.hamiltonian.matrices.matrix_free import linear_operator
 from qlgt.hamiltonian.matrices.space import sparse_matrix
 from qlgt.hamiltonian.terms import Factor, Operator, combine, matrix_of, scaled
 from qlgt.model.theory import QED
+from qlgt.support.digest import is_own
 from qlgt.support.errors import InputError
 from qlgt.support.limits import readable
 
@@ -79,7 +80,7 @@ class Hamiltonian(HilbertSpace):
     @cached_property
     def plaquette(self) -> Operator:
         """The mean of (P + P†)/2 over all plaquettes; a chain has none, and so no terms."""
-        return self.derivation.mean_plaquette()
+        return self.derivation.mean_loop([[k] for k in range(len(self.model.lattice.plaquettes))])
 
     @cached_property
     def parts(self) -> dict[str, Operator]:
@@ -161,7 +162,7 @@ def assemble(model: QED, basis: Basis) -> Hamiltonian:
     stiffness = np.ravel(gauss.loops.power(2).sum(axis=0))
     kinds = [(float(stiffness[i]), i >= gauss.contractible) for i in range(count)]
     shared = {kind: basis.register(model, *kind) for kind in set(kinds)}
-    if not type(basis).__module__.startswith("qlgt."):
+    if is_own(basis):
         for register in shared.values():
             check_register(basis, register)
     registers = tuple(shared[kind] for kind in kinds)

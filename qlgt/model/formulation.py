@@ -134,7 +134,7 @@ class Formulation(ABC):
 
     @property
     def is_local(self) -> bool:
-        """Whether every term acts on a few neighbouring registers, however large the lattice."""
+        """Whether every term joins only neighbouring registers at any size, but for signs."""
         return False
 
     @property

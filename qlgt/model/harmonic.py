@@ -5,7 +5,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from qlgt.model.gauss import solve_gauss_law, without_redundancy
+from qlgt.model.gauss import without_redundancy
 from qlgt.model.lattice import Lattice
 from qlgt.model.theory import QED
 from qlgt.support.types import Array
@@ -87,7 +87,7 @@ def _capped(lattice: Lattice) -> Lattice:
 @lru_cache(maxsize=16)
 def _normal_modes(lattice: Lattice, variables: str) -> NormalModes:
     """The squared frequencies are the eigenvalues of K^½MK^½."""
-    gauss = solve_gauss_law(QED(lattice, variables=variables))
+    gauss = QED(lattice, variables=variables).formulation.gauss
     count = gauss.contractible
     loops = gauss.loops[:, :count].toarray()
     curl = np.array([[row.get(i, 0) for i in range(count)] for row in gauss.plaquette_powers])

@@ -6,6 +6,7 @@ from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -75,7 +76,7 @@ class ByRegister(Encoded):
         registers = self.hamiltonian.registers
         weights = np.full(len(registers), self._penalty_margin)
         for term in self.operator(observable):
-            padded = [self._padded(factor) for factor in term.factors]
+            padded = [_with_outside(registers[f.register], f) for f in term.factors]
             excess = [self.codes[i].excess(*p) for i, p in zip(term.registers, padded, strict=True)]
             if any(excess):
                 norms = np.array(
@@ -141,7 +142,8 @@ class ByRegister(Encoded):
         require_memory(64 * 4 ** max(map(len, self.qubits)), "a register's matrix on its qubits")
         for term in self.operator(observable):
             matrices = {
-                f.register: self.codes[f.register].matrix(*self._padded(f)) for f in term.factors
+                i: self.codes[i].matrix(*_with_outside(registers[i], factor))
+                for i, factor in zip(term.registers, term.factors, strict=True)
             }
             yield term.coefficient * (1 + term.has_adjoint), matrices
         for index, weight in self.unused_weights(observable).items():
@@ -183,18 +185,16 @@ class ByRegister(Encoded):
                     f"{fewest} qubits, not {len(qubits)}; use a code of that width, or one-hot"
                 )
 
-    def _padded(self, factor: Factor) -> tuple[Array, complex]:
-        return _with_outside(self.hamiltonian.registers[factor.register], *factor[1:])
 
-
-def _with_outside(register: Register, *name: object) -> tuple[Array, complex]:
-    matrix = matrix_of([register], Factor(0, *name))  # type: ignore[arg-type]
+def _with_outside(register: Register, factor: Factor) -> tuple[Array, complex]:
+    """The factor's matrix, and the value that it takes on unused bit strings."""
+    matrix = matrix_of([register], factor._replace(register=0))
     return matrix, matrix[register.reference, register.reference]
 
 
 @lru_cache(maxsize=256)
-def _factor_paulis(code: Code, register: Register, *name: object) -> PauliSum:
-    return code.paulis(*_with_outside(register, *name))
+def _factor_paulis(code: Code, register: Register, *name: Any) -> PauliSum:
+    return code.paulis(*_with_outside(register, Factor(0, *name)))
 
 
 def _size(product: PauliProduct) -> int:

@@ -240,18 +240,15 @@ def _row(
     with _or_note(notes, "gate count"):
         circuit = TrotterCompiler(encoded, step.max_ancillas).circuit(step.dt, 1, step.order)
         row["ancillas"] = circuit.num_qubits - encoded.num_qubits
-        row["two_qubit_gates"], row["two_qubit_depth"] = (
-            two_qubit_gates(circuit),
-            two_qubit_depth(circuit),
-        )
-        row |= _fault_tolerant_counts(circuit, step, notes)
+        row |= _gate_counts(circuit) | _fault_tolerant_counts(circuit, step, notes)
         if step.device.backend is not None:
-            routed = place(circuit, step.device, step.seed)
-            row["routed_two_qubit_gates"], row["routed_two_qubit_depth"] = (
-                two_qubit_gates(routed),
-                two_qubit_depth(routed),
-            )
+            row |= _gate_counts(place(circuit, step.device, step.seed), "routed_")
     return row | {"backend": step.device.backend and step.device.name, "notes": notes}
+
+
+def _gate_counts(circuit: QuantumCircuit, prefix: str = "") -> dict[str, int]:
+    gates, depth = two_qubit_gates(circuit), two_qubit_depth(circuit)
+    return {f"{prefix}two_qubit_gates": gates, f"{prefix}two_qubit_depth": depth}
 
 
 def _fault_tolerant_counts(

@@ -81,24 +81,25 @@ def off_device(routed: QuantumCircuit) -> tuple[QuantumCircuit, list[int]]:
     """
     lost = layout_is_lost(routed)
     starts, ends = ([], []) if lost else (initial_positions(routed), final_positions(routed))
-    busy = {qubit for step in routed.data if step.name != "barrier" for qubit in step.qubits}
-    others = [index for index, qubit in enumerate(routed.qubits) if qubit in busy]
-    kept = dict.fromkeys([*starts, *ends, *others])
-    wires = {routed.qubits[index]: wire for wire, index in enumerate(kept)}
-    narrow = QuantumCircuit(
-        QuantumRegister(len(wires), "q"),
-        routed.clbits,
-        *routed.cregs,
-        name=routed.name,
-        global_phase=routed.global_phase,
-        metadata=routed.metadata | ({LOST: True} if lost else {}),
-    )
-    for step in routed.data:
+    narrow, wires = narrowed(routed, [*starts, *ends])
+    narrow.metadata = routed.metadata | ({LOST: True} if lost else {})
+    return narrow, [wires[end] for end in ends]
+
+
+def narrowed(
+    circuit: QuantumCircuit, first: Sequence[int]
+) -> tuple[QuantumCircuit, dict[int, int]]:
+    """The circuit on the qubits `first` and then on the other busy ones, and the wire of each."""
+    busy = {qubit for step in circuit.data if step.name != "barrier" for qubit in step.qubits}
+    kept = dict.fromkeys([*first, *(k for k, qubit in enumerate(circuit.qubits) if qubit in busy)])
+    wires = {circuit.qubits[index]: wire for wire, index in enumerate(kept)}
+    bits = QuantumRegister(len(wires), "q"), circuit.clbits, *circuit.cregs
+    narrow = QuantumCircuit(*bits, name=circuit.name, global_phase=circuit.global_phase)
+    for step in circuit.data:
         on = [wires[qubit] for qubit in step.qubits if qubit in wires]
-        narrow.append(
-            Barrier(len(on)) if step.name == "barrier" else step.operation, on, step.clbits
-        )
-    return narrow, [wires[routed.qubits[end]] for end in ends]
+        operation = Barrier(len(on)) if step.name == "barrier" else step.operation
+        narrow.append(operation, on, step.clbits)
+    return narrow, {index: wire for wire, index in enumerate(kept)}
 
 
 def set_layout(circuit: QuantumCircuit, starts: Sequence[int], ends: Sequence[int]) -> None:

@@ -201,4 +201,4 @@ def _shortened(masks: Sequence[int], *, keep_last_edge: bool = False) -> tuple[i
             break
         i, j = divmod(rng.choice(np.flatnonzero(change == change.min())), size)
         route[i + 1 : j + 1] = route[j:i:-1]
-    return tuple(masks[index] for index in route)
+    return tuple(masks[index] for index in route.tolist())

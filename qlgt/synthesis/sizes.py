@@ -57,8 +57,9 @@ def require_compilable(encoded: Encoded, steps: int = 1) -> None:
     )
     gates = sum(math.prod(2 * len(p[i]) for i in registers_to_split(p)) for p in products)
     work = f"`basis` {ham.basis.name}: a Trotter step on the {ham.model.lattice} lattice"
-    formulation = ham.model.formulation
-    local = "" if formulation.is_local else f", or `variables` {formulation.local_equivalent.name}"
+    cheaper = ham.model.formulation.local_equivalent
+    basis = "" if cheaper.takes_any_basis else " with `basis` electric"
+    local = "" if ham.model.formulation.is_local else f", or `variables` {cheaper.name}{basis}"
     require("max_circuit_gates", gates, work, "gates", "use `basis` electric or magnetic" + local)
     gates = _fewest_gates(encoded, widths)
     work = f"`lattice` {ham.model.lattice}: a Trotter step, at the least,"

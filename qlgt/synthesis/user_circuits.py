@@ -8,7 +8,7 @@ from qiskit.transpiler.passes import UnitarySynthesis
 from qlgt.qubits.encoded import Encoded
 from qlgt.support.errors import InputError
 from qlgt.support.provenance import fingerprint
-from qlgt.synthesis.layouts import final_positions, layout_is_lost, with_marked_layout
+from qlgt.synthesis.layouts import final_positions, layout_is_lost, narrowed, with_marked_layout
 from qlgt.synthesis.unrolling import unrolled
 
 _KNOWN_GATES = ["u", "p", "rx", "ry", "rz", "h", "x", "y", "z", "s", "sdg", "sx", "cx", "cz"]
@@ -68,13 +68,7 @@ def _in_known_gates(argument: str, circuit: QuantumCircuit) -> QuantumCircuit:
     except TranspilerError as error:
         raise InputError(f"`{argument}`: can't be written in standard gates ({error})") from None
     # All qubits start in |0⟩, so renumbering undoes a routing. A device's idle qubits are dropped.
-    busy = sorted({plain.find_bit(qubit).index for step in plain.data for qubit in step.qubits})
-    order = dict.fromkeys([*_logical_qubits(argument, circuit), *busy])
-    narrow = QuantumCircuit(len(order), global_phase=plain.global_phase)
-    wires = dict(zip((plain.qubits[index] for index in order), narrow.qubits, strict=True))
-    for step in plain.data:
-        narrow.append(step.replace(qubits=[wires[qubit] for qubit in step.qubits]), copy=False)
-    return narrow
+    return narrowed(plain, _logical_qubits(argument, circuit))[0]
 
 
 def circuit_fingerprint(circuit: QuantumCircuit) -> str:

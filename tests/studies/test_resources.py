@@ -163,6 +163,7 @@ def test_variables_that_the_model_refuses_are_left_out():
         (8, "periodic", qlgt.Fermions(), "links", "all-links"),
         (8, "periodic", None, "rotators", "all-rotators"),
         (8, "open", None, "links", "rotators"),
+        (8, "open", None, "all-links", "rotators"),
         (8, "open", None, "rotators", None),
         (8, "open", None, "all-rotators", None),
         (8, "periodic", None, "all-rotators", None),

@@ -13,12 +13,14 @@ from qlgt.qubits.encoded import Encoded, Observable
 from qlgt.support import checks
 from qlgt.support.errors import InputError
 from qlgt.support.progress import Event, Progress, silent
-from qlgt.synthesis.builder import Block, Builder, Layout, block_cost, layout_of
+from qlgt.synthesis.builder import Block, Builder, Layout, layout_of
 from qlgt.synthesis.large_unitary import unitary_circuit
 from qlgt.synthesis.peephole import tidy
 from qlgt.synthesis.recode import recoding
 from qlgt.synthesis.sizes import require_compilable, require_steps
 from qlgt.synthesis.trotter.blocks import blocks_of
+
+_LONG_CHAIN = 8  # modes; from here the Coulomb energy is deeper than a colour of hops
 
 
 def check_formula(steps: object, order: object) -> tuple[int, int]:
@@ -69,13 +71,11 @@ class TrotterCompiler:
         layout = layout_of(self._recoded, self._max_ancillas)
         return blocks_of(self.encoded.hamiltonian, layout, self._max_ancillas, self._progress)
 
-    @cached_property
+    @property
     def _coulomb_is_dearest(self) -> bool:
-        """Whether a chain's Coulomb energy takes more gates than its last colour of hops."""
-        model, (blocks, layout) = self.encoded.hamiltonian.model, self._plan
-        if model.lattice.planes or not model.formulation.has_coulomb_term:
-            return False
-        return block_cost(blocks[0], layout) > block_cost(blocks[-1], layout)
+        model = self.encoded.hamiltonian.model
+        is_long_chain = not model.lattice.planes and len(model.modes) >= _LONG_CHAIN
+        return is_long_chain and model.formulation.has_coulomb_term
 
     def circuit(self, dt: float, steps: int = 1, order: int = 1) -> QuantumCircuit:
         dt = checks.finite("dt", dt)
