@@ -5,23 +5,18 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
-from qlgt.exact.spectrum import (
-    expectation,
-    lowest_states,
-    require_solvable,
-    tolerance,
-)
+from qlgt.exact.spectrum import expectation, lowest_states, require_solvable, tolerance
 from qlgt.hamiltonian.hamiltonian import Hamiltonian, require_hamiltonian
 from qlgt.hamiltonian.matrices.space import Space
 from qlgt.hamiltonian.observables import flavour_numbers, numbers_entry, observables
-from qlgt.model.elements import label
+from qlgt.model.sectors import Sector, warn_of_ties
 from qlgt.references.base import classical_methods
 from qlgt.support import checks
 from qlgt.support.display import Table, Tabular, beside_truncation_errors
 from qlgt.support.errors import InputError, warn
 from qlgt.support.progress import Progress, listening, silent
 from qlgt.support.types import Array
-from qlgt.truncation.error_estimate import ground_errors
+from qlgt.truncation.error_report import ground_errors
 
 
 @dataclass(frozen=True, eq=False)
@@ -110,23 +105,20 @@ class ExactResult(Tabular):
             The values, under the keys that the command line prints.
         """
         numbers = numbers_entry({name: round(value) for name, value in self.observables.items()})
-        return (
-            self.hamiltonian.describe()
-            | numbers
-            | {
-                "dimension": self.dimension,
-                "energy": self.energy,
-                "plaquette": self.plaquette,
-                "truncation_error": self.truncation_error,
-                "truncation_errors": self.truncation_errors,
-                "methods": self.methods,
-                "energies": list(self.energies),
-                "gap": self.gap,
-                "degenerate": self.degenerate,
-                "residual": self.residual,
-                "observables": self.observables,
-            }
-        )
+        values = {
+            "dimension": self.dimension,
+            "energy": self.energy,
+            "plaquette": self.plaquette,
+            "truncation_error": self.truncation_error,
+            "truncation_errors": self.truncation_errors,
+            "methods": self.methods,
+            "energies": list(self.energies),
+            "gap": self.gap,
+            "degenerate": self.degenerate,
+            "residual": self.residual,
+            "observables": self.observables,
+        }
+        return self.hamiltonian.describe() | numbers | values
 
 
 def ground_state(
@@ -161,8 +153,7 @@ def ground_state(
     # winding sector of the pure gauge theory never has (Perron–Frobenius).
     redundant = ham.model.has_redundant_rotator
     count = max(states, 1 if ham.model.is_vacuum or redundant else min(2, ham.dimension))
-    method = "dmrg" if ham.model.matter else "monte-carlo"
-    require_solvable(ham, count, f"qlgt reference with `method` {method}, ")
+    require_solvable(ham, count, "qlgt reference, which chooses another `method`, ")
     operators = observables(ham, observe)
     with listening(progress):
         energies, vectors, residual = lowest_states(ham, count)
@@ -173,14 +164,8 @@ def ground_state(
             "with `variables` all-rotators the gap and the excited levels are not those of U(1): "
             "they include excitations of the redundant rotator; use `variables` rotators"
         )
-    if degenerate:
-        warn(
-            f"the ground state is degenerate (gap {gap:.1e}); values other than the energy "
-            "belong to one arbitrary state of that level"
-        )
-    if ham.tied_windings:
-        others = " and ".join(map(label, ham.tied_windings))
-        warn(f"the ground state is degenerate: winding {others} has the same energy in U(1)")
+    sector = Sector(ham.model.winding)
+    warn_of_ties(sector, [*[sector] * degenerate, *map(Sector, ham.tied_windings)])
     space = Space(ham)
     result = ExactResult(
         hamiltonian=ham,

@@ -4,37 +4,34 @@ import dataclasses
 import math
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
-from functools import partial
+from functools import cache, partial
 from typing import Any
 
-from qlgt.ansatze.local.ansatz import trained_state
+from qlgt.ansatze.local.ansatz import trained_circuit
 from qlgt.ansatze.local.fit import require_local
 from qlgt.bases.auto import Auto
 from qlgt.bases.register import Basis
 from qlgt.exact.spectrum import lowest_states
 from qlgt.hamiltonian.hamiltonian import Hamiltonian
-from qlgt.model.elements import Site
 from qlgt.model.matter import Fermions
 from qlgt.model.theory import QED
 from qlgt.qubits.encode import encode
-from qlgt.references.base import classical_methods
-from qlgt.references.dmrg.method import Dmrg
-from qlgt.references.in_passing import states_to_start
-from qlgt.references.monte_carlo.method import MonteCarlo
+from qlgt.references.base import Reference, classical_methods
+from qlgt.references.choice import BUILT_IN, named_reference, refinable
+from qlgt.simulate.local.engines import local_values
 from qlgt.support import checks
 from qlgt.support.display import Table, Tabular, estimated, with_error
 from qlgt.support.errors import InputError, warn
 from qlgt.support.progress import Event, Progress, listening, silent
 from qlgt.support.seeds import derive_seed, run_seed
 from qlgt.support.uncertain import Uncertain
-from qlgt.truncation.error_estimate import POOR_DIFFERENCE, warn_of_poor_choice
-from qlgt.truncation.fewest_qubits import REFERENCE_SHARE, REFERENCE_STATES, fewest_qubits
-from qlgt.truncation.potential_error import Solved, potential_excess
+from qlgt.truncation.error_report import reported
+from qlgt.truncation.fewest_qubits import fewest_qubits
+from qlgt.truncation.question import IN_PASSING, SHARP, Question, affordable_states, in_passing
 from qlgt.truncation.truncate import truncate
 
 _FARTHEST = 4  # by default, on lattices too large to diagonalise
 _ENERGY_PRECISION = 0.004  # by Monte Carlo, at beta = 1
-Solver = Callable[[Hamiltonian], tuple[float, float]]
 
 
 @dataclass(frozen=True)
@@ -121,101 +118,61 @@ def static_potential(
     if model.static:
         reason = "with `static_potential`, which places its own charges"
         raise checks.no_effect("static", True, reason)
-    method = checks.choice("method", method, ("exact", "monte-carlo", "dmrg", "local"))
-    if layers is not None and method != "local":
+    method = checks.choice("method", method, (*BUILT_IN, "local"))
+    reference = BUILT_IN[method]() if method in BUILT_IN else None
+    if layers is not None and reference:
         raise checks.no_effect("layers", layers, "without the local ansatz")
-    pairs = _pairs(model, distances, first_charge, in_middle=method != "exact")
-    if method == "monte-carlo":
-        if basis is not None:
-            raise checks.no_effect("basis", True, "with Monte Carlo, which truncates nothing")
-        energies = _at_each(model, pairs, partial(_sampled, run_seed(seed)), progress)
-        untruncated: dict[str, list[float] | None] = {"potential": [0.0] * len(pairs)}
-        return StaticPotential(
-            *_differences(pairs, energies), untruncated, classical_methods(method)
-        )
     count = checks.integer("layers", 1 if layers is None else layers, 1)
-    simulators: set[str] = set()
-    solvers: dict[str, Solver] = {
-        "exact": _diagonalised,
-        "dmrg": partial(_swept, run_seed(seed), progress),
-        "local": partial(_trained, count, simulators),
-    }
-    basis = Auto() if basis is None else basis
+    is_exact = bool(reference and reference.gives_states)
+    models = {0: model} | _pairs(model, distances, first_charge, in_middle=not is_exact)
+    seed, simulators = run_seed(seed), set[str]()
+    if reference and reference.is_truncated is False:
+        if basis is not None:
+            raise checks.no_effect("basis", True, f"with {method}, which truncates nothing")
+        return _curve(method, models, partial(_untruncated, method, models, seed), progress)
+    auto, solve = Auto() if basis is None else basis, partial(_trained, count, simulators)
+    if reference:
+        solve = partial(_solved, reference, seed, progress)
 
-    def solved(vacuum: Hamiltonian) -> list[Solved]:
+    def solved(registers: Basis) -> tuple[StaticPotential, list[Question]]:
         # The same registers as the vacuum's, so that most of their error cancels.
-        same = dataclasses.replace(vacuum.basis, background=basis.background)
-        by_model = {own: truncate(own, same) for own in (model, *pairs.values())}
-        energies = _at_each(model, pairs, lambda own: solvers[method](by_model[own]), progress)
-        return [Solved(ham, *own) for ham, own in zip(by_model.values(), energies, strict=True)]
+        same = dataclasses.replace(registers, background=auto.background)
+        hams = {distance: truncate(charged, same) for distance, charged in models.items()}
+        found = _curve(method, hams, lambda distance: solve(hams[distance]), progress)
+        questions = []
+        for ham, value in zip([*hams.values()][1:], found.potential, strict=True):
+            values = {"energy": found.vacuum_energy + value, "potential": value}
+            # For the pair's energy, and for its part of the vacuum's.
+            most = max(in_passing(ham), affordable_states(1.5 * IN_PASSING))
+            questions.append(Question(ham, {"potential": SHARP}, most, values, vacuum=hams[0]))
+        return dataclasses.replace(found, potential_truncation=same.describe()), questions
 
-    accuracy = basis.accuracy if isinstance(basis, Auto) else None
     with listening(progress):
-        if isinstance(basis, Auto) and accuracy and method == "exact":
-            judge = partial(_worst_excess, solved, accuracy)
-            chosen = fewest_qubits(model, basis, None, partial(truncate, model), judge)
+        if isinstance(auto, Auto) and auto.accuracy and is_exact:
+            solved, build = cache(solved), partial(truncate, model)
+            chosen = fewest_qubits(model, auto, None, build, lambda own: solved(own)[1])
         else:
-            chosen = truncate(model, basis)
-        vacuum, *charged = solved(chosen)
+            chosen = truncate(model, auto)
+        found, questions = solved(chosen.basis)
         progress(Event("comparing the potential with U(1)"))
-        effort = max(map(states_to_start, pairs.values()), default=0)
-        errors = [own.bound for own in potential_excess(vacuum, charged, effort)]
-    errors = [min(own, chosen.known_errors.get("potential", own)) for own in errors]
-    found = StaticPotential(
-        *_differences(pairs, [own[1:] for own in (vacuum, *charged)]),
-        {"potential": errors if all(map(math.isfinite, errors)) else None},
-        classical_methods(method),
-        vacuum.ham.basis.describe(),
-    )
-    _check(found, chosen, accuracy if method != "exact" else None)
-    return _of_the_ansatz(found, chosen, simulators) if method == "local" else found
+        answers = reported(chosen, ((own, own.values) for own in questions))
+    known = [error for own in answers if (error := own["potential"]) is not None]
+    found.truncation_errors["potential"] = known if len(known) == len(answers) else None
+    return found if reference else _of_the_ansatz(found, chosen, simulators)
 
 
-def _at_each(
-    model: QED,
-    pairs: dict[int, QED],
-    energy: Callable[[QED], tuple[float, float]],
-    progress: Progress,
-) -> list[tuple[float, float]]:
-    """The energy and its error in the vacuum, and then at each distance."""
-    found = [energy(model)]
-    for done, (distance, pair) in enumerate(pairs.items()):
-        progress(Event(f"the potential at distance {distance}", done, len(pairs)))
-        found.append(energy(pair))
-    return found
-
-
-def _differences(
-    distances: Iterable[int], energies: list[tuple[float, float]]
-) -> tuple[tuple[int, ...], tuple[float, ...], float, tuple[float, ...]]:
-    (vacuum, vacuum_error), *charged = energies
-    errors = tuple(math.hypot(error, vacuum_error) for _, error in charged)
-    return tuple(distances), tuple(value - vacuum for value, _ in charged), vacuum, errors
-
-
-def _worst_excess(
-    solved: Callable[[Hamiltonian], list[Solved]], accuracy: float, ham: Hamiltonian
-) -> Uncertain:
-    vacuum, *charged = solved(ham)
-    found = potential_excess(vacuum, charged, REFERENCE_STATES, REFERENCE_SHARE * accuracy)
-    return max(found, key=lambda own: own.bound)
-
-
-def _check(found: StaticPotential, chosen: Hamiltonian, accuracy: float | None) -> None:
-    if (errors := found.truncation_errors["potential"]) is None:
-        warn(
-            "no estimate of the truncation error in the potential: U(1) on this lattice is too "
-            "large to solve in passing; compare with a larger `cutoff` or `levels`"
-        )
-    elif accuracy and max(errors) > accuracy:
-        warn(
-            f"`accuracy` {accuracy:g} bounds the potential only with `method` exact; here it may "
-            f"be {max(errors):.2g} from its value in U(1)"
-        )
-    elif chosen.automatic and not chosen.automatic.accuracy:
-        rows = zip(found.potential, errors, strict=True)
-        if poor := [error for value, error in rows if error > POOR_DIFFERENCE * abs(value) + 1e-8]:
-            warn_of_poor_choice(chosen, {"potential": max(poor)})
+def _curve(
+    method: str, distances: Iterable[int], energy: Callable[[int], Uncertain], progress: Progress
+) -> StaticPotential:
+    """V from the `energy` at each distance, of which the first is 0 and stands for the vacuum."""
+    vacuum, apart, values, errors = energy(0), tuple(distances)[1:], [], []
+    for done, distance in enumerate(apart):
+        progress(Event(f"the potential at distance {distance}", done, len(apart)))
+        pair = energy(distance)
+        values.append(pair.value - vacuum.value)
+        errors.append(math.hypot(pair.doubt, vacuum.doubt))
+    found = apart, tuple(values), vacuum.value, tuple(errors)
+    return StaticPotential(*found, {"potential": [0.0] * len(apart)}, classical_methods(method))
 
 
 def _of_the_ansatz(
@@ -236,7 +193,9 @@ def _of_the_ansatz(
 def _pairs(
     model: QED, distances: Iterable[int] | None, first_charge: int | None, in_middle: bool
 ) -> dict[int, QED]:
-    length, *others = model.lattice.sides
+    if first_charge is not None and not checks.integer("first_charge", first_charge):
+        raise InputError("`first_charge` 0: give a whole number other than 0, such as -1")
+    (length, *others), matter = model.lattice.sides, model.matter
     farthest = length // 2 if model.lattice.wraps[0] else length - 1
     if distances is None:
         distances = range(1, (min(farthest, _FARTHEST) if in_middle else farthest) + 1)
@@ -244,45 +203,35 @@ def _pairs(
     for given in checks.listed(distances):
         if (distance := checks.integer("distances", given, 1)) > farthest:
             raise InputError(f"`distances` {distance}: doesn't fit; give at most {farthest}")
-        first = (length - 1 - distance) // 2 * in_middle
-        charge = _first_charge(model, first_charge, (first, *across))
+        first, charge = (length - 1 - distance) // 2 * in_middle, int(first_charge or 1)
+        if first_charge is None and isinstance(matter, Fermions) and matter.charge:
+            # An empty site can gain a particle, and a full one a hole.
+            charge = 1 if (matter.charge > 0) == bool(matter.background((first, *across))) else -1
         static = (first, *across, charge), (first + distance, *across, -charge)
         pairs[distance] = dataclasses.replace(model, static=static)
     return pairs
 
 
-def _first_charge(model: QED, given: int | None, site: Site) -> int:
-    if given is not None:
-        if not checks.integer("first_charge", given):
-            raise InputError("`first_charge` 0: give a whole number other than 0, such as -1")
-        return int(given)
-    matter = model.matter
-    if not isinstance(matter, Fermions) or not matter.charge:
-        return 1
-    # An empty site can gain a particle, and a full one a hole.
-    return (1 if matter.charge > 0 else -1) * (1 if matter.background(site) else -1)
+def _solved(reference: Reference, seed: int, progress: Progress, ham: Hamiltonian) -> Uncertain:
+    if reference.gives_states:  # the energy alone needs no search for a degenerate level
+        return Uncertain(float(lowest_states(ham)[0][0]), 0.0)
+    found = reference.solve(ham, [], seed, progress)
+    return Uncertain(found.energy, found.energy_error)
 
 
-def _diagonalised(ham: Hamiltonian) -> tuple[float, float]:
-    return float(lowest_states(ham)[0][0]), 0.0
-
-
-def _trained(layers: int, simulators: set[str], ham: Hamiltonian) -> tuple[float, float]:
+def _trained(layers: int, simulators: set[str], ham: Hamiltonian) -> Uncertain:
     """The local ansatz's energy. What simulated it is added to `simulators`."""
     require_local(encode(ham), layers)
-    state, _ = trained_state(ham, layers, silent)
-    energy = state.energy(state.angles)
-    simulators.add(state.method)
-    return energy, 0.0
+    local, parameters, _ = trained_circuit(ham, layers, silent)
+    found, method = local_values(local, parameters, {"energy": ham.terms})
+    simulators.add(method)
+    return Uncertain(found["energy"].value, 0.0)
 
 
-def _swept(seed: int, progress: Progress, ham: Hamiltonian) -> tuple[float, float]:
-    found = Dmrg().solve(ham, [], seed, progress)
-    return found.energy, found.energy_error
-
-
-def _sampled(seed: int, model: QED) -> tuple[float, float]:
-    distance = model.lattice.distance(*model.static_charges) if model.static else 0
-    sampler = MonteCarlo(None, _ENERGY_PRECISION / max(1, model.beta) ** 0.5)
-    found = sampler.solve_model(model, [], derive_seed(seed, distance), silent)
-    return found.energy, found.energy_error
+def _untruncated(method: str, models: dict[int, QED], seed: int, distance: int) -> Uncertain:
+    model, seed = models[distance], derive_seed(seed, distance)
+    precision = _ENERGY_PRECISION / max(1, model.beta) ** 0.5 if method in refinable() else None
+    reference = named_reference(method, model, energy_precision=precision)
+    assert reference is not None
+    found = reference.solve_model(model, [], seed, silent)
+    return Uncertain(found.energy, found.energy_error)

@@ -37,8 +37,8 @@ from qlgt.synthesis.simulate import final_state
 from qlgt.synthesis.sizes import require_steps, require_trainable
 from qlgt.synthesis.trotter.compile import TrotterCompiler
 from qlgt.synthesis.user_circuits import checked_circuit
-from qlgt.truncation.error_estimate import QUANTITIES, TruncationErrors
-from qlgt.truncation.quench_error import quench_errors
+from qlgt.truncation.error_estimate import QUANTITIES
+from qlgt.truncation.error_report import TruncationErrors, quench_errors
 
 _MOST_LEAKAGE = 2e-3  # about what a circuit from VQE has; a Trotter step mistreats that part
 

@@ -7,13 +7,12 @@ from qlgt.hamiltonian.hamiltonian import Hamiltonian
 from qlgt.hamiltonian.observables import group_names
 from qlgt.model.theory import QED
 from qlgt.references.base import Reference, ReferenceResult
-from qlgt.references.choice import BUILT_IN, resolve_reference, suits_monte_carlo, why_no_reference
-from qlgt.references.dmrg.method import Dmrg
-from qlgt.references.monte_carlo.method import MonteCarlo
+from qlgt.references.choice import named_reference, resolve_reference, why_no_reference
 from qlgt.support import checks
 from qlgt.support.errors import InputError, TooLargeError, collected_warnings, warn
 from qlgt.support.progress import Progress, silent
-from qlgt.truncation.error_estimate import QUANTITIES, ground_errors
+from qlgt.truncation.error_estimate import QUANTITIES
+from qlgt.truncation.error_report import ground_errors
 from qlgt.truncation.truncate import truncate
 
 
@@ -60,38 +59,25 @@ def reference(
     if not isinstance(problem, QED | Hamiltonian):
         raise InputError(f"problem {problem!r}: give a qlgt.QED, or the result of qlgt.truncate")
     model = problem if isinstance(problem, QED) else problem.model
-    if not isinstance(method, Reference):
-        method = checks.choice("method", method, ["auto", *BUILT_IN])
+    chosen = named_reference(method, model, precision, energy_precision)
     groups, seed = checked_groups(model, observe), checks.integer("seed", seed, 0)
-    sampler = MonteCarlo(precision, energy_precision)
-    if method == "auto" and sampler.asked:
-        method = MonteCarlo.name if suits_monte_carlo(model) else Dmrg.name
-    if method == MonteCarlo.name:
-        return _untruncated(sampler.solve_model(model, groups, seed, progress))
-    if method == Dmrg.name:
-        method = Dmrg(precision, energy_precision)
-    elif sampler.asked:
-        option, value = next(iter(sampler.asked.items()))
-        raise checks.no_effect(option, value, "without `method` monte-carlo or dmrg")
-    with collected_warnings() as notes:
-        ham = problem if isinstance(problem, Hamiltonian) else truncate(problem)
-    chosen = resolve_reference(method, ham, patient=True)
-    if isinstance(chosen, MonteCarlo):
-        return _untruncated(chosen.solve_model(model, groups, seed, progress))
-    if chosen is None:
-        raise TooLargeError(why_no_reference(ham))
+    if chosen is None or chosen.is_truncated is not False:
+        with collected_warnings() as notes:
+            ham = problem if isinstance(problem, Hamiltonian) else truncate(problem)
+        if (chosen := resolve_reference(chosen or "auto", ham, patient=True)) is None:
+            raise TooLargeError(why_no_reference(ham))
+    if chosen.is_truncated is False:
+        found = chosen.solve_model(model, groups, seed, progress)
+        return dataclasses.replace(found, truncation_errors={"energy": 0.0, "plaquette": 0.0})
     for note in notes:
         warn(note)
     found = chosen.solve(ham, groups, seed, progress)
     values = {"energy": found.energy, "plaquette": found.plaquette} | found.observables
-    if type(chosen) not in BUILT_IN.values():  # the user knows which theory it solves
-        unknown = dict.fromkeys(name for name in QUANTITIES if values.get(name) is not None)
-        return dataclasses.replace(found, truncation_errors=unknown | found.truncation_errors)
-    return dataclasses.replace(found, truncation_errors=ground_errors(ham, values))
-
-
-def _untruncated(found: ReferenceResult) -> ReferenceResult:
-    return dataclasses.replace(found, truncation_errors={"energy": 0.0, "plaquette": 0.0})
+    if chosen.is_truncated:
+        return dataclasses.replace(found, truncation_errors=ground_errors(ham, values))
+    # Only the user knows which theory their own reference solves.
+    unknown = dict.fromkeys(name for name in QUANTITIES if values.get(name) is not None)
+    return dataclasses.replace(found, truncation_errors=unknown | found.truncation_errors)
 
 
 def checked_groups(model: QED, observe: Iterable[str] | str) -> list[str]:

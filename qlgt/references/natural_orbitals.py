@@ -9,27 +9,30 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import reduce
+from typing import Any
 
 import numpy as np
 from scipy import sparse
 from scipy.linalg import eigh
 
+from qlgt.bases.adapted import AdaptedRegister
+from qlgt.exact.davidson import basis_size
 from qlgt.hamiltonian.matrices.matrix_free import apply_on_axis
 from qlgt.hamiltonian.matrices.space import Space
 from qlgt.hamiltonian.terms import Factor, Operator, products
+from qlgt.support.tolerances import ROUNDING
 from qlgt.support.types import Array
 
-Product = dict[int, Array]  # a real matrix for each axis that it acts on
+AxisMatrices = dict[int, Array]  # a real matrix for each axis that it acts on
 
-_LIGHTEST = 1e-15  # a weight that is only rounding
-_MOST_ITERATIONS, _MOST_VECTORS = 200, 24
+_MOST_ITERATIONS = 200  # in a round; what is left shows as a change in the next
 _RIVAL_WEIGHT = 0.01  # with which a low mean-field level competes for a place
 
 
-def axis_products(space: Space, operator: Operator) -> list[Product]:
+def axis_products(space: Space, operator: Operator) -> list[AxisMatrices]:
     """The operator without its constant, with products summed where they differ on one axis."""
     matter = space.gauge_count
-    merged: dict[tuple[Factor, ...] | int, Product] = {}
+    merged: dict[tuple[Factor, ...] | int, AxisMatrices] = {}
     for coefficient, factors in products(operator):
         if not factors:
             continue
@@ -64,11 +67,11 @@ class TuckerState:
         """A row of amplitudes for each state."""
         return self.core.reshape(-1, math.prod(self.ranks))
 
-    def projected(self, operator: Sequence[Product]) -> list[Product]:
+    def projected(self, operator: Sequence[AxisMatrices]) -> list[AxisMatrices]:
         own = self.orbitals
         return [{i: own[i].T @ (m @ own[i]) for i, m in product.items()} for product in operator]
 
-    def applied(self, product: Product, vector: Array, skip: int | None = None) -> Array:
+    def applied(self, product: AxisMatrices, vector: Array, skip: int | None = None) -> Array:
         """A projected product times a vector, without its factor on the axis `skip`."""
         ranks = self.ranks
         for axis, matrix in product.items():
@@ -76,7 +79,7 @@ class TuckerState:
                 vector = apply_on_axis(matrix, vector, math.prod(ranks[:axis]))
         return vector
 
-    def means(self, operator: Sequence[Product]) -> Array:
+    def means(self, operator: Sequence[AxisMatrices]) -> Array:
         """The operator's value in each state."""
         states = self.states
         image = sum(self.applied(product, self.core) for product in self.projected(operator))
@@ -101,7 +104,22 @@ class TuckerState:
         return TuckerState(orbitals, core / np.linalg.norm(core))
 
 
-def mean_field(operator: Sequence[Product], axis: int, means: Sequence[float], size: int) -> Array:
+def product_state(space: Space, operator: Sequence[AxisMatrices], depth: float) -> TuckerState:
+    """Each gauge register at the bottom of a well, and the matter's lowest levels in that field."""
+    vectors = []
+    for register in space.ham.gauge_registers:
+        well = register.value(2) - depth * (register.lowering(1) + register.lowering(1).T) / 2
+        is_ordered = isinstance(register, AdaptedRegister)
+        vectors.append((np.eye(len(well)) if is_ordered else np.linalg.eigh(well)[1])[:, 0])
+    means = [math.prod(v @ p[i] @ v for i, v in enumerate(vectors) if i in p) for p in operator]
+    matter = np.linalg.eigh(_mean_field(operator, len(vectors), means, space.sizes[-1]))[1][:, :4]
+    core = np.full(matter.shape[1], matter.shape[1] ** -0.5)
+    return TuckerState([*(vector[:, None] for vector in vectors), matter], core)
+
+
+def _mean_field(
+    operator: Sequence[AxisMatrices], axis: int, means: Sequence[Any], size: int
+) -> Array:
     """H on one axis, where `means` has the mean of each product's other factors."""
     total = np.zeros((size, size))
     for product, mean in zip(operator, means, strict=True):
@@ -112,11 +130,11 @@ def mean_field(operator: Sequence[Product], axis: int, means: Sequence[float], s
 
 
 def improve(
-    operator: Sequence[Product], state: TuckerState, budget: int, gap: float, count: int = 1
+    operator: Sequence[AxisMatrices], state: TuckerState, most: int, gap: float, count: int = 1
 ) -> tuple[TuckerState, float]:
     """One round: the lowest `count` states, and the weight that they left out.
 
-    Each has at most `budget` amplitudes. `gap` is about the lowest excitation energy.
+    Each has at `most` so many amplitudes. `gap` is about the lowest excitation energy.
     """
     projected = state.projected(operator)
     axes = range(len(state.ranks))
@@ -130,7 +148,7 @@ def improve(
     ranks, left_out = [1] * len(found), 0.0
     pool = [(w, axis) for axis, (weights, _, _) in enumerate(found) for w in weights[1:]]
     for weight, axis in sorted(pool, reverse=True):
-        if weight > _LIGHTEST and math.prod(ranks) // ranks[axis] * (ranks[axis] + 1) <= budget:
+        if weight > ROUNDING and math.prod(ranks) // ranks[axis] * (ranks[axis] + 1) <= most:
             ranks[axis] += 1
         else:
             left_out += max(weight, 0.0)
@@ -160,7 +178,7 @@ def _with_rivals(
 
 
 def _leaks(
-    product: Product, projected: Product, state: TuckerState, densities: Sequence[Array]
+    product: AxisMatrices, projected: AxisMatrices, state: TuckerState, densities: Sequence[Array]
 ) -> dict[int, float]:
     """For each axis, about the weight that the other factors send outside their orbitals."""
     whole, inside = {}, {}
@@ -178,8 +196,8 @@ def _leaks(
 
 
 def _ranked(
-    operator: Sequence[Product],
-    projected: Sequence[Product],
+    operator: Sequence[AxisMatrices],
+    projected: Sequence[AxisMatrices],
     leaks: Sequence[dict[int, float]],
     state: TuckerState,
     axis: int,
@@ -195,7 +213,7 @@ def _ranked(
     acting = [index for index, product in enumerate(operator) if axis in product]
     rests = [state.rows(state.applied(projected[i], state.core, axis), axis) for i in acting]
     means = [float(np.vdot(amplitudes, rest)) for rest in rests]
-    own = mean_field([operator[i] for i in acting], axis, means, size)
+    own = _mean_field([operator[i] for i in acting], axis, means, size)
     weights, axes = np.linalg.eigh(amplitudes @ amplitudes.T)
     vectors = orbitals @ axes
     if rank < size and acting:
@@ -217,12 +235,13 @@ def _ranked(
 
 
 def _solved(
-    operator: Sequence[Product], state: TuckerState, costs: Array, tolerance: float, count: int
+    operator: Sequence[AxisMatrices], state: TuckerState, costs: Array, tolerance: float, count: int
 ) -> TuckerState:
     """The lowest states on the same orbitals, by Davidson's method from those given."""
     projected, size = state.projected(operator), len(costs)
     count = min(count, size)
-    basis, images = np.empty((2, _MOST_VECTORS + count, size))
+    most = basis_size(size, count)
+    basis, images = np.empty((2, most + count, size))
     # A little noise lets a state leave a symmetry sector that is not the lowest.
     new = 1e-2 * tolerance / costs * np.random.default_rng(size).normal(size=(count, size))
     new[: len(state.states)] += state.states[:count]
@@ -242,8 +261,8 @@ def _solved(
         unsettled = np.linalg.norm(residuals, axis=1) >= tolerance
         if held == size or not unsettled.any():
             break
-        if held >= _MOST_VECTORS:
-            kept = axes[:, : _MOST_VECTORS // 4 + count - 1].T
+        if held >= most:
+            kept = axes[:, : most // 4 + count - 1].T
             basis[: len(kept)], images[: len(kept)] = kept @ basis[:held], kept @ images[:held]
             held = len(kept)
         new = residuals[unsettled] / costs

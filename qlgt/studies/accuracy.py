@@ -9,18 +9,16 @@ from qlgt.bases.magnetic import Magnetic
 from qlgt.bases.register import Basis
 from qlgt.exact.spectrum import plaquette_of
 from qlgt.hamiltonian.hamiltonian import Hamiltonian, assemble, require_hamiltonian
-from qlgt.model.gauss import gauge_register_count
 from qlgt.model.theory import QED
-from qlgt.references.in_passing import untruncated_values
 from qlgt.support import checks
 from qlgt.support.display import Table, Tabular
 from qlgt.support.errors import ConvergenceError, InputError
-from qlgt.support.uncertain import Uncertain
+from qlgt.support.uncertain import Allowance, Uncertain
+from qlgt.truncation.error_estimate import excesses
+from qlgt.truncation.fewest_qubits import LEVEL_COUNTS
+from qlgt.truncation.question import ON_REQUEST, Question, affordable_states
 from qlgt.truncation.truncate import truncate
-
-_LARGEST_REFERENCE = 1 << 18  # states; a reference should take seconds
-_LARGEST_COUNTED, _HIGHEST_CUTOFF = 20_000, 40
-_SETTLED = 1e-7
+from qlgt.truncation.wells import SMALL_DIMENSION
 
 
 @dataclass(frozen=True)
@@ -81,14 +79,10 @@ class StateCounts(Tabular):
         return [*vars(self)], [[*vars(self).values()]]
 
 
-def _dimension(model: QED, levels: int) -> int:
-    return assemble(model, Adapted(levels, background="tree")).dimension
-
-
 def require_plaquettes(model: QED, subject: str) -> None:
     if not model.lattice.planes:
         remedy = "scan over `cutoff`, or use `accuracy`, which there bounds the condensate"
-        if not gauge_register_count(model):
+        if not model.formulation.gauge_count:
             remedy = "this one is not truncated at all, so there is nothing to converge"
         raise InputError(
             f"`lattice` {model.lattice}: {subject} needs plaquettes, and a chain has none; {remedy}"
@@ -97,8 +91,10 @@ def require_plaquettes(model: QED, subject: str) -> None:
 
 def converged_plaquette(model: QED) -> Uncertain:
     """⟨□⟩ in U(1), as precisely as a few seconds allow."""
-    precision = {"plaquette": lambda value: _SETTLED * min(abs(value), 1 - value)}
-    return untruncated_values(model, precision, _LARGEST_REFERENCE)["plaquette"]
+    # Beside a value of zero, the excess is minus the value in U(1).
+    ham, wanted = assemble(model, Electric(1)), {"plaquette": Allowance()}
+    question = Question(ham, wanted, affordable_states(ON_REQUEST), {"plaquette": 0.0})
+    return excesses(question)["plaquette"].below(0.0)
 
 
 def truncation_error(ham: Hamiltonian) -> TruncationError:
@@ -151,14 +147,15 @@ def states_needed(model: QED, accuracy: float = 0.01, *, of_one_minus: bool = Fa
 
     def fewest(basis_of: Callable[[int], Basis], sizes: range) -> int | None:
         for levels in sizes:
-            if _dimension(model, levels) > max(_LARGEST_COUNTED, _dimension(model, 5)):
+            untuned = assemble(model, Adapted(levels, background="tree"))
+            if levels > 5 and untuned.dimension > SMALL_DIMENSION:
                 break
             ham = truncate(model, basis_of(levels))
             if abs(plaquette_of(ham) - reference.value) <= allowed:
                 return ham.dimension
         return None
 
-    odd = range(3, 2 * _HIGHEST_CUTOFF, 2)
+    odd = range(3, LEVEL_COUNTS[-1], 2)
     electric = fewest(lambda n: Electric(n // 2), odd)
     fixed, scaled = (
         min(filter(None, (electric, fewest(basis_of, odd))), default=None)

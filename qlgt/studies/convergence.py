@@ -105,10 +105,11 @@ def converge(
     if not isinstance(model, QED):
         raise InputError(f"model {model!r}: give a qlgt.QED")
     require_plaquettes(model, "the convergence study")
-    if model.keeps_gauss_law:
+    if not model.formulation.takes_any_basis:
         raise InputError(
-            "`variables` all-links: the study compares the electric with the magnetic basis, which "
-            "would break Gauss's law here; use `variables` rotators, or scan over `cutoff`"
+            f"`variables` {model.variables}: the study compares the electric with the magnetic "
+            "basis, which would break Gauss's law here; use `variables` rotators, or scan over "
+            "`cutoff`"
         )
     accuracy = checks.positive("accuracy", accuracy)
     couplings = checks.listed(model.beta if betas is None else betas)

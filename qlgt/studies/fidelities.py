@@ -96,7 +96,7 @@ def crossover(model: QED, cutoff: int, *, scheme: str = "projected") -> Crossove
         at = dataclasses.replace(model, beta=float(np.exp(log_beta)))
         return fourier_fidelity(at, cutoff, scheme=scheme).fidelity
 
-    # The harmonic theory says where the two windows balance; the search spans a factor 8 each way.
+    # The harmonic theory says where the two ranges balance; the search spans a factor 8 each way.
     levels, weak = 2 * cutoff + 1, dataclasses.replace(model, beta=100 * model.spacing)
     centre = np.log(weak.beta * (levels / balanced_group_order(weak, levels)) ** 2)
     grid = centre + np.log(8) * np.linspace(-1, 1, 9)

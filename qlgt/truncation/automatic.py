@@ -13,23 +13,19 @@ from qlgt.bases.magnetic import Magnetic
 from qlgt.model.harmonic import balanced_group_order, width_ratio
 from qlgt.model.quench import Quench
 from qlgt.model.theory import QED
-from qlgt.references.untruncated import lowest
+from qlgt.references.untruncated import CHEAP_STATES, in_rotators, lowest
 from qlgt.support.errors import ConvergenceError
-from qlgt.truncation.smaller import stand_ins
-
-_SKETCH_STATES = 8192
+from qlgt.truncation.smaller import smaller_models
 
 
 def choose(model: QED, auto: Auto, quench: Quench | None = None) -> Electric | Magnetic:
-    """Magnetic once the field needs a wider window than the electric basis has.
+    """Magnetic once the field needs a wider range than the electric basis has.
 
     A quench is electric if its first state is, and is otherwise judged between its two couplings.
     """
-    # The vacuum has no field to centre on, and links aren't centred: their bases are plain.
-    background = "tree" if model.is_vacuum or model.keeps_gauss_law else auto.background
+    background = model.formulation.background(auto.background)
     electric, levels = Electric(auto.cutoff, background=background), 2 * auto.cutoff + 1
-    # No other basis keeps Gauss's law, and a chain has no magnetic energy.
-    if model.keeps_gauss_law or not model.lattice.planes:
+    if not (model.formulation.takes_any_basis and model.lattice.planes):
         return electric
     if quench is not None:
         if quench.from_beta is None or choose(quench.before(model), auto) == electric:
@@ -50,20 +46,19 @@ def choose(model: QED, auto: Auto, quench: Quench | None = None) -> Electric | M
 def _matter_factor(model: QED) -> float:
     """By how much matter changes the rotators' σ_R/σ_θ, from a sketch of the ground state.
 
-    It is 0 if the flux doesn't gather round zero, where the magnetic window lies.
+    It is 0 if the flux doesn't gather round zero, where the magnetic basis's range lies.
     """
     if model.matter is None or not model.matter.kappa or not model.particles:
         return 1.0
-    whole = dataclasses.replace(model, variables="rotators")
-    first, *others = model.lattice.wraps
-    for small in (whole, *stand_ins(whole, [2 if first else 3] + [2] * len(others))):
+    whole, (first, *others) = in_rotators(model), model.lattice.wraps
+    for small in (whole, *smaller_models(whole, [2 if first else 3] + [2] * len(others))):
         if not small.particles:
             return 1.0
         with contextlib.suppress(ConvergenceError):
-            _, sketch, state = lowest(small, {"plaquette": lambda _: 0.0}, _SKETCH_STATES)
+            sketch, *_ = lowest(small, {"plaquette": lambda _: 0.0}, CHEAP_STATES)
             break
     registers = sketch.ham.gauge_registers[: sketch.ham.derivation.gauss.contractible]
-    pairs = [(state.density(axis), register) for axis, register in enumerate(registers)]
+    pairs = [(sketch.rung(CHEAP_STATES).state.density(i), r) for i, r in enumerate(registers)]
     cosines = np.array([np.vdot(density, r.lowering(1)) for density, r in pairs])
     if cosines.min() <= 0:
         return 0.0

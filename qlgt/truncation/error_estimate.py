@@ -1,139 +1,191 @@
-"""How far a truncation's ground state is from U(1), estimated at little cost."""
+"""The one estimate of a truncation's distance from U(1), and the table of methods behind it."""
 
-from collections.abc import Callable, Collection, Mapping
-from functools import partial
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from functools import lru_cache, partial
+from typing import NamedTuple
 
-from qlgt.bases.magnetic import Magnetic
-from qlgt.hamiltonian.hamiltonian import Hamiltonian
-from qlgt.references.in_passing import QUICK_STATES, untruncated_values
-from qlgt.support.errors import ConvergenceError, warn
-from qlgt.support.uncertain import ByQuantity, Precision
-from qlgt.truncation.chain_error import SHARE_OF_THE_RUN, chain_excess
-from qlgt.truncation.extrapolation import extrapolated
+from qlgt.model.theory import QED
+from qlgt.references.monte_carlo.method import sampled_values, sampling_cost
+from qlgt.references.untruncated import converged, converged_gap, states_to_start
+from qlgt.references.weak_coupling import coulomb_potential, gaussian_values, is_gaussian
+from qlgt.support.errors import ConvergenceError
+from qlgt.support.limits import readable
+from qlgt.support.uncertain import Allowance, ByQuantity, Uncertain, shortfall
+from qlgt.support.work import MORE_WORK
+from qlgt.truncation.extrapolation import from_a_shorter_chain, from_smaller_lattices, is_long_chain
+from qlgt.truncation.question import IN_PASSING, SECONDS_PER_STATE, Question, affordable_states
+from qlgt.truncation.wider import can_widen, from_wider_registers
 
-QUANTITIES = ("energy", "plaquette", "condensate", "gap")
-SHARPNESS = 8  # a reference is refined until it is this much better than what it judges
-_MOST_STATES = 1 << 20  # of a reference in passing, however large the run
-_FINEST_SHARE = 1e-3  # of 1 − ⟨□⟩: no small lattice is judged more precisely
-# An automatic choice is poor beyond these: in ⟨□⟩ or a flavour's condensate; as a share of 1 − ⟨□⟩;
-# as a share of a gap or a potential; and in a chain's energy per site, over each flavour's κ.
-_POOR, _POOR_SHARE, POOR_DIFFERENCE, _POOR_ENERGY = 0.02, 0.25, 0.1, 0.01
-TruncationErrors = dict[str, float | None]
+QUANTITIES = ("plaquette", "condensate", "energy", "gap")
+_MANY_PLAQUETTES = 9  # on fewer, natural orbitals converge faster than Monte Carlo
+Wanted = Mapping[str, Allowance]
 
 
-def ground_errors(
-    ham: Hamiltonian,
-    values: Mapping[str, float | None],
-    solved: bool = True,
-    unasked: Collection[str] = (),
-) -> TruncationErrors:
-    """For each of the `QUANTITIES` in `values`, its distance from U(1) plus the doubt in that.
+class ErrorMethod(NamedTuple):
+    """A way to estimate some `quantities`' excess over U(1), for the questions that it `fits`.
 
-    `values` are the truncated ground state's; if not `solved` they are only rough, and set the
-    precision. Quantities that are `unasked` get their estimate, but no warning.
+    `excess` raises `ConvergenceError` if the problem proves too large. A method that `solves_u1`
+    has a doubt that is the same for every truncation.
     """
-    own = {name: value for name in QUANTITIES if (value := values.get(name)) is not None}
 
-    def estimate() -> ByQuantity:
-        if solved or not ham.plaquette:
-            return excess(ham, own, sharp(own))
-        plaquette = own.get("plaquette", 0.5)
-        finest = _FINEST_SHARE * min(abs(plaquette), abs(1 - plaquette))
-        scales = {"energy": ham.model.magnetic_coupling, "plaquette": 1.0}
-        return extrapolated(ham, {name: finest * scales[name] for name in scales if name in own})
-
-    return reported(ham, estimate, own, unasked, ham.known_errors)
+    name: str
+    quantities: tuple[str, ...]
+    fits: Callable[[Question], bool]
+    excess: Callable[[Question, Wanted], ByQuantity]
+    solves_u1: bool = False
 
 
-def sharp(names: Collection[str]) -> Precision:
-    """Each excess to a small share of itself."""
-    return dict.fromkeys(names, lambda excess: abs(excess) / SHARPNESS)
+class ErrorEstimate(NamedTuple):
+    """A `quantity`'s `excess` over U(1) by a `method`; or an infinite doubt, and the `reason`."""
+
+    quantity: str
+    excess: Uncertain
+    method: ErrorMethod | None = None
+    reason: str = ""
+
+    @property
+    def error(self) -> float:
+        """The distance from U(1), estimated from above."""
+        return self.excess.bound
 
 
-def excess(
-    ham: Hamiltonian, values: Mapping[str, float], precision: Precision, most_states: int = 0
-) -> ByQuantity:
-    """How far the `values` of `ham` lie above those of U(1), each to `precision` of that excess.
-
-    The reference takes `most_states`, or a small share of the truncation's if that is more.
-    """
-    if not ham.plaquette:
-        return chain_excess(ham, precision)
-
-    def wanted(name: str, true: float) -> float:
-        return precision[name](values[name] - true)
-
-    states = max(QUICK_STATES, most_states, min(ham.dimension // SHARE_OF_THE_RUN, _MOST_STATES))
-    true = untruncated_values(ham.model, {n: partial(wanted, n) for n in precision}, states)
-    return {name: own.below(values[name]) for name, own in true.items()}
-
-
-def reported(
-    ham: Hamiltonian,
-    estimate: Callable[[], ByQuantity],
-    values: Mapping[str, float],
-    unasked: Collection[str] = (),
-    known: Mapping[str, float] | None = None,
-) -> TruncationErrors:
-    """The error of each of `values`, with a warning if one has none or qlgt's own choice is poor.
-
-    `known` are errors that were estimated before.
-    """
-    basis, automatic = ham.basis, ham.automatic
-    confined = isinstance(basis, Magnetic) and basis.resolution != basis.cutoff
-    if automatic and confined and ham.model.has_flat_directions:
-        warn(
-            "the magnetic window confines the flat direction of link variables round each periodic "
-            "axis, so the energy and the gap are too high; use `variables` rotators"
-        )
-    found, reason = {}, "U(1) on this lattice is too large to solve for it in passing"
-    try:
-        found = estimate()
-    except ConvergenceError as cause:
-        reason = str(cause)
-    errors = {name: own.bound for name, own in found.items()}
-    for name in values.keys() & (known or {}).keys():
-        errors[name] = min((known or {})[name], errors.get(name, float("inf")))
-    asked = [name for name in values if name not in unasked]
-    if missing := [name for name in asked if name not in errors]:
-        which = f" in the {' and the '.join(missing)}" * bool(errors)
-        warn(
-            f"no estimate of the truncation error{which}: {reason}; compare with a larger `cutoff` "
-            "or `levels`"
-        )
-    judged = {name: errors[name] for name in asked if name in errors}
-    if automatic and automatic.accuracy is None:
-        _warn_if_poor(ham, values, judged)
-    elif automatic and automatic.accuracy:
-        for name in sorted({"gap", "condensate"} & judged.keys() - set(automatic.quantities)):
-            if name in found and abs(found[name].value) - found[name].doubt > automatic.accuracy:
-                warn(
-                    f"the {name} may be {judged[name]:.2g} from its value in U(1), beyond the "
-                    f"accuracy {automatic.accuracy:g}; name it in Auto(quantities=…) to bound it"
-                )
-    return {name: errors.get(name) for name in values}
+def estimate_errors(question: Question) -> dict[str, ErrorEstimate]:
+    """An estimate for each quantity: the first in `METHODS` that is precise enough, or the best."""
+    wanted, reason = dict(question.precision), ""
+    found: dict[str, ErrorEstimate] = {}
+    for method in METHODS:
+        own = {name: wanted[name] for name in wanted if name in method.quantities}
+        if not (own and method.fits(question)):
+            continue
+        try:
+            answers = method.excess(question, own)
+        except ConvergenceError as cause:
+            answers, reason = {}, str(cause)
+        for name, excess in answers.items():
+            if excess.doubt < (found[name].excess.doubt if name in found else math.inf):
+                found[name] = ErrorEstimate(name, excess, method)
+            if shortfall({name: excess}, own) <= 1:
+                del wanted[name]
+    if len(found) < len(question.precision) and not reason:
+        states = readable(question.ham.dimension)
+        reason = f"no method reaches this model ({states} states) unless you {MORE_WORK}"
+    unknown = partial(ErrorEstimate, excess=Uncertain(0.0, math.inf), reason=reason)
+    return {name: found.get(name) or unknown(name) for name in question.precision}
 
 
-def _warn_if_poor(ham: Hamiltonian, values: Mapping[str, float], errors: dict[str, float]) -> None:
-    model = ham.model
-    flavours = len(model.flavours)
-    allowed = {"condensate": _POOR * flavours, "gap": POOR_DIFFERENCE * values.get("gap", 0)}
-    if "plaquette" in errors:
-        distance = 1 - values["plaquette"] + errors["plaquette"]
-        allowed["plaquette"] = min(_POOR, _POOR_SHARE * distance)
-    elif model.matter and not ham.plaquette and "energy" in errors:
-        errors = errors | {"energy per site": errors["energy"] / model.lattice.nx}
-        allowed["energy per site"] = _POOR_ENERGY * abs(model.matter.kappa) * flavours
-    poor = {n: e for n, e in errors.items() if n in allowed and e > allowed[n] + 1e-8}
-    if poor:
-        warn_of_poor_choice(ham, poor)
+def excesses(question: Question) -> ByQuantity:
+    """The same without the methods. Raises `ConvergenceError` if a quantity has no estimate."""
+    found = estimate_errors(question)
+    for reason in filter(None, (own.reason for own in found.values())):
+        raise ConvergenceError(reason)
+    return {name: own.excess for name, own in found.items()}
 
 
-def warn_of_poor_choice(ham: Hamiltonian, errors: Mapping[str, float]) -> None:
-    """Say that these quantities are too far from U(1) in the truncation that qlgt chose."""
-    assert ham.automatic is not None
-    distances = " and ".join(f"the {name} may be {error:.2g}" for name, error in errors.items())
-    warn(
-        f"the automatic truncation ({ham.basis.name}, l = {ham.automatic.cutoff}) is poor here: "
-        f"{distances} from its value in U(1); raise `cutoff`, or use `accuracy`"
+def _beside_u1(
+    name: str,
+    quantities: tuple[str, ...],
+    fits: Callable[[Question], bool],
+    solve_u1: Callable[[QED, Wanted, int], ByQuantity],
+) -> ErrorMethod:
+    """The method that subtracts U(1)'s own values from those of a ground state with plaquettes."""
+
+    def excess(q: Question, wanted: Wanted) -> ByQuantity:
+        about = {n: replace(w, origin=q.solved[n]) if w.share else w for n, w in wanted.items()}
+        true = solve_u1(q.model, about, q.most_states)
+        return {n: true[n].below(q.solved[n]) for n in wanted}
+
+    return ErrorMethod(
+        name, quantities, lambda q: _is_plane(q) and q.is_solvable and fits(q), excess, True
     )
+
+
+def _sampled(model: QED, wanted: Wanted, most_states: int) -> ByQuantity:
+    # Half, since a run that has begun can take longer than it was given.
+    return _sampled_once(model, most_states * SECONDS_PER_STATE / 2, **wanted)
+
+
+@lru_cache(maxsize=16)  # for the next truncation that is tried, or the next distance
+def _sampled_once(model: QED, seconds: float, **wanted: Allowance) -> ByQuantity:
+    return sampled_values(model, wanted, seconds)
+
+
+def _few_orbitals(model: QED, wanted: Wanted, most_states: int) -> ByQuantity:
+    return converged(model, wanted, min(most_states, affordable_states(IN_PASSING)))
+
+
+def _from_two_energies(question: Question, wanted: Wanted) -> ByQuantity:
+    """V's excess. Most of the two energies' cancels, so both are refined until the rest shows."""
+    assert question.vacuum is not None
+    energy, potential = question.values["energy"], question.values["potential"]
+    precision, most = wanted["potential"], question.most_states
+    allowed = precision(precision(potential))  # as if V's excess were small
+    while True:
+        # A power of two, so that several distances share their vacuum.
+        each = {"energy": Allowance(2.0 ** math.floor(math.log2(allowed / 2)))}
+        pair = excesses(Question(question.ham, each, most, {"energy": energy}))["energy"]
+        empty = excesses(Question(question.vacuum, each, most, {"energy": energy - potential}))
+        found = Uncertain(pair.value - empty["energy"].value, pair.doubt + empty["energy"].doubt)
+        if not precision(found.value) < found.doubt <= allowed:
+            return {"potential": found}
+        allowed = max(precision(found.value), allowed / 100)
+
+
+def _is_plane(question: Question) -> bool:
+    """Whether it is about a ground state with plaquettes, on a plane or in a box."""
+    return bool(question.ham.plaquette) and not question.quench
+
+
+def _needs_sampling(question: Question) -> bool:
+    """Whether Monte Carlo fits, and natural orbitals can't start or would understate their error.
+
+    They do on many registers that are entangled by a plaquette left out, on a torus or in a box.
+    """
+    model = question.model
+    leaves_one_out = model.lattice.is_torus or len(model.lattice.planes) > 1
+    return _can_sample(question) and (
+        leaves_one_out or states_to_start(model) > question.most_states
+    )
+
+
+def _can_sample(question: Question) -> bool:
+    model, seconds = question.model, question.most_states * SECONDS_PER_STATE
+    is_large = len(model.lattice.plaquettes) >= _MANY_PLAQUETTES
+    return is_large and not is_gaussian(model) and sampling_cost(model) <= seconds
+
+
+def _fits_monte_carlo(question: Question) -> bool:
+    """In passing there is no time for it as well as for natural orbitals."""
+    is_quick = question.most_states <= affordable_states(IN_PASSING)
+    return _needs_sampling(question) if is_quick else _can_sample(question)
+
+
+def _fits_orbitals(question: Question) -> bool:
+    return not (is_gaussian(question.model) or _needs_sampling(question))
+
+
+_V, _GAUGE, _GROUND = ("potential",), ("plaquette", "energy"), ("plaquette", "condensate", "energy")
+METHODS = (  # the cheapest first
+    ErrorMethod(
+        "nothing truncated",
+        QUANTITIES + _V,
+        lambda q: not q.ham.gauge_registers,
+        lambda _, wanted: dict.fromkeys(wanted, Uncertain(0.0, 0.0)),
+    ),
+    _beside_u1("Coulomb energy", _V, lambda q: not q.model.matter, coulomb_potential),
+    ErrorMethod("two energies", _V, lambda q: bool(q.vacuum), _from_two_energies, solves_u1=True),
+    _beside_u1("Gaussian", QUANTITIES, lambda q: is_gaussian(q.model), gaussian_values),
+    _beside_u1("natural orbitals", _GROUND, _fits_orbitals, _few_orbitals),
+    _beside_u1("Monte Carlo", _GAUGE, _fits_monte_carlo, _sampled),
+    _beside_u1("natural orbitals", _GROUND, _fits_orbitals, converged),
+    _beside_u1("natural orbitals", ("gap",), lambda q: not is_gaussian(q.model), converged_gap),
+    ErrorMethod("wider registers", QUANTITIES, can_widen, from_wider_registers),
+    ErrorMethod("shorter chain", QUANTITIES, is_long_chain, from_a_shorter_chain),
+    ErrorMethod(
+        "smaller lattices",
+        _GAUGE,
+        lambda q: _is_plane(q) and not q.is_solvable,
+        partial(from_smaller_lattices, excesses),
+    ),
+)

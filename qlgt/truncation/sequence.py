@@ -14,8 +14,6 @@ from qlgt.hamiltonian.matrices.space import Space
 from qlgt.model.theory import QED
 from qlgt.support.errors import InputError
 
-_SCAN_POINTS = 60  # the kink at l = 2 is only a tenth of L wide
-
 
 @dataclass(frozen=True)
 class ResolutionSearch:
@@ -49,17 +47,12 @@ def sequence_fidelity(ham: Hamiltonian) -> float:
             f"`basis` {ham.basis.name}: has no sequence fidelity; use electric or magnetic"
         )
     narrower = tuple(dataclasses.replace(r, levels=r.levels - 2) for r in ham.gauge_registers)  # type: ignore[type-var]
-    if ham.model.keeps_gauss_law:
-        fields = Space(ham).levels()[:, : len(narrower)] - ham.link_cutoff
-        inside = abs(fields).max(axis=1) < ham.link_cutoff
-        if not inside.any():
-            return 0.0
-        narrow = lowest_states(dataclasses.replace(ham, gauge_registers=narrower))[1][0]
-        return min(1.0, float(abs(np.vdot(narrow, lowest_states(ham)[1][0][inside]))))
-    wide = lowest_states(ham)[1][0].reshape(Space(ham).sizes[::-1])
+    centres = [register.levels // 2 for register in ham.gauge_registers]
+    inside = (abs(Space(ham).levels()[:, : len(centres)] - centres) < centres).all(axis=1)
+    if not inside.any():  # with all links, no narrower state may obey Gauss's law
+        return 0.0
     narrow = lowest_states(dataclasses.replace(ham, gauge_registers=narrower))[1][0]
-    window = wide[(slice(None), *[slice(1, -1)] * len(narrower))]
-    return min(1.0, float(abs(np.vdot(narrow, window.ravel()))))
+    return min(1.0, float(abs(np.vdot(narrow, lowest_states(ham)[1][0][inside]))))
 
 
 def search_resolution(model: QED, basis: Magnetic) -> ResolutionSearch:
@@ -76,7 +69,7 @@ def search_resolution(model: QED, basis: Magnetic) -> ResolutionSearch:
     first, last = lowest, max(lowest + 3, int(1.5 * harmonic) + 2)
     best = lowest
     while True:  # at very weak coupling, zoom in rather than try every L
-        grid = sorted(set(map(int, np.linspace(first, last, _SCAN_POINTS))))
+        grid = sorted(set(map(int, np.linspace(first, last, num=60))))  # a kink can be L/10 wide
         values = [infidelity(resolution) for resolution in grid]
         dips = [i for i in range(1, len(grid) - 1) if values[i - 1] > values[i] <= values[i + 1]]
         # The floor keeps rounding noise on a frozen plateau from passing for a kink.

@@ -1,4 +1,4 @@
-"""Smaller models that stand in for one too large to solve in passing."""
+"""Smaller models to take the place of one too large to solve in passing."""
 
 import dataclasses
 from collections.abc import Iterator, Sequence
@@ -41,7 +41,7 @@ def shorter_chains(model: QED) -> Iterator[QED]:
             yield shorter
 
 
-def stand_ins(model: QED, most_sides: Sequence[int]) -> Iterator[QED]:
+def smaller_models(model: QED, most_sides: Sequence[int]) -> Iterator[QED]:
     """Ever smaller models without static charges, from `most_sides` down to 2×2 sites or a link.
 
     All keep a periodic axis, if there is one. In the last, one flavour has the energy of several.

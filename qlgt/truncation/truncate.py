@@ -9,14 +9,13 @@ from qlgt.bases.magnetic import Magnetic
 from qlgt.bases.register import Basis
 from qlgt.exact.spectrum import lowest_states, memory_needed, tolerance
 from qlgt.hamiltonian.hamiltonian import Hamiltonian, assemble, require_gauss_basis
-from qlgt.model.classical import are_mirror_images, candidate_windings
 from qlgt.model.constraints import has_states
-from qlgt.model.elements import label
-from qlgt.model.gauss import gauge_register_count
 from qlgt.model.quench import Quench
+from qlgt.model.sectors import Sector, lowest_sector, winding_sectors
 from qlgt.model.theory import QED
 from qlgt.support.errors import InputError, warn
 from qlgt.support.limits import fits_in_memory
+from qlgt.support.uncertain import Uncertain
 from qlgt.truncation.automatic import choose
 from qlgt.truncation.fewest_qubits import fewest_qubits
 from qlgt.truncation.sequence import ResolutionSearch, search_resolution
@@ -71,18 +70,31 @@ def truncate(
 
 def _truncated(model: QED, basis: Basis) -> Hamiltonian:
     require_gauss_basis(model, basis)
-    if model.keeps_gauss_law:
-        ham = assemble(model, basis)
-        if not has_states(model, ham.link_cutoff):
-            raise InputError(
-                f"`cutoff` {ham.link_cutoff}: the links can't carry the flux of the `static` "
-                "charges, so no state obeys Gauss's law; raise `cutoff`"
-            )
-        return ham
-    if not model.has_winding_sectors or model.winding is not None:
-        return assemble(model, _resolve(model, basis))
-    sectors = [dataclasses.replace(model, winding=w) for w in candidate_windings(model)]
-    return _lowest_sector(sectors, _resolve(sectors[0], basis))
+    sectors = winding_sectors(model)
+    basis = _resolve(sectors[0].of(model), basis)
+    likeliest = assemble(sectors[0].of(model), basis)
+    if model.formulation.on_every_link and not has_states(model, likeliest.link_cutoff):
+        raise InputError(
+            f"`cutoff` {likeliest.link_cutoff}: the links can't carry the flux of the `static` "
+            "charges, so no state obeys Gauss's law; raise `cutoff`"
+        )
+    if len(sectors) == 1:
+        return likeliest
+    if not fits_in_memory(memory_needed(likeliest)):
+        warn(
+            f"too large to compare winding sectors exactly: took {sectors[0]}, which has the "
+            "shortest flux strings; `winding` names another"
+        )
+        return likeliest
+
+    def energy(sector: Sector) -> list[Uncertain]:
+        return [Uncertain(lowest_states(assemble(sector.of(model), basis))[0][0], 0.0)]
+
+    best = lowest_sector(
+        model, sectors, energy, resolution=tolerance(likeliest), splits_mirrors=True
+    )
+    ties = tuple(tie.winding or () for tie in best.ties)
+    return dataclasses.replace(assemble(best.sector.of(model), basis), tied_windings=ties)
 
 
 def optimal_resolution(model: QED, cutoff: int, *, scheme: str = "projected") -> ResolutionSearch:
@@ -113,7 +125,7 @@ def _resolve(model: QED, basis: Basis) -> Basis:
         return tuned(model, basis)
     if not isinstance(basis, Magnetic) or isinstance(basis.resolution, int):
         return basis
-    if basis.resolution == "auto" or not gauge_register_count(model):
+    if basis.resolution == "auto" or not model.formulation.gauge_count:
         return dataclasses.replace(basis, resolution=basis.harmonic_resolution(model))
     search = search_resolution(model, basis)
     if search.frozen:
@@ -123,25 +135,3 @@ def _resolve(model: QED, basis: Basis) -> Basis:
             f"{basis.harmonic_resolution(model)}"
         )
     return dataclasses.replace(basis, resolution=search.resolution)
-
-
-def _lowest_sector(models: list[QED], basis: Basis) -> Hamiltonian:
-    likeliest = assemble(models[0], basis)
-    if len(models) == 1:
-        return likeliest
-    if not fits_in_memory(memory_needed(likeliest)):
-        taken = label(likeliest.model.winding or ())
-        warn(
-            f"too large to compare winding sectors exactly: took {taken}, which has the shortest "
-            "flux strings; `winding` names another"
-        )
-        return likeliest
-    sectors = [likeliest, *(assemble(model, basis) for model in models[1:])]
-    energies = [lowest_states(sector)[0][0] for sector in sectors]
-    ceiling = min(energies) + tolerance(sectors[0])
-    best, *tied = (s for s, energy in zip(sectors, energies, strict=True) if energy <= ceiling)
-    # A truncation splits the sectors that a reflection makes equal.
-    higher = (s for s, energy in zip(sectors, energies, strict=True) if energy > ceiling)
-    tied += [sector for sector in higher if are_mirror_images(best.model, sector.model)]
-    windings = tuple(sector.model.winding for sector in tied if sector.model.winding)
-    return dataclasses.replace(best, tied_windings=windings)

@@ -13,7 +13,7 @@ from qlgt.hamiltonian.observables import observables
 from qlgt.model.gauss import register_cells, solve_gauss_law
 from qlgt.model.quench import Quench
 from qlgt.model.wilson import wilson_interiors, wilson_loops
-from qlgt.truncation.quench_error import quench_errors
+from qlgt.truncation.error_report import quench_errors
 
 PAIR = [(0, 0, 1), (1, 0, -1)]
 

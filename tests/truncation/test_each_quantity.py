@@ -22,7 +22,7 @@ from qlgt import QED, Adapted, Auto, Electric, Fermions, Lattice, ground_state, 
 from qlgt.exact.spectrum import lowest_values
 from qlgt.references.untruncated import converged, converged_gap
 from qlgt.references.weak_coupling import gaussian_values
-from qlgt.truncation.error_estimate import ground_errors
+from qlgt.truncation.error_report import ground_errors
 
 LIGHT_RING = "exact --lattice 10 --matter fermions --g 0.1 --kappa 0.5 --mass -0.00125 --states 2"
 RING_GAP, RING_CONDENSATE = 0.056761, -0.00075
@@ -100,14 +100,15 @@ def test_the_untruncated_gap_against_a_plain_matrix(sides, wraps, beta, flavours
     plain = plain_hamiltonian(sides, wraps, beta, 7, flavours, 1, 1, False, [])[1]
     levels = np.linalg.eigvalsh(plain)
     model = QED(Lattice(*sides, "open"), beta, matter=Fermions(flavours=flavours))
-    found = converged_gap(model, lambda _: 1e-5, 1 << 15)
+    found = converged_gap(model, {"gap": lambda _: 1e-5}, 1 << 15)["gap"]
     assert found.value == pytest.approx(levels[1] - levels[0], abs=1e-5)
     assert found.doubt < 1e-5
 
 
 @pytest.mark.parametrize("beta", [2, 500])
 def test_with_link_variables_the_gap_is_to_a_winding_sector(beta):
-    found = converged_gap(QED(beta=beta, variables="links"), lambda _: 1e-4, 1 << 15)
+    solve = gaussian_values if beta > 300 else converged_gap
+    found = solve(QED(beta=beta, variables="links"), {"gap": lambda _: 1e-4}, 1 << 15)["gap"]
     sectors = [QED(beta=beta, winding=winding) for winding in ((0, 0), (1, 0))]
     vacuum, wound = (ground_state(truncate(m, Adapted(9, strength=1))).energy for m in sectors)
     assert found.value == pytest.approx(wound - vacuum, abs=1e-4)

@@ -16,10 +16,10 @@ from qlgt.hamiltonian.matrices.space import Space
 from qlgt.hamiltonian.observables import observables
 from qlgt.model.quench import Quench
 from qlgt.references.untruncated import converged
-from qlgt.truncation.chain_error import chain_excess
-from qlgt.truncation.error_estimate import sharp
-from qlgt.truncation.extrapolation import extrapolated
-from qlgt.truncation.quench_error import quench_errors
+from qlgt.support.uncertain import Allowance
+from qlgt.truncation.error_estimate import estimate_errors
+from qlgt.truncation.error_report import quench_errors
+from qlgt.truncation.question import SHARP, Question
 
 
 def energy(ham):
@@ -40,8 +40,9 @@ def test_estimates_on_cylinders_and_the_cube(seed):
 def test_a_cylinder_s_error_is_extrapolated():
     ham = truncate(QED(Lattice(3, 4, "periodic,open")), Electric(1))
     true = abs(plaquette_of(ham) - qlgt.reference(ham.model, precision=1e-3).plaquette)
-    found = extrapolated(ham, {"plaquette": 1e-4}, most_states=100)["plaquette"]
-    assert true - 2e-3 < found.bound < 3 * true
+    found = estimate_errors(Question(ham, {"plaquette": Allowance(1e-3)}, 100))["plaquette"]
+    assert found.method.name == "smaller lattices"
+    assert true - 2e-3 < found.error < 3 * true
 
 
 @pytest.mark.slow
@@ -123,10 +124,10 @@ def test_a_shorter_chain_bounds_the_error(boundary, variables):
     ham = truncate(model, Electric(1))
     names = "energy", "condensate", "gap"
     narrow, wide = (lowest_values(own, names) for own in (ham, assemble(model, Electric(4))))
-    for name, estimate in chain_excess(ham, sharp(names), most_configurations=20).items():
+    for name, estimate in estimate_errors(Question(ham, dict.fromkeys(names, SHARP), 1280)).items():
         true = abs(narrow[name] - wide[name])
-        assert estimate.value == 0  # so it is not from the chain itself
-        assert true / 2 < estimate.bound < 50 * true, name
+        assert estimate.method.name == "shorter chain"
+        assert true / 2 < estimate.error < 50 * true, name
 
 
 def test_a_quench_on_a_ring_is_judged_by_its_condensate():

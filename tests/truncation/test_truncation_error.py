@@ -11,10 +11,13 @@ from helpers import CONVERGED, DEGENERATE, POOR, STRIP, as_json, command, expect
 import qlgt
 from benchmarks.random_models import plain_value, random_model
 from qlgt import QED, Adapted, Auto, Electric, Fermions, Lattice, encode, ground_state, truncate
+from qlgt.exact import spectrum
 from qlgt.exact.spectrum import lowest_values
 from qlgt.references.untruncated import converged
-from qlgt.truncation.error_estimate import ground_errors
-from qlgt.truncation.extrapolation import extrapolated
+from qlgt.support.uncertain import Allowance
+from qlgt.truncation.error_estimate import estimate_errors
+from qlgt.truncation.error_report import ground_errors
+from qlgt.truncation.question import SHARP, Question
 
 
 @pytest.mark.parametrize(("beta", "value"), CONVERGED.items())
@@ -172,11 +175,12 @@ def test_monte_carlo_judges_a_torus():
 )
 def test_the_error_extrapolated_from_smaller_lattices(model, basis):
     ham, true = truncate(model, basis), qlgt.reference(model, precision=1e-3)
-    found = extrapolated(ham, {"plaquette": 1e-4, "energy": 1e-4}, most_states=100)
+    found = estimate_errors(Question(ham, {"plaquette": Allowance(1e-3), "energy": SHARP}, 100))
     for name, value in lowest_values(ham, found).items():
         error, noise = abs(value - getattr(true, name)), 2 * getattr(true, f"{name}_error")
         assert noise < error / 4
-        assert error - noise < found[name].bound < 2 * error
+        assert error - noise < found[name].error < 2 * error
+        assert found[name].method.name == "smaller lattices"
 
 
 @pytest.mark.slow
@@ -186,3 +190,47 @@ def test_accuracy_on_a_lattice_too_large_to_diagonalise():
     links = truncate(QED(model.lattice, variables="links"), Electric(1))
     with pytest.warns(qlgt.QlgtWarning, match="grows with the lattice"):
         assert ground_errors(links, {"plaquette": 0.4}, solved=False) == {"plaquette": None}
+
+
+@pytest.mark.parametrize(
+    ("model", "method"),
+    [
+        (QED(), "natural orbitals"),
+        (QED(STRIP, 400), "Gaussian"),
+        (QED(Lattice.of(4), 30, matter=Fermions(0.2)), "wider registers"),
+    ],
+    ids=str,
+)
+def test_each_estimate_names_its_method(model, method):
+    ham = truncate(model, Auto(1))
+    wide = truncate(
+        model, Adapted(9, strength=1, string_strength=1) if ham.plaquette else Electric(9)
+    )
+    own, true = (lowest_values(h, ["energy"])["energy"] for h in (ham, wide))
+    found = estimate_errors(Question(ham, {"energy": SHARP}, 1 << 15))["energy"]
+    assert found.method.name == method
+    assert found.excess.value == pytest.approx(own - true, rel=0.13)
+
+
+def test_the_budget_limits_an_estimate_and_an_accuracy():
+    ham = truncate(QED(Lattice(3, 3, "open"), 1, matter=Fermions()), Adapted(2, strength=1))
+    with qlgt.limits(max_work=0.01):
+        with pytest.warns(qlgt.QlgtWarning, match=r"no estimate .* `max_work`"):
+            assert ground_state(ham).truncation_error is None
+        with pytest.raises(qlgt.TooLargeError, match=r"can't be checked .* `max_work`"):
+            truncate(ham.model, Auto(accuracy=0.01))
+
+
+def test_nothing_is_solved_twice(monkeypatch):
+    solved = []
+
+    def counted(ham, *args, solve=spectrum._lowest_in):
+        solved.append((ham.model, ham.basis))
+        return solve(ham, *args)
+
+    monkeypatch.setattr(spectrum, "_lowest_in", counted)
+    ring = truncate(QED(Lattice.of(4), 7, matter=Fermions(0.2)), Electric(1))
+    assert ground_state(ring).truncation_errors["energy"] > 0
+    qlgt.static_potential(QED(STRIP, 0.3), Auto(accuracy=0.01))
+    charged = [own for own in solved if own[0].static or own[0].matter]
+    assert len(set(charged)) == len(charged) > 4
