@@ -13,6 +13,7 @@ from qlgt.jobs.preview import Preview, preview_of
 from qlgt.routing.transpile import place
 from qlgt.runs.agreement import MOST_INFIDELITY
 from qlgt.runs.estimator import Estimator
+from qlgt.runs.methods import Methods
 from qlgt.runs.records import EstimateRecord, Record
 from qlgt.simulate.choice import overlap_of
 from qlgt.simulate.circuit_check import check_routing
@@ -97,10 +98,10 @@ class StateMeasurement(Measurement):
         if placed is not circuit:
             estimator.progress(Event("checking the routed circuit"))
             checks.append(check_routing(placed, circuit))
-        simulator = {"simulator": method} if method and not estimator.device.sampled else {}
+        methods: Methods = {"simulator": method} if method and not estimator.device.sampled else {}
         return EstimateRecord(
             inputs=estimator.inputs(),
-            methods={"circuit_check": "; ".join(checks) or None} | simulator,
+            methods=methods | {"circuit_check": "; ".join(checks) or None},
             units=estimator.units(),
             two_qubit_gates=two_qubit_gates(placed),
             circuit=pack_circuits([placed]),

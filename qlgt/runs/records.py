@@ -85,7 +85,8 @@ class Record(ABC):
 class EstimateRecord(Record):
     """`circuit` is packed QPY."""
 
-    kind, result_kind = "estimate", EstimateResult
+    kind = "estimate"
+    result_kind: ClassVar[type[EstimateResult]] = EstimateResult
 
     circuit: str
     noiseless: ByName | None

@@ -20,9 +20,10 @@ from qlgt.optimisers.shot_steps import parabola_step, sinusoid_step
 from qlgt.qubits.encode import encode
 from qlgt.qubits.encoded import Encoded, Observable
 from qlgt.runs.estimator import Estimator, NearGroundPlan
-from qlgt.runs.own_parts import is_own, own_hashes, released_ansatz
+from qlgt.runs.own_parts import own_hashes, released_ansatz
 from qlgt.support import checks
 from qlgt.support.content import is_all_content
+from qlgt.support.digest import is_own
 from qlgt.support.errors import InputError, warn
 from qlgt.support.files import PathLike, check_output, naming_damage, read_document, write_document
 from qlgt.support.progress import Event, silent

@@ -6,8 +6,8 @@ from contextlib import contextmanager
 from operator import itemgetter
 from typing import Any, TypeVar
 
-from qlgt.devices.base import Counts, Device
-from qlgt.experiments.experiment import Experiment, Marginals
+from qlgt.devices.base import Device
+from qlgt.experiments.experiment import Experiment
 from qlgt.qubits.encoded import Encoded
 from qlgt.simulate.forecast.engine import PauliPropagation
 from qlgt.simulate.local.engines import ENGINES as FOR_WHOLE_ROTATIONS
@@ -104,20 +104,18 @@ def overlap_of(preparation: Preparation, states: Array | None, needed: bool) -> 
 
 def require_engine(encoded: Encoded, device: Device, rotations: bool) -> None:
     """Refuse, before any training, a problem whose shots no engine will be able to draw."""
-    reasons = [
-        engine.misfit(encoded, True, rotations)
-        for engine in ENGINES
-        if engine.stands_for(device)
-        and (engine.sample, engine.run) != (State.sample, State.run)  # it draws shots
-    ]
-    if device.ideal_simulator and reasons and all(reasons):
-        raise TooLargeError(reasons[-1])
+    drawing = [own for own in ENGINES if (own.sample, own.run) != (State.sample, State.run)]
+    reasons = {
+        own: own.misfit(encoded, True, rotations) for own in drawing if own.stands_for(device)
+    }
+    if device.ideal_simulator and all(reasons.values()):
+        raise TooLargeError(". ".join(str(reasons[own]) for own in reasons if not own.plain))
 
 
 def shots_of(
     experiment: Experiment, device: Device, progress: Progress, known: Preparation | None = None
-) -> tuple[Sequence[Counts | Marginals], Figures | None]:
-    """Each task's outcomes, and unless they are the device's own, the engine's name and figures."""
+) -> tuple[Sequence[Any], Figures | None]:
+    """Each task's outcomes; and unless they are the device's own, the `simulation` of results."""
     preparation = known or Preparation(
         unmeasured(max(experiment.circuits, key=len)), None, progress
     )

@@ -9,7 +9,8 @@ import qlgt
 from qlgt.experiments.analysis import analyse
 from qlgt.experiments.samplers import sample_locally
 from qlgt.experiments.shots import Influence, Shots
-from qlgt.simulate.forecast import outcomes, sampling
+from qlgt.simulate import vector
+from qlgt.simulate.forecast import engine, outcomes
 from qlgt.simulate.forecast.noise import DeviceNoise
 from qlgt.synthesis.measurement.readout import Readout
 
@@ -114,8 +115,8 @@ def test_drawn_shot_noise_keeps_each_law_and_the_covariance():
 
 @pytest.mark.slow
 def test_a_forecast_run_keeps_its_covariances_in_the_job_file(monkeypatch, tmp_path):
-    monkeypatch.setattr(sampling, "_ALWAYS_SAMPLED", 0)
-    monkeypatch.setattr(sampling, "_MOST_SAMPLING", 0)
+    monkeypatch.setattr(engine, "_ALWAYS_SAMPLED", 0)
+    monkeypatch.setattr(vector.NoisyVector, "cost", lambda *_: np.inf)
     run = nine_qubits()
     result = run.run(job_file=tmp_path / "job.json")
     expected = run.preview.forecast["points"][0]["plaquette"]

@@ -14,7 +14,8 @@ from qiskit_aer.noise.device import basic_device_gate_errors
 import qlgt
 from qlgt.devices.fake import fake_named
 from qlgt.mitigation.extrapolation import Extrapolation
-from qlgt.simulate.forecast import outcomes, parities, sampling
+from qlgt.simulate import vector
+from qlgt.simulate.forecast import engine, outcomes, parities
 from qlgt.simulate.forecast.channels import as_channels
 from qlgt.simulate.forecast.noise import DeviceNoise
 from qlgt.synthesis.simulate import final_state
@@ -48,8 +49,8 @@ def forecasting(monkeypatch):
     """Call it, and fake devices treat small circuits as they do large ones."""
 
     def begin():
-        monkeypatch.setattr(sampling, "_ALWAYS_SAMPLED", 0)
-        monkeypatch.setattr(sampling, "_MOST_SAMPLING", 0)
+        monkeypatch.setattr(engine, "_ALWAYS_SAMPLED", 0)
+        monkeypatch.setattr(vector.NoisyVector, "cost", lambda *_: np.inf)
         monkeypatch.setattr(outcomes, "_WHOLE", 0)
         never_dense(monkeypatch)
 

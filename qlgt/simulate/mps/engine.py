@@ -9,7 +9,6 @@ from qiskit.quantum_info import Pauli, SparsePauliOp
 from qlgt.devices.base import Counts, Device
 from qlgt.experiments.experiment import Experiment
 from qlgt.qubits.encoded import Encoded
-from qlgt.simulate.local.engines import too_wide_to_sample
 from qlgt.simulate.mps.blocks import Blocks, as_blocks, sites_of
 from qlgt.simulate.mps.convergence import (
     NEGLIGIBLE,
@@ -40,14 +39,13 @@ class MatrixProduct(State):
 
     @classmethod
     def misfit(cls, encoded: Encoded, shots: bool, rotations: bool) -> str | None:
-        """Gate by gate, whole rotations need a larger state still than they do whole."""
-        return too_wide_to_sample(encoded) if rotations else None
+        """Only the circuit tells, but it won't succeed where one of whole rotations doesn't."""
+        if rotations and encoded.hamiltonian.model.formulation.is_constrained:
+            return "Gate by gate the state is larger still, as a single gate breaks Gauss's law"
+        return None
 
     def cost(self, experiment: Experiment | None) -> float:
         """That of the third attempt, which a shallow circuit on a lattice needs."""
-        prepared = self.preparation
-        if prepared.rotations and (reason := self.misfit(prepared.encoded, True, True)):
-            raise TooLargeError(reason)
         return most_seconds(self._blocks, 4 * SMALL_BOND) * (experiment.points if experiment else 1)
 
     @cached_property
@@ -93,7 +91,7 @@ class MatrixProduct(State):
             raise NotImplementedError  # an overlap has no error to say so with
         words, self.converged = encoded.code_words(), state.is_exact
         levels = [
-            sum((words >> qubit & 1).astype(int) << bit for bit, qubit in enumerate(site))
+            np.sum([(words >> q & 1).astype(int) << bit for bit, q in enumerate(site)], axis=0)
             for site in blocks.positions
         ]
         return weight_on(states, state.amplitudes(blocks.last_rotations(blocks.order), levels))
