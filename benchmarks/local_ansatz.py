@@ -6,9 +6,10 @@ from pathlib import Path
 import qlgt
 from benchmarks.measure import command, header, row, timed
 from qlgt.ansatze.base import Training
-from qlgt.ansatze.local.ansatz import Local, trained_state
-from qlgt.ansatze.local.bonds import best_product_values
+from qlgt.ansatze.local.ansatz import Local, trained_circuit
 from qlgt.hamiltonian.observables import main_observables
+from qlgt.simulate.local.engines import local_values
+from qlgt.simulate.local.product_state import best_product_values
 from qlgt.support.progress import silent
 from qlgt.synthesis.gates import two_qubit_depth, two_qubit_gates
 
@@ -47,8 +48,9 @@ def against_product_state() -> None:
     for case in (case for case in CASES if "open" in case["args"]):
         beta, true = float(case["args"].split()[-1]), 1 - case["plaquette"]
         ham = qlgt.truncate(qlgt.QED(LATTICE, beta), qlgt.Adapted(2))
-        state, wanted = trained_state(ham, 1, silent)[0], main_observables(ham)
-        own, product = state.values(wanted, state.angles), state.product_values(wanted)
+        (local, parameters, _), wanted = trained_circuit(ham, 1, silent), main_observables(ham)
+        own = {name: x.value for name, x in local_values(local, parameters, wanted)[0].items()}
+        product = local.product_values(wanted)
         excess, error = product["energy"] - case["energy"], case["energy_error"]
         gain = (product["energy"] - own["energy"]) / excess
         row(
@@ -70,9 +72,8 @@ def with_layers() -> None:
                 Local(layers).train(Training(qlgt.encode(ham), 0)),
                 {"p": ham.plaquette},
             )
-            cells.append(
-                off(1 - trained.classical.values(wanted, trained.parameters)["p"], 1 - plaquette)
-            )
+            found, _ = local_values(trained.rotations, trained.parameters, wanted)
+            cells.append(off(1 - found["p"].value, 1 - plaquette))
             products.append(off(1 - best_product_values(ham, wanted)["p"], 1 - plaquette))
         if layers == 1:
             row("product state", 0, 0, *products)

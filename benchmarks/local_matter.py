@@ -1,7 +1,10 @@
 """The local ansatz with staggered fermions, against DMRG: its energy, and its flavours' numbers."""
 
+import copy
 import dataclasses
+import itertools
 from collections import Counter
+from functools import cache, partial
 
 import numpy as np
 
@@ -9,12 +12,12 @@ import qlgt
 from benchmarks.measure import cpu_timed, header, row
 from qlgt.ansatze.base import Training
 from qlgt.ansatze.local.ansatz import Local
-from qlgt.ansatze.local.sector import SectorSearch
+from qlgt.ansatze.local.sector import lowest_numbers, sector_energies
 from qlgt.exact.bare import starting_levels
 from qlgt.model.sectors import Sector
 from qlgt.references.dmrg.engine import silenced
 from qlgt.references.dmrg.run import DmrgProblem, Run
-from qlgt.support.errors import collected_warnings
+from qlgt.simulate.local.engines import local_values
 from qlgt.support.progress import silent
 from qlgt.support.work import Budget
 from qlgt.synthesis.gates import two_qubit_depth, two_qubit_gates
@@ -56,9 +59,14 @@ def gains(cases=CASES) -> None:
         model = qlgt.QED(lattice, matter=matter, variables=variables)
         task = Training(qlgt.encode(qlgt.truncate(model, qlgt.Electric(1))), 0)
         trained, training = cpu_timed(lambda n=layers, task=task: Local(n).train(task))
-        state, circuit = trained.classical, trained.circuit
-        energy, evaluating = cpu_timed(lambda state=state: state.energy(state.angles))
-        bare, product = state.energy(None), state.product_values({"H": state.ham.terms})["H"]
+        local, circuit, wanted = (
+            trained.rotations,
+            trained.circuit,
+            {"H": task.encoded.hamiltonian.terms},
+        )
+        (found, _), evaluating = cpu_timed(partial(local_values, local, trained.parameters, wanted))
+        energy, bare = found["H"].value, trained.history[0][1]
+        product = local.product_values(wanted)["H"]
         pairs = (bare, energy), (bare, product), (product, energy)
         row(
             *(lattice, variables, f"{mass}, {kappa}", layers),
@@ -68,7 +76,7 @@ def gains(cases=CASES) -> None:
         )
 
 
-def sector_energies(ham: qlgt.Hamiltonian) -> dict[tuple[int, int], float]:
+def dmrg_energies(ham: qlgt.Hamiltonian) -> dict[tuple[int, int], float]:
     """By DMRG, in each sector that a positive μ of the second flavour may favour."""
     total, sites, found = ham.model.particles, len(ham.model.lattice.sites), {}
     with silenced():
@@ -82,6 +90,15 @@ def sector_energies(ham: qlgt.Hamiltonian) -> dict[tuple[int, int], float]:
     return found
 
 
+def replayable(ham: qlgt.Hamiltonian, numbers):
+    return itertools.tee(sector_energies(ham, Budget(), silent, numbers), 1)[0]
+
+
+def shifted_energies(at_zero, mu: float, most: int | None, numbers):
+    for own in itertools.islice(copy.copy(at_zero(numbers)), most):
+        yield own._replace(value=own.value - mu * numbers[1])
+
+
 def flavour_numbers(chains=CHAINS) -> None:
     """Over μ = 0 … 5. It only shifts a sector's energy, so each sector is solved once."""
     outcomes = "right", "warned, right", "warned, wrong", "wrong", "rough training wrong"
@@ -90,15 +107,18 @@ def flavour_numbers(chains=CHAINS) -> None:
         matter = qlgt.Fermions(kappa=kappa, flavours=[first, second])
         model = qlgt.QED(qlgt.Lattice.of(sites, boundary), beta, matter=matter)
         ham, counts = qlgt.truncate(model, qlgt.Electric(1)), Counter()
-        search, energies = SectorSearch(ham, silent), sector_energies(ham)
+        at_zero, energies = cache(partial(replayable, ham)), dmrg_energies(ham)
         for mu in POTENTIALS:
             shifted = dataclasses.replace(matter, flavours=[first, (second, mu)])
             own = dataclasses.replace(ham.model, matter=shifted)
             true = min(energies, key=lambda numbers, mu=mu: energies[numbers] - mu * numbers[1])
-            with collected_warnings() as notes:
-                right = search.lowest(own) == true
-            counts["warned, " * bool(notes) + ("right" if right else "wrong")] += 1
-            counts["rough training wrong"] += search.roughly(own) != true
+            found, rough = (
+                lowest_numbers(own, partial(shifted_energies, at_zero, mu, most))
+                for most in (None, 1)
+            )
+            right = found.sector.numbers == true
+            counts["warned, " * bool(found.ties) + ("right" if right else "wrong")] += 1
+            counts["rough training wrong"] += rough.sector.numbers != true
         row(
             f"{sites} {boundary}",
             f"{first}, {second}",

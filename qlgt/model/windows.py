@@ -6,10 +6,13 @@ the clusters that fit in no window (a linked-cluster expansion, or Kikuchi's).
 
 import itertools
 import math
-from collections.abc import Iterator
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
 
 from qlgt.model.elements import Site
 from qlgt.model.lattice import Lattice
+
+Shape = tuple[int, ...]
 
 
 def plaquette_grid(lattice: Lattice) -> list[int]:
@@ -17,15 +20,32 @@ def plaquette_grid(lattice: Lattice) -> list[int]:
     return [side - (not wraps) for side, wraps in zip(lattice.sides, lattice.wraps, strict=True)]
 
 
-def windows(lattice: Lattice, side: int) -> Iterator[tuple[int, list[Site], tuple[int, ...]]]:
-    """The weight, the plaquettes and the shape of each window of at most `side` per axis."""
-    per_axis = zip(plaquette_grid(lattice), lattice.wraps, strict=True)
-    for choice in itertools.product(*(intervals(n, wraps, side) for n, wraps in per_axis)):
-        weights, spans = zip(*choice, strict=True)
-        yield math.prod(weights), list(itertools.product(*spans)), tuple(map(len, spans))
+def windows(lattice: Lattice, side: int) -> Iterator[tuple[int, list[Site], Shape]]:
+    """The `boxes` of plaquettes, with at most `side` along each axis."""
+    return boxes(plaquette_grid(lattice), lattice.wraps, [(side,) * len(lattice.sides)])
 
 
-def intervals(length: int, wraps: bool, side: int) -> list[tuple[int, tuple[int, ...]]]:
+def boxes(
+    grid: Sequence[int], wraps: Sequence[bool], shapes: Iterable[Shape]
+) -> Iterator[tuple[int, list[Site], Shape]]:
+    """Each window's weight, cells and shape, for the clusters that fit in any of the `shapes`.
+
+    A shape may be turned any way.
+    """
+    turned = {tuple(map(min, way, grid)) for own in shapes for way in itertools.permutations(own)}
+    weights: Counter[Shape] = Counter()
+    for shape in sorted(turned):  # inclusion and exclusion
+        for other, weight in list(weights.items()):
+            weights[tuple(map(min, shape, other))] -= weight
+        weights[shape] += 1
+    for shape in filter(weights.get, weights):
+        for choice in itertools.product(*map(_intervals, grid, wraps, shape)):
+            factors, spans = zip(*choice, strict=True)
+            cells = list(itertools.product(*spans))
+            yield weights[shape] * math.prod(factors), cells, tuple(map(len, spans))
+
+
+def _intervals(length: int, wraps: bool, side: int) -> list[tuple[int, tuple[int, ...]]]:
     """The longest intervals and their overlaps, with weights that sum to 1 above each of them."""
     if side >= length:
         return [(1, tuple(range(length)))]

@@ -14,8 +14,6 @@ from qlgt import QED, Adapted, Electric, Fermions, Lattice
 from qlgt.algorithms.quench_states import QuenchStates
 from qlgt.ansatze.base import Training
 from qlgt.ansatze.local.ansatz import Local
-from qlgt.ansatze.local.bond_check import makes_bonds
-from qlgt.ansatze.local.move_check import makes_moves
 from qlgt.ansatze.searched.adaptive import Adaptive
 from qlgt.runs import measurement
 from qlgt.simulate.circuit_check import check_routing
@@ -129,10 +127,8 @@ def test_a_missing_gate_is_found_whenever_it_changes_the_state_vector(name):
         bound = wrong.assign_parameters(own.parameters)
         if abs(np.vdot(right, final_state(bound))) < 1 - 1e-9:
             changed += 1
-            if name == "charges":
-                assert not makes_bonds(bound, encoded, own.classical, own.parameters)
-            else:
-                assert not makes_moves(wrong, encoded, own.classical.plan)
+            with pytest.raises(qlgt.ConvergenceError, match="fails its check"):
+                own.rotations.check(encoded, wrong, own.parameters)
     assert changed > 15
 
 
@@ -140,7 +136,8 @@ def test_a_parameter_with_the_wrong_sign_is_found():
     own = trained("links")
     for parameter in own.circuit.parameters:
         wrong = own.circuit.assign_parameters({parameter: -parameter})
-        assert not makes_moves(wrong, problem("links"), own.classical.plan)
+        with pytest.raises(qlgt.ConvergenceError, match="fails its check"):
+            own.rotations.check(problem("links"), wrong, own.parameters)
 
 
 @each_fault

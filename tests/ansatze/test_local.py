@@ -12,12 +12,13 @@ from qiskit_aer import AerSimulator
 import qlgt
 from qlgt import QED, Adapted, Electric, Lattice, Magnetic, encode, truncate
 from qlgt.ansatze.base import Training
-from qlgt.ansatze.local.ansatz import Local, trained_state
-from qlgt.ansatze.local.bonds import best_product_values
+from qlgt.ansatze.local.ansatz import Local, trained_circuit
 from qlgt.hamiltonian.observables import observables
 from qlgt.model.windows import windows
 from qlgt.optimisers.shot_steps import parabola_step
 from qlgt.qubits.encoded import Observable
+from qlgt.simulate.local.engines import local_values
+from qlgt.simulate.local.product_state import best_product_values
 from qlgt.support.progress import silent
 from qlgt.synthesis.gates import two_qubit_depth, two_qubit_gates
 from qlgt.synthesis.simulate import final_state
@@ -37,6 +38,10 @@ U1 = {
     (TORUS, 10): (-579.5139, 0.95216),
 }
 PAIR = [(0, 1, 1), (2, 2, -1)]
+
+
+def values_of(*given):
+    return {name: own.value for name, own in local_values(*given)[0].items()}
 
 
 @pytest.mark.parametrize("lattice", [Lattice(6, 4, "open"), Lattice(4, 5), Lattice(7, 2)], ids=str)
@@ -71,7 +76,7 @@ def test_the_windows_give_the_circuits_values(model, basis, encoding, layers):
     operators |= {name: further[name] for name in ("field[1,1,x]", "wilson[2x2]")}
     true = {name: encoded.expectation(Observable(op), state) for name, op in operators.items()}
     gain = best_product_values(ham, operators)["energy"] - true["energy"]
-    found = trained.classical.values(operators, trained.parameters)
+    found = values_of(trained.rotations, trained.parameters, operators)
     assert gain > 0.005
     assert found.pop("energy") == pytest.approx(true.pop("energy"), abs=2e-3 * gain)
     assert found == pytest.approx(true, abs=1e-4)
@@ -82,11 +87,9 @@ def test_the_windows_give_the_circuits_values(model, basis, encoding, layers):
 def trained_values(lattice, beta, layers=1, static=()):
     model = QED(lattice, beta, static=static, variables="all-rotators")
     ham = truncate(model, Adapted(2))
-    operators, (state, _) = (
-        {"energy": ham.terms, "plaquette": ham.plaquette},
-        trained_state(ham, layers, silent),
-    )
-    return state.values(operators, state.angles), best_product_values(ham, operators)
+    operators = {"energy": ham.terms, "plaquette": ham.plaquette}
+    local, parameters, _ = trained_circuit(ham, layers, silent)
+    return values_of(local, parameters, operators), best_product_values(ham, operators)
 
 
 @pytest.mark.slow

@@ -1,5 +1,6 @@
 """The local ansatz with matter or all links, against state vectors and exact ground states."""
 
+import dataclasses
 from functools import cache
 
 import numpy as np
@@ -11,17 +12,17 @@ from qiskit.quantum_info import Statevector
 import qlgt
 from qlgt import QED, Bosons, Electric, Fermions, Lattice, encode, truncate
 from qlgt.ansatze.base import Training
-from qlgt.ansatze.local.ansatz import Local, trained_state
-from qlgt.ansatze.local.circuit import move_circuit
-from qlgt.ansatze.local.moves import MovePlan, product_of
-from qlgt.ansatze.local.state import RADIANS, MoveState
-from qlgt.ansatze.local.training import Fit
-from qlgt.ansatze.local.values import WindowMeans
-from qlgt.ansatze.local.windows import boxes
+from qlgt.ansatze.local.ansatz import Local, local_gates, trained_circuit
+from qlgt.ansatze.local.move_schedule import MoveSchedule
+from qlgt.ansatze.local.training import EnergySums, train
 from qlgt.exact.bare import starting_levels
 from qlgt.hamiltonian.matrices.space import Space
 from qlgt.hamiltonian.observables import main_observables, observables
+from qlgt.model.windows import boxes
 from qlgt.references.exact import exact_values
+from qlgt.simulate.local.engines import local_values
+from qlgt.simulate.local.rotations import RADIANS, Bond, Orbitals
+from qlgt.simulate.local.sparse_window import SparseWindow
 from qlgt.support.progress import silent
 from qlgt.synthesis.gates import two_qubit_depth, two_qubit_gates
 from qlgt.synthesis.simulate import final_state
@@ -37,8 +38,26 @@ def chain(sites, boundary="open"):
     return Lattice.of(sites, boundary)
 
 
-def plan_of(ham, layers=1):
-    return MovePlan(ham, starting_levels(ham), layers)
+def untrained(ham, layers=1):
+    return MoveSchedule(ham, starting_levels(ham), layers).circuit
+
+
+def amplitudes(local, parameters):
+    return SparseWindow(local.rotations).amplitudes(Space(local.ham).levels(), RADIANS * parameters)
+
+
+def values_of(local, parameters, operators):
+    return {name: own.value for name, own in local_values(local, parameters, operators)[0].items()}
+
+
+def energy_of(local, parameters):
+    return values_of(local, parameters, {"H": local.ham.terms})["H"]
+
+
+def from_windows(local, parameters, shape):
+    sums = EnergySums(local)
+    means = sums.means([shape], RADIANS * parameters, np.inf, silent)
+    return np.dot(sums.coefficients, list(means.values())).real
 
 
 CIRCUITS = {
@@ -63,24 +82,57 @@ CIRCUITS = {
 def test_the_values_are_the_circuits_at_any_angles(name):
     model, cutoff, encoding, layers = CIRCUITS[name]
     encoded = encode(ham := truncate(model, Electric(cutoff)), encoding)
-    plan = plan_of(ham, layers)
-    angles = np.random.default_rng(1).uniform(0.2, 0.6, len(plan.layer_of))
-    vector = final_state(move_circuit(encoded, plan, angles.tolist(), silent))
-    physical = vector[encoded.code_words()]
-    state = MoveState(Fit(plan, angles, []))
-    assert abs(physical @ state.physical_state(state.angles)) == pytest.approx(1, abs=1e-10)
+    local = untrained(ham, layers)
+    parameters = np.random.default_rng(1).uniform(0.2, 0.6, local.num_parameters) / RADIANS
+    circuit = local_gates(encoded, local)
+    physical = final_state(circuit.assign_parameters(parameters))[encoded.code_words()]
+    assert abs(physical @ amplitudes(local, parameters)) == pytest.approx(1, abs=1e-10)
+    assert local.check(encoded, circuit, parameters).endswith("move by move")
     assert abs(physical).max() < 0.95
     operators = main_observables(ham) | observables(ham, ["field"])
     true = exact_values(ham, operators, physical)
-    assert state.values(operators, state.angles) == pytest.approx(true, abs=1e-6)
+    assert values_of(local, parameters, operators) == pytest.approx(true, abs=1e-6)
+
+
+@pytest.mark.parametrize("encoding", ["gray", "one-hot"])
+def test_bonds_and_moves_in_one_circuit(encoding):
+    """Two rotators in a superposition, a bond between them, and then every hop."""
+    encoded = encode(ham := truncate(QED(STRIP, matter=HEAVY), Electric(1)), encoding)
+    moves, rng = untrained(ham), np.random.default_rng(0)
+    vectors, pair = np.linalg.qr(rng.normal(size=(3, 3)))[0], np.eye(3, k=1)
+    generators = {"field": pair + pair.T, "angle": 1j * (pair.T - pair)}
+    rotator = Orbitals(ham.registers[0], vectors, generators)
+    local = dataclasses.replace(
+        moves,
+        orbitals=[rotator, rotator, *moves.orbitals[2:]],
+        bonds=[Bond(((1, "field"), (0, "angle")), moves.num_parameters, 0.8)],
+        groups=[(group._replace(fresh=False), sites) for group, sites in moves.groups],
+    )
+    circuit, parameters = local_gates(encoded, local), rng.uniform(1, 2, local.num_parameters)
+
+    def true(at, operators):
+        vector = final_state(circuit.assign_parameters(at))[encoded.code_words()]
+        return exact_values(ham, operators, vector)
+
+    operators = main_observables(ham) | observables(ham, ["field"])
+    values = true(parameters, operators)
+    assert values_of(local, parameters, operators) == pytest.approx(values, abs=1e-6)
+    assert from_windows(local, parameters, (3, 2)) == pytest.approx(values["energy"])
+    assert true(np.r_[parameters[:-1], 0], operators) != pytest.approx(values, abs=0.05)
+    _, best, energies = train(local, silent)
+    assert true(best, operators)["energy"] == pytest.approx(energies[-1], abs=1e-3)
+    assert energies[-1] < min(values["energy"], energies[0] - 1)
+    assert local.check(encoded, circuit, parameters).endswith("bond by bond and move by move")
+    for parameter in (circuit.parameters[0], circuit.parameters[-1]):
+        with pytest.raises(qlgt.ConvergenceError, match="bonds and moves"):
+            local.check(encoded, circuit.assign_parameters({parameter: -parameter}), parameters)
 
 
 @cache
 def gained(model, layers=1):
     ham = truncate(model, Electric(1))
-    state, _ = trained_state(ham, layers, silent)
-    vector = state.physical_state(state.angles)
-    bare, found = state.energy(None), exact_values(ham, {"H": ham.terms}, vector)["H"]
+    local, parameters, (bare, *_) = trained_circuit(ham, layers, silent)
+    found = exact_values(ham, {"H": ham.terms}, amplitudes(local, parameters))["H"]
     return (bare - found) / (bare - qlgt.ground_state(ham).energy)
 
 
@@ -95,6 +147,7 @@ def gained(model, layers=1):
         (QED(Lattice(3, 3, "open"), matter=Fermions(0.5, 1, 1, "staggered")), 0.92),
         (QED(Lattice(3, 3, "open"), matter=Fermions(0.1, 1, 1, "staggered"), **LINKS), 0.85),
         (QED(chain(8), matter=Fermions(0.1, 1)), 0.99),
+        (QED(chain(8), matter=Fermions(-1.5, 0.5)), 0.99),
         (QED(chain(8, "periodic"), matter=HEAVY, **LINKS), 0.99),
     ],
     ids=str,
@@ -112,15 +165,15 @@ def test_layers_buy_accuracy():
 def test_a_long_chain_against_dmrg():
     ham, dmrg = truncate(QED(chain(50), matter=HEAVY)), -29.4337815
     trained = Local().train(Training(encode(ham), 0))
-    assert 0.99 < (-25 - trained.classical.energy(trained.parameters)) / (-25 - dmrg) < 1
+    assert 0.99 < (-25 - energy_of(trained.rotations, trained.parameters)) / (-25 - dmrg) < 1
     assert (two_qubit_gates(trained.circuit), two_qubit_depth(trained.circuit)) == (73, 3)
 
 
 @pytest.mark.slow
 def test_light_fermions_pass_the_nearest_minimum():
     """That minimum gains 97%."""
-    state, _ = trained_state(truncate(QED(chain(50), matter=Fermions(0.1, 1))), 1, silent)
-    assert 0.99 < (-2.5 - state.energy(state.angles)) / (-2.5 + 26.801325) < 1
+    found = trained_circuit(truncate(QED(chain(50), matter=Fermions(0.1, 1))), 1, silent)
+    assert 0.99 < (-2.5 - energy_of(*found[:2])) / (-2.5 + 26.801325) < 1
 
 
 @pytest.mark.filterwarnings("ignore:the circuit disagrees with the exact ground state")
@@ -137,7 +190,9 @@ def test_the_flavours_numbers_are_the_ground_states(potential, numbers):
 )
 def test_boxes_count_each_cluster_once(lattice):
     shapes = [(3, 2)] if len(lattice.sides) == 2 else [(2, 2, 2), (3, 2, 1)]
-    found = [(weight, set(sites)) for weight, sites in boxes(lattice, shapes)]
+    found = [
+        (weight, set(sites)) for weight, sites, _ in boxes(lattice.sides, lattice.wraps, shapes)
+    ]
     rng = np.random.default_rng(0)
     for cluster in rng.integers(len(lattice.sites), size=(500, 3)):
         weights = [w for w, sites in found if {lattice.sites[k] for k in cluster} <= sites]
@@ -146,11 +201,9 @@ def test_boxes_count_each_cluster_once(lattice):
 
 def test_windows_approach_the_whole_state():
     ham = truncate(QED(Lattice(4, 2, "open"), matter=HEAVY, **LINKS), Electric(1))
-    state, _ = trained_state(ham, 1, silent)
-    true = exact_values(ham, {"H": ham.terms}, state.physical_state(state.angles))["H"]
-    products = [product_of(ham, term) for term in ham.terms]
-    sums = WindowMeans(state.plan, RADIANS * state.angles, products)
-    narrow, wide = (abs(sums.over([(n, 2)], np.inf, silent).sum() - true) for n in (2, 3))
+    local, parameters, _ = trained_circuit(ham, 1, silent)
+    true = exact_values(ham, {"H": ham.terms}, amplitudes(local, parameters))["H"]
+    narrow, wide = (abs(from_windows(local, parameters, (n, 2)) - true) for n in (2, 3))
     assert wide < 2e-3 < narrow / 5
 
 
@@ -159,10 +212,9 @@ def test_the_depth_is_constant():
     depths = []
     for side in (8, 12):
         ham = truncate(QED(Lattice(side, side), matter=HEAVY, **LINKS), Electric(1))
-        plan = plan_of(ham)
-        circuit = move_circuit(encode(ham), plan, [0.2] * len(plan.layer_of), silent)
+        circuit = local_gates(encode(ham), untrained(ham))
         depths.append(two_qubit_depth(circuit))
-        assert len(plan.layer_of) == 6
+        assert circuit.num_parameters == 6
     assert depths[0] == depths[1]
 
 

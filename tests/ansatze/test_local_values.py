@@ -10,13 +10,16 @@ from scipy.optimize import minimize
 import qlgt
 from qlgt import QED, Adapted, Bosons, Electric, Fermions, Lattice, Magnetic, encode, truncate
 from qlgt.ansatze.base import Training
-from qlgt.ansatze.local.ansatz import Local, trained_state
-from qlgt.ansatze.local.product_state import physical_product_values
+from qlgt.ansatze.local.ansatz import Local, trained_circuit
+from qlgt.ansatze.local.move_schedule import MoveSchedule
 from qlgt.exact.bare import starting_levels
 from qlgt.hamiltonian.matrices.space import Space
 from qlgt.hamiltonian.observables import main_observables, observables
 from qlgt.qubits.encoded import Observable
 from qlgt.references.exact import exact_values
+from qlgt.simulate.local.engines import local_values
+from qlgt.simulate.local.rotations import RADIANS
+from qlgt.simulate.local.sparse_window import SparseWindow
 from qlgt.support.errors import collected_warnings
 from qlgt.support.progress import silent
 from qlgt.synthesis.measurement.plan import measurable, measurement_plan, standard_observables
@@ -40,36 +43,37 @@ def test_each_value_from_windows_is_within_its_error(model, basis, layers):
     vector = final_state(trained.circuit.assign_parameters(trained.parameters))
     loops = observables(ham, ["wilson"])
     operators = main_observables(ham) | {n: loops[n] for n in ("wilson[3x2]", "wilson[4x1]")}
-    values, errors = trained.classical.estimates(operators, trained.parameters)
-    assert trained.classical.method == "windows"
+    found, method = local_values(trained.rotations, trained.parameters, operators)
+    assert method == "windows"
     for name, terms in operators.items():
         true = encoded.expectation(Observable(terms), vector)
-        assert abs(values[name] - true) < errors[name] < 0.02 * abs(true), name
-        assert values[name] == pytest.approx(true, rel=3e-3)
+        assert abs(found[name].value - true) < found[name].doubt < 0.02 * abs(true), name
+        assert found[name].value == pytest.approx(true, rel=3e-3)
 
 
 @pytest.mark.parametrize("model", [QED(Lattice(4, 4, "open")), QED(STRIP, matter=HEAVY)], ids=str)
 def test_values_of_the_whole_state_have_no_error(model):
     ham = truncate(model, Electric(1))
-    state, _ = trained_state(ham, 1, silent)
-    assert state.estimates(main_observables(ham), state.angles)[1] == {"energy": 0, "plaquette": 0}
-    assert state.method != "windows"
+    found, method = local_values(*trained_circuit(ham, 1, silent)[:2], main_observables(ham))
+    assert [own.doubt for own in found.values()] == [0, 0]
+    assert method != "windows"
 
 
 def test_windows_of_moves_give_errors_too(monkeypatch):
     ham = truncate(QED(Lattice(5, 2, "open"), matter=HEAVY, variables="all-links"), Electric(1))
-    state, operators = trained_state(ham, 1, silent)[0], main_observables(ham)
-    true = exact_values(ham, operators, state.physical_state(state.angles))
-    monkeypatch.setattr("qlgt.ansatze.local.state._WIDEST_WHOLE", 0)
-    with pytest.warns(qlgt.QlgtWarning, match="sums over windows"):
-        values, errors = state.estimates(operators, state.angles)
-    assert all(abs(values[name] - true[name]) < errors[name] < 0.01 for name in operators)
+    (local, parameters, _), operators = trained_circuit(ham, 1, silent), main_observables(ham)
+    vector = SparseWindow(local.rotations).amplitudes(Space(ham).levels(), RADIANS * parameters)
+    true = exact_values(ham, operators, vector)
+    monkeypatch.setattr("qlgt.simulate.local.engines.WIDEST_CUT", 0)
+    with qlgt.limits(max_work=1), pytest.warns(qlgt.QlgtWarning, match="sums over windows"):
+        found, _ = local_values(local, parameters, operators)
+    assert all(abs(own.value - true[name]) < own.doubt < 0.01 for name, own in found.items())
 
 
 def lowest_product(ham):
     """By brute force on the matrix: all occupations, and any real state of each rotator."""
     matrix, space = ham.to_sparse().toarray(), Space(ham)
-    if ham.model.keeps_gauss_law or not ham.gauge_registers:
+    if ham.model.formulation.is_constrained or not ham.gauge_registers:
         return matrix.diagonal().min()
 
     def energy(point, occupations):
@@ -95,7 +99,7 @@ def lowest_product(ham):
 )
 def test_the_product_state_is_the_best_physical_one(model):
     ham = truncate(model, Electric(1))
-    found = physical_product_values(ham, starting_levels(ham), {"H": ham.terms})["H"]
+    found = MoveSchedule(ham, starting_levels(ham), 1).circuit.product_values({"H": ham.terms})["H"]
     assert found == pytest.approx(lowest_product(ham), abs=1e-6)
 
 

@@ -1,43 +1,45 @@
 """An ansatz of constant depth with a few shared angles, trained classically at any size."""
 
-import dataclasses
+import itertools
 from dataclasses import dataclass
+from functools import cache, partial
 from typing import Any, ClassVar
 
 import numpy as np
 from qiskit import QuantumCircuit
-from qiskit.circuit import Parameter
 
 from qlgt.ansatze.base import Ansatz, Trained, Training
-from qlgt.ansatze.local.bond_check import makes_bonds
-from qlgt.ansatze.local.bonds import BondState, trained_bonds
-from qlgt.ansatze.local.circuit import move_circuit
+from qlgt.ansatze.local.bond_schedule import trained_bonds
 from qlgt.ansatze.local.fit import require_local, uses_moves
-from qlgt.ansatze.local.move_check import makes_moves
-from qlgt.ansatze.local.state import RADIANS, MoveState, trained_moves
+from qlgt.ansatze.local.gates import GateWriter, free_parameter
+from qlgt.ansatze.local.move_schedule import MoveSchedule
+from qlgt.ansatze.local.sector import first_levels, lowest_numbers, sector_energies
+from qlgt.ansatze.local.training import MOST_ROUNDS, MOVE_ERROR, Optimum, train
+from qlgt.exact.bare import starting_levels
 from qlgt.hamiltonian.hamiltonian import Hamiltonian
+from qlgt.model.flavours import Numbers
+from qlgt.model.sectors import warn_of_ties
 from qlgt.qubits.encoded import Encoded
-from qlgt.simulate.circuit_check import require_same
-from qlgt.simulate.state import WholeRotations
+from qlgt.simulate.local.description import LocalCircuit
+from qlgt.simulate.local.engines import local_values
+from qlgt.simulate.local.rotations import RADIANS
 from qlgt.support import checks
+from qlgt.support.errors import collected_warnings
 from qlgt.support.progress import Event, Progress, silent
 from qlgt.support.types import Array
-from qlgt.synthesis.builder import Builder, Diagonal, layout_of
-from qlgt.synthesis.frames import Frame, diagonal_form
-from qlgt.synthesis.parity import Polynomial, multiply
-from qlgt.synthesis.peephole import tidy
-from qlgt.synthesis.recode import recoding
+from qlgt.support.work import Budget
 
 
 @dataclass(frozen=True)
 class Local(Ansatz):
-    """In rotators: the best product state, then one rotation per bond between plaquettes.
+    """A product state, then rotations on the bonds between plaquettes, then moves.
 
-    The first layer joins neighbours. Further `layers` join the diagonals, then plaquettes two
-    apart, then a knight's move apart, and then start again.
+    Pure gauge rotators take the best product state and the bonds. The first layer joins neighbours.
+    Further `layers` join the diagonals, then plaquettes two apart, then a knight's move apart, and
+    then start again.
 
-    With matter or all links: the bare vacuum, then in each layer one rotation per plaquette and
-    per hop. Those of further `layers` depend on the fields nearby.
+    Matter and all links take the bare vacuum and, in each layer, one move per plaquette and per
+    hop. Those of further `layers` depend on the fields nearby.
     """
 
     name: ClassVar[str] = "local"
@@ -60,92 +62,90 @@ class Local(Ansatz):
     def train(self, training: Training) -> Trained:
         """A cold start keeps the product state, and sets the rotations' angles to zero."""
         ham = training.encoded.hamiltonian
-        return _trained(training, *trained_state(ham, self.layers, training.progress))
+        return _trained(training, *trained_circuit(ham, self.layers, training.progress))
 
     def resume(self, training: Training, parameters: Array, shape: Any) -> Trained:
-        """A checkpoint of an earlier release may have other flavours' numbers, or other rounds."""
-        ham = training.encoded.hamiltonian
-        found = [trained_state(ham, self.layers, training.progress)]
-        if len(ham.model.flavours) > 1:
-            found.append(trained_moves(ham, self.layers, training.progress, rough=True))
-
-        def distance(state: BondState | MoveState) -> float:
-            fits = state.angles.shape == parameters.shape
-            return float(np.linalg.norm(state.angles - parameters)) if fits else np.inf
-
-        return _trained(training, *min(found, key=lambda own: distance(own[0])))
-
-
-class _Rotations(WholeRotations):
-    def __init__(self, state: BondState | MoveState) -> None:
-        self.state, self.keeps_charges = state, isinstance(state, MoveState)
-
-    def product_values(self, operators: Any) -> dict[str, float]:
-        return self.state.product_values(operators)
-
-    def check(self, encoded: Any, circuit: QuantumCircuit, parameters: Array) -> str:
-        if isinstance(state := self.state, MoveState):
-            piece, same = "move", makes_moves(circuit, encoded, state.plan)
-        elif max(map(len, encoded.qubits)) > 5:
-            return "the circuit's registers are too wide to check it bond by bond"
-        else:
-            bound = circuit.assign_parameters(parameters)
-            piece, same = "bond", makes_bonds(bound, encoded, state, parameters)
-        require_same(same, "compiled", f"the local ansatz's {piece}s")
-        return f"the circuit makes the ansatz's state, {piece} by {piece}"
+        """The number of parameters tells the rounds; among sectors, the nearest angles decide."""
+        ham, progress = training.encoded.hamiltonian, training.progress
+        if not uses_moves(ham.model):
+            return self.train(training)
+        numbers = {_numbers(ham, progress, rough) for rough in (False, True)}
+        starts = {
+            tuple(first(ham, n)) for n in numbers for first in (first_levels, starting_levels)
+        }
+        rounds = range(2, 3 if ham.model.lattice.planes else MOST_ROUNDS + 1)
+        schedules = (MoveSchedule(ham, s, self.layers, r) for s in sorted(starts) for r in rounds)
+        fitting = [own for own in schedules if len(own.stages) == len(parameters)]
+        if len(fitting) == 1:
+            return _trained(training, fitting[0].circuit, parameters, [])
+        found = [train(own.circuit, progress, own.stages) for own in fitting]
+        nearest = sorted(found, key=lambda own: float(np.linalg.norm(own.parameters - parameters)))
+        return _trained(training, *nearest[0]) if found else self.train(training)
 
 
-def _trained(training: Training, state: BondState | MoveState, energies: list[float]) -> Trained:
-    if isinstance(state, BondState):
-        circuit = _bond_circuit(training.encoded, state, training.progress)
-    else:
-        angles = [RADIANS * Parameter(f"t{k:05d}") for k in range(len(state.angles))]
-        circuit = move_circuit(training.encoded, state.plan, angles, training.progress)
-    trained = Trained(
-        circuit,
-        state.angles,
-        None,
-        list(enumerate(energies)),
-        classical=state,
-        rotations=_Rotations(state),
-    )
-    if training.simulate:
-        return trained
-    return dataclasses.replace(trained, parameters=0 * trained.parameters, history=[])
+def _trained(
+    training: Training, local: LocalCircuit, parameters: Array, energies: list[float]
+) -> Trained:
+    circuit = local_gates(training.encoded, local, training.progress)
+    if not training.simulate:
+        parameters, energies = 0 * parameters, []
+    return Trained(circuit, parameters, None, list(enumerate(energies)), rotations=local)
 
 
-def trained_state(
-    ham: Hamiltonian, layers: int, progress: Progress
-) -> tuple[BondState | MoveState, list[float]]:
-    """The trained state, and its energy after each step."""
-    return (trained_moves if uses_moves(ham.model) else trained_bonds)(ham, layers, progress)
-
-
-def _bond_circuit(
-    encoded: Encoded, state: BondState, progress: Progress = silent
+def local_gates(
+    encoded: Encoded, local: LocalCircuit, progress: Progress = silent
 ) -> QuantumCircuit:
-    recoded = recoding(encoded)
-    builder = Builder(layout_of(recoded, max_ancillas=0))
-    layout, first = builder.layout, dict(enumerate(state.first_states()))
-    # Padded names keep the parameters in order through OpenQASM 3, which sorts them as text.
-    angles = [Parameter(f"t{k:03d}") for k in range(len(state.parameters))]
+    """The circuit of this description, with free parameters."""
+    start = [own.vectors[:, 0] if own.level is None else own.level for own in local.orbitals]
+    angles = [RADIANS * free_parameter(k) for k in range(local.num_parameters)]
+    writer, total = GateWriter(encoded, start, angles), len(local.bonds) + len(local.groups)
+    for done, (generators, parameter, weight) in enumerate(local.bonds):
+        progress(Event("building the local ansatz", done, total))
+        writer.bond(
+            {i: local.orbitals[i].on_levels(name) for i, name in generators}, weight, parameter
+        )
+    if local.groups and not local.rotations.is_sparse:
+        writer.to_code().barrier()  # where the check changes from bonds to moves
+    for done, (group, _) in enumerate(local.groups, len(local.bonds)):
+        progress(Event("building the local ansatz", done, total))
+        writer.moves(group)
+    return writer.finish()
 
-    def form(register: int, name: str) -> tuple[Frame, Polynomial]:
-        levels = state.levels[register]
-        matrix = levels @ state.sites[register].matrices[name] @ levels.conj().T
-        matrix = np.where(abs(matrix) < 1e-14, 0, (matrix + matrix.conj().T) / 2)
-        return diagonal_form(matrix, layout.homes[register], layout.qubits[register])
 
-    bonds = [rotation for rotation in state.state.rotations if len(rotation.generators) == 2]
-    for done, (generators, parameter, weight) in enumerate(bonds):
-        progress(Event("building the local ansatz", done, len(bonds)))
-        forms = {register: form(register, name) for register, name in generators}
-        for register in forms.keys() & first.keys():
-            builder.prepare(register, first.pop(register), forms[register][0])
-        polynomial = multiply([{0: weight}, *(own for _, own in forms.values())])
-        polynomial.pop(0, None)  # a global phase
-        frames = {register: frame for register, (frame, _) in forms.items()}
-        Diagonal(frames, polynomial).emit(builder, [(0, angles[parameter])])
-    for register, vector in first.items():
-        builder.prepare(register, vector, layout.homes[register])
-    return tidy(builder.finish().compose(recoded.enter.inverse()))
+def trained_circuit(ham: Hamiltonian, layers: int, progress: Progress) -> Optimum:
+    """The local ansatz's description for this problem, and its best parameters."""
+    if not uses_moves(ham.model):
+        return trained_bonds(ham, layers, progress)
+    start = first_levels(ham, _numbers(ham, progress, rough=False))
+
+    @cache
+    def trained(layers: int, rounds: int) -> Optimum:
+        schedule = MoveSchedule(ham, start, layers, rounds)
+        return train(schedule.circuit, progress, schedule.stages)
+
+    @cache
+    def energy(rounds: int) -> float:
+        """With several flavours the windows are short, and large angles can deceive them."""
+        local, parameters, energies = trained(1, rounds)
+        if len(ham.model.flavours) == 1:
+            return energies[-1]
+        with collected_warnings():
+            return local_values(local, parameters, {"H": ham.terms})[0]["H"].value
+
+    if ham.model.lattice.planes or not ham.model.matter:
+        return trained(layers, 2)
+    # A round stays if it gains more than its noise would cost. Some only gain with the next.
+    price, rounds = MOVE_ERROR * ham.energy_scale * len(ham.site_registers) / 2, 2
+    while rounds < MOST_ROUNDS and energy(rounds) - energy(min(rounds + 2, MOST_ROUNDS)) > price:
+        rounds += 1
+    return trained(layers, min(range(2, rounds + 1), key=lambda own: energy(own) + price * own))
+
+
+def _numbers(ham: Hamiltonian, progress: Progress, rough: bool) -> Numbers | None:
+    """The flavours' numbers; if `rough`, by the windows alone, as an earlier release chose them."""
+    if len(ham.model.flavours) < 2:
+        return None
+    energies, most = partial(sector_energies, ham, Budget(), progress), 1 if rough else None
+    found = lowest_numbers(ham.model, lambda own: itertools.islice(energies(own), most))
+    warn_of_ties(found.sector, () if rough else found.ties)
+    return found.sector.numbers

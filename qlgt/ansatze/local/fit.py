@@ -2,40 +2,22 @@
 
 from collections.abc import Iterator, Sequence
 
-from qlgt.ansatze.matter_fit import matter_ansatz
 from qlgt.bases.electric import ElectricRegister
-from qlgt.model.gauss import register_cells
 from qlgt.model.theory import QED
 from qlgt.qubits.by_register import ByRegister
 from qlgt.qubits.codes import CODES
 from qlgt.qubits.encoded import Encoded
-from qlgt.support.errors import InputError, TooLargeError
+from qlgt.simulate.local.sparse_state import WIDEST_CUT
+from qlgt.support.errors import InputError
 from qlgt.support.limits import require
-from qlgt.synthesis.sizes import require_trainable
 
 ALL_LINKS = "`variables` all-links"
-_GATES_PER_QUBIT_AND_LAYER = 30
-_WIDEST_IN_ROTATORS, _WIDEST_SAMPLED = 7, 6  # links across the lattice
+_GATES_PER_QUBIT_AND_LAYER = 30  # about; enough to refuse absurd `layers` before any work
 
 
 def uses_moves(model: QED) -> bool:
     """Whether the local ansatz rotates hops and plaquettes, and not bonds between rotators."""
-    return model.matter is not None or model.keeps_gauss_law
-
-
-def cut_width(model: QED) -> int:
-    """The fewest links that a cut across the lattice meets.
-
-    In rotators it must cut the first axis, since a hop shifts registers all along the second.
-    """
-    widths = _cuts(model)
-    return min(widths) if model.keeps_gauss_law else widths[0]
-
-
-def _cuts(model: QED) -> list[int]:
-    lattice = model.lattice
-    axes = zip(lattice.sides, lattice.wraps, strict=True)
-    return [len(lattice.sites) // side * (1 + wraps) for side, wraps in axes]
+    return model.matter is not None or model.formulation.is_constrained
 
 
 def _misfits(encoded: Encoded) -> Iterator[tuple[str, str]]:
@@ -50,10 +32,10 @@ def _misfits(encoded: Encoded) -> Iterator[tuple[str, str]]:
     if not moves:
         if not lattice.planes:
             yield "a chain without `matter` has a single state", "`matter` fermions"
-        elif None in register_cells(model):
+        elif None in model.formulation.cells:
             yield "it needs a register on each plaquette", "`variables` all-rotators"
         return
-    if reason := not model.keeps_gauss_law and _needs_all_links(model):
+    if reason := not model.formulation.on_every_link and _needs_all_links(model):
         yield reason, ALL_LINKS
     if not all(isinstance(r, ElectricRegister) and r.levels > 2 for r in ham.gauge_registers):
         yield f"with `matter` it can't take the {ham.basis.name} basis", "`basis` electric"
@@ -63,18 +45,19 @@ def _needs_all_links(model: QED) -> str | None:
     lattice = model.lattice
     if len(lattice.sides) > 2:
         return "in a box it needs a register on each link"
-    if model.variables == "links" and lattice.planes:
+    if lattice.planes and not model.formulation.on_plaquettes:
         return "it needs a register on each plaquette or link"
     if lattice.is_torus and len(lattice.sites) > 4:
         return "with `matter` on a torus it needs local terms"
-    if cut_width(model) > _WIDEST_IN_ROTATORS:
+    if model.formulation.cut_width - 1 > WIDEST_CUT:
         return f"a hop shifts a whole column of rotators, and `lattice` {lattice} has too many"
     return None
 
 
-def all_of(model: QED, options: Sequence[str]) -> str:
+def _all_of(model: QED, options: Sequence[str]) -> str:
     """A remedy of these options, with the backend that the local ansatz then needs."""
-    if (model.keeps_gauss_law or ALL_LINKS in options) and min(_cuts(model)) > _WIDEST_SAMPLED:
+    on_links = model.formulation.on_every_link or ALL_LINKS in options
+    if on_links and min(model.formulation.cut_widths) > WIDEST_CUT:
         options = [*options, "`backend` statevector"]
     return "use " + " and ".join(options)
 
@@ -83,43 +66,16 @@ def local_misfit(encoded: Encoded) -> str | None:
     """Why the local ansatz can't be built, and the whole remedy; None if it can."""
     if not (found := dict(_misfits(encoded))):
         return None
-    return f"{next(iter(found))}; {all_of(encoded.hamiltonian.model, [*found.values()])}"
+    return f"{next(iter(found))}; {_all_of(encoded.hamiltonian.model, [*found.values()])}"
 
 
 def local_remedy(encoded: Encoded, limited: bool = False) -> str:
     """The options with which the local ansatz runs; `limited` if a search's limit was given."""
     options = ["`ansatz` local", *(option for _, option in _misfits(encoded))]
     return (
-        all_of(encoded.hamiltonian.model, options) + " without `max_gates` or `tolerance`" * limited
+        _all_of(encoded.hamiltonian.model, options)
+        + " without `max_gates` or `tolerance`" * limited
     )
-
-
-def other_ansatz(encoded: Encoded, limited: bool = False) -> str:
-    """The remedy for an ansatz that can't take the problem: the default, or else the local one."""
-    if not matter_ansatz(encoded):
-        try:
-            require_trainable(encoded)
-        except TooLargeError:
-            return local_remedy(encoded, limited)
-    return "leave out `ansatz`"
-
-
-def cold_refusal(name: str, encoded: Encoded, limited: bool) -> InputError:
-    """For an ansatz whose gates are found by simulation."""
-    layered = isinstance(encoded, ByRegister) and not limited
-    remedy = "use `start` warm" + ", or `ansatz` layered" * layered
-    return InputError(f"`start` cold: the {name} ansatz comes from simulation; {remedy}")
-
-
-def require_samplable(encoded: Encoded) -> None:
-    """Whether Aer can draw the local ansatz's shots, as far as the lattice alone tells."""
-    model = encoded.hamiltonian.model
-    if model.keeps_gauss_law and (width := cut_width(model)) > _WIDEST_SAMPLED:
-        raise TooLargeError(
-            f"`backend` aer: a cut across the {model.lattice} lattice meets {width} links, and a "
-            f"matrix product state can take {_WIDEST_SAMPLED}; use `backend` statevector for the "
-            "circuit and its values without shots, or a real device"
-        )
 
 
 def require_local(encoded: Encoded, layers: int) -> None:
@@ -127,18 +83,3 @@ def require_local(encoded: Encoded, layers: int) -> None:
         raise InputError(f"`ansatz` local: {reason}")
     gates = _GATES_PER_QUBIT_AND_LAYER * encoded.num_qubits * layers
     require("max_circuit_gates", gates, f"`layers` {layers}: the ansatz", "gates", "use fewer")
-
-
-def default_ansatz(encoded: Encoded) -> str:
-    """Adaptive where a state vector can train it, and beyond that local, where that fits.
-
-    With all links it is layered: a single gate breaks Gauss's law, so adaptive growth stalls.
-    """
-    try:
-        require_trainable(encoded, local_remedy(encoded))
-    except InputError:
-        if local_misfit(encoded):
-            raise
-        return "local"
-    on_links = encoded.hamiltonian.model.keeps_gauss_law
-    return "layered" if on_links and isinstance(encoded, ByRegister) else "adaptive"

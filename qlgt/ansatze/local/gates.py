@@ -194,7 +194,7 @@ class GateWriter:
         A phase on the parities of the `voters` gives the moves their majority's sign.
         """
         units = [band for band in moves[0].product.bands if abs(band.step) == 1]
-        pivot = min(units[::-1], key=lambda band: (len(band.weights), -band.weights.count(0)))
+        pivot = min(units, key=lambda band: (len(band.weights), -band.weights.count(0)))
         weights, schedule, rests = np.ones(len(pivot.weights)), [], set()
         for product, parameter in moves:
             turned = pivot[:2] not in (band[:2] for band in product.bands)

@@ -10,12 +10,12 @@ import numpy as np
 from qiskit import QuantumCircuit
 
 from qlgt.ansatze.base import Ansatz, Trained, Training
-from qlgt.ansatze.local.fit import other_ansatz
+from qlgt.ansatze.choice import require_fit
 from qlgt.ansatze.local.gates import GateWriter, free_parameter
 from qlgt.exact.bare import starting_levels
 from qlgt.hamiltonian.hamiltonian import Hamiltonian
 from qlgt.hamiltonian.terms import term_norm
-from qlgt.model.flavours import sectors
+from qlgt.model.flavours import free_numbers
 from qlgt.qubits.by_register import ByRegister
 from qlgt.qubits.encoded import Encoded, require_encoded
 from qlgt.simulate.local.moves import GRAY, BandProduct, Move, MoveGroup, halves_of, level_change
@@ -24,7 +24,6 @@ from qlgt.support.errors import InputError, warn
 from qlgt.support.types import Array
 from qlgt.synthesis.parity import Angle
 from qlgt.synthesis.recode import recoding
-from qlgt.synthesis.sizes import require_trainable
 
 
 @dataclass(frozen=True)
@@ -43,13 +42,13 @@ class Layered(Ansatz):
         return layered_ansatz(encoded, self.layers)
 
     def check(self, encoded: Encoded, simulate: bool) -> None:
-        if simulate:
-            require_trainable(encoded, other_ansatz(encoded))
+        if simulate and isinstance(encoded, ByRegister):
+            require_fit(self.name, encoded)
 
     def train(self, training: Training) -> Trained:
         if len(set((model := training.encoded.hamiltonian.model).flavours)) > 1:
             warn(
-                f"the layered ansatz keeps the flavours' numbers at {sectors(model, 1)[0]}, as for "
+                f"the layered ansatz keeps the flavours' numbers at {free_numbers(model)}, as for "
                 "free fermions; the ground state may have others, which `ansatz` local looks for"
             )
         return dataclasses.replace(super().train(training), harmonics=2)
@@ -87,7 +86,7 @@ def layered_ansatz(encoded: Encoded, layers: int = 1) -> QuantumCircuit:
             "`ansatz` layered: the compact code has no lattice to follow; use `encoding` gray"
         )
     ham, angles = encoded.hamiltonian, list[Angle]()
-    writer = GateWriter(encoded, starting_levels(ham, sectors(ham.model, 1)[0]), angles)
+    writer = GateWriter(encoded, starting_levels(ham, free_numbers(ham.model)), angles)
 
     def parameter() -> int:
         angles.append(free_parameter(len(angles)))

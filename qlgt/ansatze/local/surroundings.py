@@ -12,7 +12,7 @@ _CHAIN_REACH = 3  # sites; a chain's circuit is deeper, and feels an end or a ch
 
 
 class Surroundings:
-    """`start` are the registers' levels in the bare state."""
+    """`start` are the registers' levels in the bare state, and `looks` their surroundings."""
 
     def __init__(self, ham: Hamiltonian, start: Sequence[int]) -> None:
         model, self._lattice = ham.model, ham.model.lattice
@@ -30,6 +30,7 @@ class Surroundings:
             if model.matter and occupation != model.matter.background(site):
                 marks[site].append((flavour, occupation))
         self._marks = {site: tuple(own) for site, own in marks.items()}
+        self.looks = [(sum(home) % 2, self._marks[home]) for home in model.formulation.homes]
 
     def colours(self, site: Site) -> list[int]:
         """Each coordinate's parity, or 2 at the seam of a ring of odd length."""
@@ -54,10 +55,6 @@ class Surroundings:
             return rim
         marks = tuple(self._marks[near] for site in sites for near in self._near(site))
         return rim, sum(sites[0]) % 2, marks
-
-    def look(self, sites: Sequence[Site]) -> Hashable:
-        """Windows of the same look hold the same bare state."""
-        return tuple((sum(site) % 2, self._marks[site]) for site in sites)
 
     def _near(self, site: Site) -> list[Site]:
         if not self._reach:

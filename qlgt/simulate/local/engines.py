@@ -1,109 +1,311 @@
-"""The engines for a circuit that is described as rotations of whole registers."""
+"""The engines that take a local circuit's rotations whole: a matrix product state, and windows.
 
-from collections.abc import Sequence
+Gate by gate, a move on many registers passes through states that break Gauss's law, and those need
+a far larger matrix product state than the move as a whole.
+"""
+
+import contextlib
+import math
+from collections import Counter
+from collections.abc import Mapping, Sequence
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 from qiskit import QuantumCircuit
 
 from qlgt.devices.base import Counts
 from qlgt.experiments.experiment import Experiment
+from qlgt.hamiltonian.hamiltonian import Hamiltonian
+from qlgt.hamiltonian.matrices.space import Space
+from qlgt.hamiltonian.terms import Operator, matrix_of, term_norm
+from qlgt.qubits.by_register import ByRegister
 from qlgt.qubits.encoded import Encoded, Observable
-from qlgt.simulate.local.prepared import rotated
+from qlgt.simulate.local.check import WIDEST_REGISTER
+from qlgt.simulate.local.description import LocalCircuit
+from qlgt.simulate.local.product_state import mean_of
+from qlgt.simulate.local.rotations import RADIANS, Factors
+from qlgt.simulate.local.sparse_state import (
+    SMALL_BOND,
+    WIDEST_CUT,
+    SparseState,
+    pair_gate,
+    two_site_gate,
+)
+from qlgt.simulate.local.sparse_window import SparseWindow, TooManyStatesError
+from qlgt.simulate.local.windows import WindowSums, most_states, widening
+from qlgt.simulate.mps.blocks import as_blocks
 from qlgt.simulate.mps.convergence import discarded_caveat
 from qlgt.simulate.mps.sampling import as_counts
-from qlgt.simulate.state import Figures, Observables, State
+from qlgt.simulate.state import Figures, Observables, Preparation, State
 from qlgt.simulate.vector import weight_on
+from qlgt.support.errors import TooLargeError, warn
+from qlgt.support.limits import require_memory
+from qlgt.support.progress import Event, Progress, silent
+from qlgt.support.tolerances import ROUNDING
 from qlgt.support.types import Array
 from qlgt.support.uncertain import ByQuantity, Uncertain
+from qlgt.support.work import MORE_WORK, Budget, Effort
 
-_WIDEST_SAMPLED = 6  # links across the lattice
-
-
-def too_wide_to_sample(encoded: Encoded) -> str | None:
-    """Why no matrix product state can hold the local ansatz, as far as the lattice alone tells."""
-    model = encoded.hamiltonian.model
-    if not model.formulation.is_constrained or model.formulation.cut_width <= _WIDEST_SAMPLED:
-        return None
-    return (
-        f"`backend` aer: a cut across the {model.lattice} lattice meets "
-        f"{model.formulation.cut_width} links, and a matrix product state can take "
-        f"{_WIDEST_SAMPLED}; use `backend` statevector for the circuit and its values without "
-        "shots, or a real device"
-    )
+_SHOTS_AT_ONCE = 20_000  # bounds the memory
+_EXACT_ENOUGH = 3e-6  # the weight that may be lost at a bond without a warning
+_NEGLIGIBLE = 1e-8  # a change beside the sum of an operator's terms, which no result shows
 
 
-class OwnValues(State):
-    """The values that the local ansatz's state finds for itself."""
-
-    method = "the local ansatz"
+class _LocalState(State):
+    @property
+    def local(self) -> LocalCircuit:
+        if not isinstance(self.preparation.rotations, LocalCircuit):
+            raise NotImplementedError
+        return self.preparation.rotations
 
     @property
-    def own(self) -> Any:
-        if self.preparation.rotations is None:
-            raise NotImplementedError
-        return self.preparation.rotations.state  # type: ignore[attr-defined]
+    def angles(self) -> Array:
+        return np.asarray(RADIANS * self.preparation.parameters)
 
     def cost(self, experiment: Experiment | None) -> float:
-        if not self.own or experiment:
+        """Each rotation takes about as long as one gate of the dense matrix product state."""
+        return 1e-3 * (len(self.local.bonds) + len(self.local.groups))
+
+    def _operators(self, observables: Observables) -> tuple[dict[str, Operator], dict[str, float]]:
+        """Their terms, and the sum of those terms' sizes."""
+        found = {
+            name: own.terms for name, own in observables.items() if isinstance(own, Observable)
+        }
+        if len(found) < len(observables):
             raise NotImplementedError
-        return 0.0
+        registers = self.local.ham.registers
+        return found, {n: sum(term_norm(registers, t) for t in own) for n, own in found.items()}
 
-    def expect(self, observables: Observables) -> ByQuantity:
-        if not all(isinstance(own, Observable) for own in observables.values()):
-            raise NotImplementedError
-        operators, prepared = {n: o.terms for n, o in observables.items()}, self.preparation
-        values, errors = self.own.estimates(operators, prepared.parameters, prepared.progress)
-        self.method = self.own.method  # type: ignore[misc]
-        return {name: Uncertain(values[name], float(errors.get(name, 0))) for name in values}
-
-    def overlap(self, states: Array | None) -> float:
-        small = self.preparation.encoded.hamiltonian.dimension <= 1_000_000
-        if not (small and hasattr(self.own, "physical_state")):
-            raise NotImplementedError
-        return weight_on(states, self.own.physical_state(self.preparation.parameters))
+    def _too_entangled(self, what: str, remedy: str) -> TooLargeError:
+        return TooLargeError(f"{what}; {remedy}, or fewer `layers`, or {MORE_WORK}")
 
 
-class SparseShots(OwnValues):
-    """Shots from the matrix product state that takes each move whole."""
+class WholeMoves(_LocalState):
+    """The sparse matrix product state of the registers, for circuits with moves."""
 
     method = "matrix product state of whole rotations"
 
     @classmethod
     def misfit(cls, encoded: Encoded, shots: bool, rotations: bool) -> str | None:
-        return too_wide_to_sample(encoded) if rotations else "it needs whole rotations"
+        formulation = encoded.hamiltonian.model.formulation
+        if not rotations:
+            return "it needs whole rotations"
+        if not formulation.is_constrained or formulation.cut_width <= WIDEST_CUT:
+            return None
+        return (
+            f"`backend` aer: a cut across the {formulation.lattice} lattice meets "
+            f"{formulation.cut_width} links, and a matrix product state can take {WIDEST_CUT}; use "
+            "`backend` statevector for the circuit and its values without shots, or a real device"
+        )
 
     def cost(self, experiment: Experiment | None) -> float:
-        prepared = self.preparation
-        if not (experiment and prepared.settings and hasattr(self.own, "on_qubits")):
+        ham, prepared = self.local.ham, self.preparation
+        if not self.local.keeps_charges:
             raise NotImplementedError
-        if not prepared.encoded.hamiltonian.gauge_registers:
-            raise NotImplementedError
-        if max(map(len, prepared.encoded.qubits)) > 5:
-            raise NotImplementedError
-        return 0.0
+        if experiment is None:  # at the widest cut, windows are both quicker and closer
+            if ham.model.formulation.is_local and ham.model.formulation.cut_width >= WIDEST_CUT:
+                raise NotImplementedError
+            return super().cost(experiment)
+        assert isinstance(prepared.encoded, ByRegister)
+        widest = max(map(len, prepared.encoded.qubits))
+        if not (prepared.settings and ham.gauge_registers) or widest > WIDEST_REGISTER:
+            raise NotImplementedError  # without gauge registers the moves are two-qubit gates
+        if reason := self.misfit(prepared.encoded, True, True):
+            raise TooLargeError(reason)
+        return super().cost(experiment)
 
-    @cached_property
-    def _on_qubits(self) -> Any:
-        prepared = self.preparation
-        return self.own.on_qubits(prepared.encoded, prepared.parameters, prepared.progress)
+    def expect(self, observables: Observables) -> ByQuantity:
+        (operators, norms), state = self._operators(observables), self._state
+        if (worst := float(state.discarded.max())) > _EXACT_ENOUGH:
+            self.converged = False
+            warn(
+                "the noiseless values are approximate: their matrix product state discarded a "
+                f"weight of {worst:.0e} at one bond, and {state.discarded.sum():.0e} in all"
+            )
+        means = means_in(state, self.local.ham, _products(operators))
+        # Each term moves by about its size times the weight discarded; the rest is rounding.
+        return {
+            name: Uncertain(mean_of(terms, means.__getitem__), round(worst * norms[name], 8))
+            for name, terms in operators.items()
+        }
+
+    def overlap(self, states: Array | None) -> float:
+        rotations, ham = self.local.rotations, self.local.ham
+        if not rotations.is_sparse:
+            raise NotImplementedError
+        if states is None:
+            return 1.0
+        require_memory(
+            8 * ham.dimension * (len(rotations.moves) + len(ham.registers)), "a fidelity"
+        )
+        return weight_on(
+            states, SparseWindow(rotations).amplitudes(Space(ham).levels(), self.angles)
+        )
 
     def sample(
         self, setting: QuantumCircuit, qubits: Sequence[int], shots: int, seed: int
     ) -> Counts:
-        whole, sites = self._on_qubits
-        state = rotated(whole, setting, sites)
+        encoded, state, sites = self.preparation.encoded, self._state.copy(), []
+        assert isinstance(encoded, ByRegister)
+        for register, site in site_of(encoded.hamiltonian).items():
+            sites.append(tuple(encoded.qubits[register]))
+            words = encoded.codes[register].words(state.sizes[site])
+            state.rotate(site, np.eye(2 ** len(sites[-1]))[:, words])
+        blocks, state.tolerance = as_blocks(setting, sites), _EXACT_ENOUGH / len(sites)
+        for first, last, matrix in blocks.blocks:
+            state.apply(two_site_gate(_cleaned(matrix), first, last, state.sizes[first]))
+        for site, matrix in blocks.rotations.items():
+            state.rotate(site, _cleaned(matrix))
         self.note(
             bond_dimension=state.bond_dimension,
             discarded_weight=float(state.discarded.sum()),
             worst_bond_weight=float(state.discarded.max()),
         )
-        return as_counts(*state.sample(shots, np.random.default_rng(seed)), sites, qubits)
+        rng, counts = np.random.default_rng(seed), Counter[int]()
+        for done in range(0, shots, _SHOTS_AT_ONCE):
+            outcomes = state.sample(min(_SHOTS_AT_ONCE, shots - done), rng)
+            counts.update(as_counts(*outcomes, sites, qubits))
+        return dict(counts)
 
     @classmethod
     def caveat(cls, figures: Figures) -> str | None:
         return discarded_caveat(figures)
 
+    @cached_property
+    def _state(self) -> SparseState:
+        """Exact while that is free. Then a move loses far less than its share of what may be lost.
 
-ENGINES = (OwnValues, SparseShots)
+        A move that takes over its share of the budget leaves those after it a looser tolerance.
+        """
+        angles, place, longest = self.angles, site_of(self.local.ham), Budget(Effort.LONG)
+        whole = self.local.rotations.within(list(place), *self.local.rotations[1:])
+        state, own = SparseState([own.size for own in whole.orbitals], ROUNDING), whole.moves
+        for bond in whole.bonds:
+            (first, _), (last, _) = bond.generators
+            gate = whole.gate(bond, angles[bond.parameter])
+            state.apply(two_site_gate(gate, first, last, state.sizes[first]))
+        for site, orbitals in enumerate(whole.orbitals):
+            state.rotate(site, orbitals.vectors)
+        for done, ((sign, bands), parameter) in enumerate(own):
+            label = f"simulating at bond dimension {state.bond_dimension}"
+            self.preparation.progress(Event(label, done, len(own)))
+            sin, before = sign * np.sin(angles[parameter]), state.seconds
+            state.apply(pair_gate(bands, np.cos(angles[parameter]), sin, -sin))
+            if state.seconds > max(self.budget.seconds, longest.seconds * done / len(own)):
+                raise self._too_entangled(
+                    "`ansatz` local: the circuit is too entangled for a matrix product state",
+                    "use `variables` all-links and `backend` statevector, or a smaller `lattice`",
+                )
+            if state.bond_dimension > SMALL_BOND:
+                slow = state.seconds - before > self.budget.seconds / len(own)
+                looser = min(state.tolerance * (3 if slow else 1), _EXACT_ENOUGH / 3)
+                state.tolerance = max(looser, _EXACT_ENOUGH / len(own) ** 2)
+        state.normalise()
+        return state
+
+
+class Windows(_LocalState):
+    """Sums over ever wider windows, until the values are exact enough or the windows too large."""
+
+    method = "windows"
+
+    def cost(self, experiment: Experiment | None) -> float:
+        if experiment is not None or self.local.ham.model.formulation.has_coulomb_term:
+            raise NotImplementedError
+        return super().cost(experiment)
+
+    def expect(self, observables: Observables) -> ByQuantity:
+        (operators, norms), local, angles = self._operators(observables), self.local, self.angles
+        sums, sides = WindowSums(local, _products(operators)), local.ham.model.lattice.sides
+        fits = math.prod(own.size for own in local.orbitals) <= most_states(self.budget)
+        # Two steps wider takes one more rotation, and so adds less by about that one's angle.
+        turns = [abs(b.weight * angles[b.parameter]) for b in local.bonds]
+        share = 2 * max([0, *turns, *(abs(angles[m.parameter]) for m in local.rotations.moves)])
+        found: list[dict[str, float]] = []
+        with contextlib.suppress(TooManyStatesError):
+            for shapes in [[sides]] if fits else widening(len(sides)):
+                most = most_states(Budget(Effort.LONG))
+                means = sums.means(shapes, angles, most, self.preparation.progress)
+                found.append(
+                    {n: mean_of(terms, means.__getitem__) for n, terms in operators.items()}
+                )
+                if any(np.all(np.sort(shape) >= np.sort(sides)) for shape in shapes):
+                    return {name: Uncertain(value, 0.0) for name, value in found[-1].items()}
+                if len(found) > 1:
+                    steps = {n: abs(value - found[-2][n]) for n, value in found[-1].items()}
+                    two = {n: abs(value - found[-3:][0][n]) for n, value in found[-1].items()}
+                    errors = {n: float(max(steps[n], share * two[n])) for n in steps}
+                if len(found) > 2 and all(
+                    steps[n] <= _NEGLIGIBLE * norm or errors[n] <= _EXACT_ENOUGH * norm
+                    for n, norm in norms.items()
+                ):
+                    break
+        if len(found) < 2:
+            what = "`ansatz` local: the circuit is too entangled to find its noiseless values"
+            raise self._too_entangled(what, "use a smaller `lattice` or `cutoff`")
+        if local.groups:  # their angles are less small than the bonds'
+            name = max(errors, key=errors.__getitem__)
+            warn(
+                "the noiseless values are approximate: they are sums over windows of the circuit, "
+                f"and narrower windows change the {name} by {errors[name]:.1g}"
+            )
+        return {name: Uncertain(value, errors[name]) for name, value in found[-1].items()}
+
+
+ENGINES = (WholeMoves, Windows)
+
+
+def local_values(
+    local: LocalCircuit,
+    parameters: Array,
+    operators: Mapping[str, Operator],
+    progress: Progress = silent,
+) -> tuple[ByQuantity, str]:
+    """The operators' means without building the gates, and the method that gave them."""
+    prepared = Preparation(QuantumCircuit(), None, progress, local, parameters)
+    refusals = []
+    for state in (engine(prepared) for engine in ENGINES):
+        try:
+            state.cost(None)
+            found = state.expect({name: Observable(terms) for name, terms in operators.items()})
+        except (NotImplementedError, TooLargeError) as refusal:
+            refusals.append(refusal)
+        else:
+            whole = isinstance(state, Windows) and not any(own.doubt for own in found.values())
+            return found, "statevector" if whole else state.method
+    raise max(refusals, key=lambda refusal: isinstance(refusal, TooLargeError))
+
+
+def site_of(ham: Hamiltonian) -> dict[int, int]:
+    """Each register's site in the matrix product state, in the order of those sites.
+
+    The axis of the narrowest cut is slowest. A site's matter comes first, then its gauge registers.
+    """
+    formulation, gauge = ham.model.formulation, len(ham.gauge_registers)
+    axes, ranks = list(range(len(formulation.cut_widths))), [1] * gauge
+    if formulation.on_every_link:  # else a hop shifts a column of rotators, which stay together
+        axes.sort(key=formulation.cut_widths.__getitem__)
+        ranks = [1 + axes[::-1].index(link.direction) for link in ham.model.lattice.links]
+    keys = [
+        (*(home[axis] for axis in axes), ranks[i] if i < gauge else 0, i)
+        for i, home in enumerate(formulation.homes)
+    ]
+    return {key[-1]: site for site, key in enumerate(sorted(keys))}
+
+
+def means_in(
+    state: SparseState, ham: Hamiltonian, products: Sequence[Factors]
+) -> dict[Factors, complex]:
+    """The real part of each product's mean, in a state of all the registers."""
+    place = site_of(ham)
+    matrices = [{place[f.register]: matrix_of(ham.registers, f) for f in own} for own in products]
+    return dict(zip(products, state.means(matrices), strict=True))
+
+
+def _products(operators: Mapping[str, Operator]) -> list[Factors]:
+    return list({term.factors: None for terms in operators.values() for term in terms})
+
+
+def _cleaned(matrix: Array) -> Array:
+    """Zeros are made exact, which keeps the tensors sparse."""
+    return np.asarray(np.real_if_close(np.where(abs(matrix) < ROUNDING, 0, matrix), tol=ROUNDING))

@@ -3,7 +3,7 @@
 A move keeps the code space, and whatever its term of H conserves: the charges and Gauss's law.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -58,14 +58,14 @@ class BandProduct(NamedTuple):
         bands[register] = old._replace(weights=tuple((table * np.array(old.weights) + 0).tolist()))
         return BandProduct(self.coefficient, tuple(sorted(bands.values())))
 
-    def within(self, place: Mapping[int, int], start: Sequence[int]) -> "BandProduct":
-        """Its registers renumbered by `place`. Any other is held at its level in `start`."""
+    def within(self, place: Mapping[int, int], held: Callable[[Band], float]) -> "BandProduct":
+        """Its registers renumbered by `place`. A band on any other is replaced by a number."""
         coefficient, inside = self.coefficient, []
-        for register, step, weights in self.bands:
-            if register in place:
-                inside.append(Band(place[register], step, weights))
+        for band in self.bands:
+            if band.register in place:
+                inside.append(Band(place[band.register], band.step, band.weights))
             else:
-                coefficient *= 0 if step else weights[start[register]]
+                coefficient *= held(band)
         return BandProduct(coefficient, tuple(inside))
 
     def pairs(self, levels: Array) -> Array:

@@ -12,42 +12,41 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
+from qlgt.simulate.local.moves import Band
 from qlgt.support.types import Array
 
-Matrices = Mapping[int, Array]  # a product of matrices, by position in the chain
+Matrices = Mapping[int, Array]  # a product of matrices, by site
 
+WIDEST_CUT = 6  # links across the lattice; each further one takes about ten times the work
 _DENSE_SPEED = 25  # multiplications in a dense product, in the time of one in a sparse product
-_LARGEST_DENSE = 100  # bond dimension, up to which means are quicker with dense matrices
-_CALL_WORK = 2e4  # what one product costs, however small
+SMALL_BOND = 100  # up to this dimension the calls take longer than their multiplications
+_SECONDS_PER_PRODUCT = 2e-4  # of two matrices of that dimension, or of any smaller ones
 
 
 class SparseState:
-    """Site k is at `levels[k]` of its `sizes[k]` at first.
+    """Site k is at the first of its `sizes[k]` levels to begin with.
 
     Tensor k has the left bond as its rows and (level, right bond) as its columns, and its rows are
     orthonormal. `weights[k]` are the Schmidt weights of that left bond. A gate drops at most the
-    weight `tolerance` at each bond; `discarded` adds those up, and `work` counts multiplications.
+    weight `tolerance` at each bond; `discarded` adds those up, and `seconds` counts the work.
     """
 
-    def __init__(self, sizes: Sequence[int], levels: Sequence[int], tolerance: float) -> None:
+    def __init__(self, sizes: Sequence[int], tolerance: float) -> None:
         self.sizes, self.tolerance = list(sizes), tolerance
-        self.tensors = [
-            sparse.csr_array(np.eye(1, size, level))
-            for size, level in zip(sizes, levels, strict=True)
-        ]
+        self.tensors = [sparse.csr_array(np.eye(1, size)) for size in sizes]
         self.weights = [np.ones(1)] * len(sizes)
         self.discarded = np.zeros(len(sizes))
-        self.work = 0.0
+        self.seconds = 0.0
 
     @property
     def bond_dimension(self) -> int:
         return max(map(len, self.weights))
 
     def copy(self) -> "SparseState":
-        twin = copy.copy(self)
+        other = copy.copy(self)
         for name in ("sizes", "tensors", "weights", "discarded"):
-            setattr(twin, name, getattr(self, name).copy())
-        return twin
+            setattr(other, name, getattr(self, name).copy())
+        return other
 
     def rotate(self, site: int, isometry: Array) -> None:
         """Apply a unitary to one site, or lay its levels out on more states."""
@@ -114,14 +113,16 @@ class SparseState:
     def _times(self, one: Any, other: Any) -> Any:
         sparse_work = np.diff(other.indptr)[one.indices].sum()
         dense_work = one.shape[0] * other.shape[1] * (other.shape[0] / _DENSE_SPEED + 10)
-        self.work += _CALL_WORK + min(sparse_work, dense_work)
+        self.seconds += _SECONDS_PER_PRODUCT * (
+            1 + min(sparse_work, dense_work) / SMALL_BOND**2 / 2
+        )
         if sparse_work <= dense_work:
             return one @ other
         return sparse.csr_array(one.toarray() @ other.toarray())
 
     def means(self, products: Sequence[Matrices]) -> list[float]:
         """The real part of each product's mean. Those that differ only at their end share work."""
-        dense = self.bond_dimension <= _LARGEST_DENSE
+        dense = self.bond_dimension <= SMALL_BOND
         plain = [tensor.toarray() if dense else tensor for tensor in self.tensors]
         bras = [_tall(own, size).conj().T for own, size in zip(plain, self.sizes, strict=True)]
         bras = bras if dense else [bra.tocsr() for bra in bras]
@@ -162,6 +163,36 @@ class SparseState:
             outcomes.append(levels[rows])
             rows = parents[rows]
         return np.array(outcomes[::-1]), counts
+
+
+def pair_gate(bands: Sequence[Band], stay: float, forth: float, back: float) -> list[Matrices]:
+    """1 + (`stay` − 1)(TᵀT + TTᵀ) + `forth` T + `back` Tᵀ, for a T with disjoint pairs."""
+    own = {band.register: band.matrix() for band in bands}
+    products = [
+        {site: np.eye(len(matrix)) for site, matrix in own.items()},
+        {site: matrix.T @ matrix for site, matrix in own.items()},
+        {site: matrix @ matrix.T for site, matrix in own.items()},
+        {site: matrix.T for site, matrix in own.items()},
+        own,
+    ]
+    scales, first = (1, stay - 1, stay - 1, back, forth), min(own)
+    return [one | {first: scale * one[first]} for scale, one in zip(scales, products, strict=True)]
+
+
+def two_site_gate(matrix: Array, first: int, last: int, size: int) -> list[Matrices]:
+    """A gate as few products: those of its blocks that are proportional make one."""
+    other, options = len(matrix) // size, []
+    blocks = matrix.reshape(size, other, size, other).transpose(0, 2, 1, 3)
+    for outer, inner, own in ((first, last, blocks), (last, first, blocks.transpose(2, 3, 0, 1))):
+        products: dict[bytes, dict[int, Array]] = {}
+        for row, column in zip(*np.nonzero(own.any(axis=(2, 3))), strict=True):
+            block = own[row, column]
+            scale = block.flat[np.flatnonzero(block)[0]]
+            key = ((block / scale).round(10) + 0).tobytes()
+            empty = {outer: np.zeros(own.shape[:2], matrix.dtype), inner: block / scale}
+            products.setdefault(key, empty)[outer][row, column] = scale
+        options.append(list(products.values()))
+    return [*options[len(options[1]) < len(options[0])]]
 
 
 def _tall(matrix: Any, size: int) -> Any:

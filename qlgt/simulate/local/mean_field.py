@@ -11,11 +11,11 @@ from qlgt.hamiltonian.hamiltonian import Hamiltonian
 from qlgt.hamiltonian.terms import Factor, Operator, matrix_of, products, split_local
 from qlgt.model.classical import string_centres
 from qlgt.support.errors import warn
+from qlgt.support.tolerances import ROUNDING
 from qlgt.support.types import Array
 
-_MOST_SWEEPS, _SETTLED = 3000, 1e-7
-_SPRING = 1.0  # times g²/2; a register's own stiffness is eight
-_STEP, _MOMENTUM = 0.5, 0.85
+_MOST_SWEEPS = 3000  # far more than settle the largest lattice; beyond them it is swinging
+_MOMENTUM = 0.85  # carries the long waves, which settle slowly, from one sweep to the next
 
 
 class MeanField(NamedTuple):
@@ -64,7 +64,8 @@ def mean_field(
         own[i, :n, :n] = local[i] + (0 if forces is None else forces[i])
     first = anchors if first is None else first
     means, speed = first_means(ham) if first is None else first, np.zeros(count)
-    start, spring = means, 0 if anchors is None else _SPRING * ham.model.electric_coupling
+    # The spring is as stiff as one link; a register has four.
+    start, spring = means, 0 if anchors is None else ham.model.electric_coupling
     states = np.linalg.eigh(own + (couplings @ means)[:, None, None] * field)[1][:, :, 0]
     for _ in range(_MOST_SWEEPS):
         total = own + (couplings @ means + spring * (means - start))[:, None, None] * field
@@ -77,12 +78,15 @@ def mean_field(
             for i, matrix in matrices.items():
                 others = math.prod(value for j, value in values.items() if j != i)
                 total[i, : len(matrix), : len(matrix)] += coefficient * others * matrix
-        energies, vectors = np.linalg.eigh(total.real if abs(total.imag).max() < 1e-13 else total)
+        energies, vectors = np.linalg.eigh(
+            total.real if abs(total.imag).max() < ROUNDING else total
+        )
         before, states = states, vectors[:, :, 0]
         change = np.einsum("ni,nij,nj->n", states.conj(), field, states).real - means
-        if max(abs(change).max(), abs(abs(states) - abs(before)).max()) < _SETTLED:
+        if max(abs(change).max(), abs(abs(states) - abs(before)).max()) ** 2 < ROUNDING:
             break
-        speed = _MOMENTUM * speed * (speed @ change > 0) + _STEP * change
+        # A whole step would leave a chequered pattern swinging.
+        speed = _MOMENTUM * speed * (speed @ change > 0) + change / 2
         means = means + speed
     else:
         warn("the mean-field product state has not fully converged")
