@@ -10,12 +10,7 @@ import numpy as np
 from qiskit import QuantumCircuit
 
 from qlgt.ansatze.base import Training
-from qlgt.ansatze.choice import resolve_ansatz
-from qlgt.ansatze.local.fit import default_ansatz, local_misfit
-from qlgt.ansatze.local.layered import Layered
-from qlgt.ansatze.matter_fit import matter_ansatz
-from qlgt.ansatze.searched.adaptive import Adaptive
-from qlgt.ansatze.searched.compressed import Compressed
+from qlgt.ansatze.resolve import finer_default
 from qlgt.exact.bare import BareState
 from qlgt.exact.evolution import evolved_states
 from qlgt.model.quench import Quench
@@ -34,7 +29,7 @@ from qlgt.support.types import Array
 from qlgt.synthesis.initial import bare_circuit
 from qlgt.synthesis.recode import recoding
 from qlgt.synthesis.simulate import final_state
-from qlgt.synthesis.sizes import require_steps, require_trainable
+from qlgt.synthesis.sizes import require_steps
 from qlgt.synthesis.trotter.compile import TrotterCompiler
 from qlgt.synthesis.user_circuits import checked_circuit
 from qlgt.truncation.error_estimate import QUANTITIES
@@ -102,12 +97,7 @@ class QuenchStates:
         ham = self.encoded.hamiltonian
         ham = dataclasses.replace(ham, model=self.quench.before(ham.model))
         before = self.encoded.with_hamiltonian(ham)
-        for_matter = matter_ansatz(before)
-        if local_misfit(before) and not for_matter:
-            require_trainable(before, "leave out `from_beta`")
-        finer = {"adaptive": Adaptive(tolerance=1e-4), "layered": Layered(2)}
-        finer["compressed"] = Compressed(tolerance=1e-4)
-        ansatz = finer.get(for_matter or default_ansatz(before)) or resolve_ansatz(None, before)
+        ansatz = finer_default(before, "leave out `from_beta`")
         found = ansatz.train(Training(before, derive_seed(seed, 1), self.progress))
         start, self.ansatz = found.circuit.assign_parameters(found.parameters), ansatz.name
         if not is_affordable(vector_seconds(start.num_qubits, len(start))):

@@ -10,7 +10,7 @@ from qiskit import QuantumCircuit
 from qlgt.algorithms.estimate import estimate
 from qlgt.algorithms.vqe_run import VQEMeasurement
 from qlgt.ansatze.base import Ansatz, Trained, Training
-from qlgt.ansatze.choice import BUILT_IN, described, resolve_ansatz
+from qlgt.ansatze.resolve import BUILT_IN, described, resolve_ansatz
 from qlgt.devices.choice import Backend
 from qlgt.devices.identity import backend_identity
 from qlgt.devices.patch import coupler_errors

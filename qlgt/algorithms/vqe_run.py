@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from qlgt.ansatze.base import Ansatz, Trained
-from qlgt.ansatze.choice import described
+from qlgt.ansatze.resolve import described
 from qlgt.experiments.experiment import Experiment, mitigated_by_term
 from qlgt.jobs.job import Job
 from qlgt.jobs.preview import Preview, preview_of

@@ -1,78 +1,126 @@
-"""What an `ansatz` argument means."""
+"""Which ansatz fits a problem, and which is the default. Qiskit is not imported, so both come at
+once."""
 
-import dataclasses
-from typing import Any
+import sys
+from collections.abc import Callable
+from typing import NamedTuple
 
-from qiskit import QuantumCircuit
-
-from qlgt.ansatze.base import Ansatz
-from qlgt.ansatze.local.ansatz import Local
-from qlgt.ansatze.local.fit import default_ansatz
-from qlgt.ansatze.local.layered import Layered
-from qlgt.ansatze.matter_fit import matter_ansatz
-from qlgt.ansatze.own_circuit import OwnCircuit
-from qlgt.ansatze.searched.adaptive import Adaptive
-from qlgt.ansatze.searched.compressed import Compressed
-from qlgt.ansatze.searched.fitted import Fitted
-from qlgt.ansatze.searched.physical import Physical
+from qlgt.ansatze.local.fit import local_misfit, local_remedy
+from qlgt.bases.electric import ElectricRegister
+from qlgt.qubits.by_register import ByRegister
 from qlgt.qubits.encoded import Encoded
-from qlgt.support import checks
 from qlgt.support.errors import InputError
+from qlgt.support.limits import Limits, active_limits
+from qlgt.synthesis.sizes import dense_qubits, require_train_qubits
 
-BUILT_IN: dict[str, Any] = {
-    kind.name: kind for kind in (Adaptive, Compressed, Layered, Local, Physical)
-}
-OPTIONS = ("max_gates", "tolerance", "layers")
-_SHORT_GATES_PER_QUBIT = 4
-
-
-def resolve_ansatz(
-    ansatz: str | QuantumCircuit | Ansatz | None,
-    encoded: Encoded,
-    start: str | None = None,
-    **options: object,
-) -> Ansatz:
-    """The ansatz, with those of the `OPTIONS` that are not None.
-
-    With `start` cold the default is one that can be trained from shots alone, if there is one.
-    """
-    given = {name: value for name, value in options.items() if value is not None}
-    if isinstance(ansatz, QuantumCircuit | Ansatz):
-        for name, value in given.items():
-            raise checks.no_effect(name, value, "with an ansatz of your own")
-        return OwnCircuit(ansatz) if isinstance(ansatz, QuantumCircuit) else ansatz
-    if ansatz is None and start != "cold" and (fitted := _fitted(encoded, given)):
-        return fitted
-    if ansatz is None:
-        ansatz = "adaptive" if given.keys() - {"layers"} else default_ansatz(encoded)
-    kind = BUILT_IN[checks.choice("ansatz", ansatz, BUILT_IN)]
-    for name in sorted(given.keys() - {field.name for field in dataclasses.fields(kind)}):
-        raise checks.no_effect(name, given[name], f"with `ansatz` {kind.name}")
-    return kind(**given)
+_QUICK_QUBITS = 8  # up to here the search needs no classical solution, even with matter
+_PHYSICAL_QUBITS = 24  # beyond this a run can't simulate a deep circuit to report its values
+_PHYSICAL_STATES = 1 << 15  # and beyond this its search doesn't end within the usual budget
 
 
-def _fitted(encoded: Encoded, options: dict[str, Any]) -> Fitted | None:
-    """The fitted ansatz that is the default, if one is.
+class Family(NamedTuple):
+    """What an ansatz `takes`, whether it `fits` a problem, and the `qubits` that it trains on."""
 
-    With all links and a limit it is compressed: layered takes no limit, and adaptive stalls.
-    """
+    takes: str
+    fits: Callable[[Encoded], bool]
+    qubits: Callable[[Encoded], int]
+    has_layers: bool = False  # such a circuit is found without a search, so shots can train it
+
+
+def _compressed_fits(encoded: Encoded) -> bool:
     model = encoded.hamiltonian.model
-    kind = matter_ansatz(encoded) or ("compressed" if options and model.keeps_gauss_law else None)
-    if "layers" in options or not kind:
-        return None
-    ansatz: Fitted = BUILT_IN[kind](**options)
-    budget = ansatz.max_gates
-    # A short search finds as good a circuit by itself, but it can't choose between sectors.
-    short = budget is not None and budget <= _SHORT_GATES_PER_QUBIT * encoded.num_qubits
-    if short and not model.keeps_gauss_law and kind == "compressed" and len(model.flavours) == 1:
-        return None
-    try:
-        ansatz.check_problem(encoded)
-    except InputError:
-        return None
-    return ansatz
+    return isinstance(encoded, ByRegister) and bool(model.matter or _is_constrained(encoded))
 
 
-def described(ansatz: Ansatz) -> dict[str, Any]:
-    """Results have a key for every option, whichever ansatz they come from."""
-    return dict.fromkeys(("ansatz", *OPTIONS)) | ansatz.describe()
+def _physical_fits(encoded: Encoded) -> bool:
+    ham = encoded.hamiltonian
+    electric = all(isinstance(own, ElectricRegister) for own in ham.gauge_registers)
+    return isinstance(encoded, ByRegister) and bool(ham.model.matter) and electric
+
+
+def _free_qubits(encoded: Encoded) -> int:
+    """The parity of the particles' number fixes a qubit, which is then not simulated."""
+    return dense_qubits(encoded) - bool(encoded.hamiltonian.model.matter)
+
+
+def _numbering_qubits(encoded: Encoded) -> int:
+    """Those that would number the physical states, if a bit string fits in an integer."""
+    if (width := dense_qubits(encoded)) >= sys.maxsize.bit_length():
+        return width
+    return (encoded.hamiltonian.dimension - 1).bit_length()
+
+
+FAMILIES = {
+    "adaptive": Family("any problem", lambda _: True, dense_qubits),
+    "compressed": Family(
+        "`matter` or all links, in any `encoding` but compact", _compressed_fits, _free_qubits
+    ),
+    "physical": Family(
+        "`matter`, `basis` electric, and any `encoding` but compact",
+        _physical_fits,
+        _numbering_qubits,
+    ),
+    "layered": Family(
+        "any `encoding` but compact", lambda own: isinstance(own, ByRegister), dense_qubits, True
+    ),
+    "local": Family("local terms", lambda own: not local_misfit(own), lambda _: 0, True),
+}
+
+
+def _is_constrained(encoded: Encoded) -> bool:
+    return encoded.hamiltonian.model.formulation.is_constrained
+
+
+def _is_quick(encoded: Encoded) -> bool:
+    """A single gate breaks Gauss's law, and a search can't change the flavours' numbers."""
+    simple = len(encoded.hamiltonian.model.flavours) < 2 and not _is_constrained(encoded)
+    return simple and dense_qubits(encoded) <= _QUICK_QUBITS
+
+
+def _has_few_states(encoded: Encoded) -> bool:
+    narrow = encoded.num_qubits <= _PHYSICAL_QUBITS
+    return narrow and encoded.hamiltonian.dimension <= _PHYSICAL_STATES
+
+
+# The default is the first that fits, in a row whose condition holds.
+DEFAULTS: tuple[tuple[str, Callable[[Encoded], bool]], ...] = (
+    ("adaptive", _is_quick),
+    ("physical", lambda encoded: _is_constrained(encoded) and _has_few_states(encoded)),
+    ("compressed", lambda _: True),
+    ("physical", _has_few_states),
+    ("adaptive", lambda _: True),
+    ("layered", lambda _: True),
+    ("local", lambda _: True),
+)
+
+
+def default_ansatz(encoded: Encoded, *, with_layers: bool = False, limited: bool = False) -> str:
+    """The first of the `DEFAULTS`; `with_layers`, the first that has them, if one fits.
+
+    No limit changes it. But a raised `max_train_qubits` admits a search where the run would be
+    refused: if nothing else fits, or if it is `limited` by `max_gates` or `tolerance`, which the
+    local ansatz doesn't take. If nothing fits, the check of the adaptive ansatz says why.
+    """
+    names = _fitting(encoded, Limits.max_train_qubits)
+    if not names or (limited and names[0] == "local"):
+        names = _fitting(encoded, active_limits().max_train_qubits)
+        names = [name for name in names if name != "local"]
+    preferred = [name for name in names if FAMILIES[name].has_layers and with_layers]
+    return [*preferred, *names, "adaptive"][0]
+
+
+def _fitting(encoded: Encoded, most_qubits: int) -> list[str]:
+    rows = ((name, FAMILIES[name]) for name, suits in DEFAULTS if suits(encoded))
+    return [name for name, own in rows if own.fits(encoded) and own.qubits(encoded) <= most_qubits]
+
+
+def require_fit(name: str, encoded: Encoded, limited: bool = False) -> None:
+    """Refuse a problem that this ansatz can't simulate, and name options that run."""
+    family, usable = FAMILIES[name], _fitting(encoded, active_limits().max_train_qubits)
+    default = default_ansatz(encoded, limited=limited)
+    remedy = local_remedy(encoded, limited)
+    if default in usable and default != "local" and default != name:
+        remedy = "leave out `ansatz`"
+    if not family.fits(encoded):
+        raise InputError(f"`ansatz` {name}: it takes {family.takes}; {remedy}")
+    require_train_qubits(encoded, family.qubits(encoded), remedy)

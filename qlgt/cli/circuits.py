@@ -150,16 +150,16 @@ def vqe(
         keywords = circuit.keywords() | running.keywords() | {"observe": observed(observe)}
         charge = charge_option(first_charge, potential)
         encoded = problem.encoded(encoding, observed(observe))
-        from qlgt.ansatze.local.fit import default_ansatz, other_ansatz
-        from qlgt.ansatze.matter_fit import matter_ansatz
-        from qlgt.synthesis.sizes import require_trainable
+        from qlgt.ansatze.choice import default_ansatz, require_fit
 
-        ansatz = checks.squash(circuit.ansatz or matter_ansatz(encoded) or default_ansatz(encoded))
+        limited = circuit.max_gates is not None or circuit.tolerance is not None
+        with_layers = circuit.layers is not None or checks.squash(training.start or "") == "cold"
+        ansatz = circuit.ansatz or default_ansatz(encoded, with_layers=with_layers, limited=limited)
+        ansatz = checks.squash(ansatz)
+        if ansatz == "adaptive":
+            require_fit(ansatz, encoded, limited)
         if ansatz != "local":  # which knows its values without a state vector
             running.check_size(encoded)
-        if ansatz == "adaptive":
-            limited = bool(circuit.max_gates or circuit.tolerance)
-            require_trainable(encoded, other_ansatz(encoded, limited))
         curve = None
         if potential:
             refuse_given(

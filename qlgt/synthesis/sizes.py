@@ -86,8 +86,9 @@ def require_steps(steps: int, gates: int) -> None:
     require("max_circuit_gates", gates, f"`steps` {steps}: the circuit", "gates", "use fewer steps")
 
 
-def require_trainable(encoded: Encoded, remedy: str = "use `ansatz` local") -> None:
-    require_train_qubits(encoded, sum(_dense_widths(encoded)), remedy)
+def dense_qubits(encoded: Encoded) -> int:
+    """The qubits of the code that circuits are built in."""
+    return sum(_dense_widths(encoded))
 
 
 def require_train_qubits(encoded: Encoded, qubits: int, remedy: str) -> None:

@@ -15,7 +15,7 @@ from qlgt.algorithms.ground import ground_state
 from qlgt.algorithms.trotter import trotter
 from qlgt.algorithms.vqe import vqe
 from qlgt.ansatze.base import Ansatz
-from qlgt.ansatze.choice import resolve_ansatz
+from qlgt.ansatze.resolve import resolve_ansatz
 from qlgt.bases.auto import Auto
 from qlgt.bases.register import Basis
 from qlgt.devices.choice import Backend

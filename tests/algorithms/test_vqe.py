@@ -17,12 +17,9 @@ from helpers import (
 )
 from qiskit import qpy
 from qiskit.quantum_info import SparsePauliOp, Statevector
-from scipy import sparse
 
 import qlgt
 from qlgt.hamiltonian.matrices.space import Space
-from qlgt.optimisers.chain import Chain
-from qlgt.simulate.kernels import cz_energy as kernel
 from qlgt.synthesis.simulate import final_state
 
 SEVEN_QUBITS = "-l 2 --encoding compact"
@@ -34,32 +31,6 @@ STRING = (
 beside_the_point = pytest.mark.filterwarnings(
     "ignore:no estimate of the truncation|the ground state is degenerate:qlgt.QlgtWarning"
 )
-
-
-@pytest.mark.parametrize("turns", [1, 3])
-def test_kernel_against_qiskit_and_finite_differences(turns):
-    rng = np.random.default_rng(turns)
-    chain = Chain(4, ((0, 1), (3, 1), (2, 3), (0, 2)), rng.normal(size=(12, turns)))
-    half = rng.normal(size=(16, 16)) + (1j * rng.normal(size=(16, 16)) if turns == 3 else 0)
-    matrix = sparse.csr_array(half + half.conj().T)
-
-    def energy(angles):
-        state = Statevector(Chain(4, chain.pairs, angles).circuit()).data
-        return np.vdot(state, matrix @ state).real
-
-    gradient, csr = (
-        np.empty(chain.angles.size),
-        (matrix.indptr.astype(np.uint64), matrix.indices.astype(np.uint32), matrix.data),
-    )
-    found = kernel.energy_and_gradient(
-        4, chain.qubits, chain.angles, chain.generators, csr, gradient
-    )
-    steps = 1e-6 * np.eye(chain.angles.size).reshape(-1, 12, turns)
-    assert found == pytest.approx(energy(chain.angles))
-    assert gradient == pytest.approx(
-        [(energy(chain.angles + s) - energy(chain.angles - s)) / 2e-6 for s in steps], abs=1e-7
-    )
-    np.testing.assert_allclose(chain.state(), Statevector(chain.circuit()).data, atol=1e-13)
 
 
 @pytest.mark.slow

@@ -10,12 +10,11 @@ from qiskit.quantum_info import Statevector
 
 import qlgt
 from qlgt.ansatze.base import Training
-from qlgt.ansatze.choice import resolve_ansatz
-from qlgt.ansatze.searched.physical import _Circuits
+from qlgt.ansatze.local.gates import GateWriter
+from qlgt.ansatze.resolve import resolve_ansatz
+from qlgt.ansatze.searched.physical import _Pool
 from qlgt.hamiltonian.matrices.space import Space
-from qlgt.optimisers.chain import Chain
-from qlgt.optimisers.tangent import vectors
-from qlgt.simulate.kernels.cz_overlap import loss_and_gradient, pair_traces
+from qlgt.simulate.local.moves import MoveGroup
 from qlgt.synthesis.simulate import sparse_state
 
 SQUARE, STRIP = qlgt.Lattice(2, 2, "open"), qlgt.Lattice(3, 2, "open")
@@ -41,36 +40,6 @@ def found(qubits, **options):
     return result, 1 - abs(np.vdot(exact, state)) ** 2, 1 - np.linalg.norm(state) ** 2
 
 
-@pytest.mark.parametrize("width", [3, 7])
-def test_the_single_precision_kernel_against_qiskit(width):
-    rng = np.random.default_rng(width)
-    pairs = tuple(tuple(rng.permutation(width)[:2].tolist()) for _ in range(12))
-    chain, given = Chain(width, pairs, rng.normal(size=(width + 24, 1))), vectors(4, width)
-    goal = np.r_[0.6, 0, -0.8, np.zeros(2**width - 3)]
-    weights = np.where(goal, 1, 3)
-    given[:2] = [np.pad(row, (0, given.shape[1] - len(row))) for row in (goal, weights)]
-
-    def loss(angles):
-        state = Statevector(Chain(width, pairs, angles[:, None]).circuit()).data.real
-        return weights @ (state - (state @ goal) * goal) ** 2
-
-    angles, gradient = chain.angles.ravel(), np.zeros(width + 24)
-    value = loss_and_gradient(width, chain.qubits, angles, tuple(given), gradient)
-    shifts = np.pi / 2 * np.eye(len(angles))
-    assert value == pytest.approx(loss(angles), abs=1e-5)
-    assert gradient == pytest.approx(
-        [(loss(angles + shift) - loss(angles - shift)) / 2 for shift in shifts], abs=1e-5
-    )
-
-
-@pytest.mark.parametrize(("a", "b"), [(0, 3), (2, 4), (6, 1), (5, 4)])
-def test_partial_traces_within_and_across_blocks(a, b):
-    left, right = np.random.default_rng(0).normal(size=(2, 1, 128)).astype(np.float32)
-    ket, bra = (np.moveaxis(v.reshape([2] * 7), (6 - b, 6 - a), (0, 1)) for v in (left, right))
-    true = ket.reshape(4, -1) @ bra.reshape(4, -1).T
-    np.testing.assert_allclose(pair_traces(left, right, np.array([[0, a, b]]))[0], true, atol=1e-4)
-
-
 @pytest.mark.parametrize(
     "qubits",
     [
@@ -82,11 +51,16 @@ def test_partial_traces_within_and_across_blocks(a, b):
 )
 def test_each_moves_pairs_are_those_that_its_circuit_turns(qubits):
     levels, words = Space(qubits.hamiltonian).levels().astype(int), qubits.code_words()
-    circuits = _Circuits(qubits, [0] * levels.shape[1])
-    state = np.random.default_rng(0).normal(size=len(words))
-    for index, move in enumerate(circuits.moves):
-        circuit = circuits.trained([(index, 0)], np.zeros(1), []).circuit.assign_parameters([0.3])
-        (a, b), turned = circuits.pairs(move, levels).T, state.copy()
+    pool, rng = _Pool(qubits, [0] * levels.shape[1]), np.random.default_rng(0)
+    state, signs = rng.normal(size=len(words)), pool.signs(levels)
+    for index, (product, costs) in enumerate(zip(pool.products, pool.costs(), strict=True)):
+        sign = int(rng.choice(np.flatnonzero(costs < np.inf)))
+        (a, b), turned = product.pairs(levels).T, state.copy()
+        a, b = np.where(signs[a, sign] > 0, (a, b), (b, a))
+        writer = GateWriter(qubits, pool.start, [0.3])
+        writer.to_code()
+        writer.moves(MoveGroup((pool._move((index, sign), 0),)))
+        circuit = writer.finish()
         turned[a] = np.cos(0.3) * state[a] - np.sin(0.3) * state[b]
         turned[b] = np.cos(0.3) * state[b] + np.sin(0.3) * state[a]
         after = Statevector(qubits.embed(state)).evolve(circuit).data[words]
@@ -165,9 +139,11 @@ def test_the_flavours_numbers_follow_a_jump(ansatz, mu, numbers):
         (ON_SQUARE, {}, "adaptive"),
         (ON_STRIP, {}, "compressed"),
         (ON_STRIP, {"tolerance": 0.1, "max_gates": 100}, "compressed"),
-        (ON_STRIP, {"max_gates": 10}, "adaptive"),
+        (ON_STRIP, {"max_gates": 10}, "compressed"),
         (ON_LINKS, {}, "physical"),
         (ON_LINKS, {"start": "cold"}, "layered"),
+        (ON_SQUARE, {"layers": 2}, "layered"),
+        (qlgt.QED(SQUARE, variables="all-links"), {}, "compressed"),
         (qlgt.QED(qlgt.Lattice(5, 5, "open"), matter=FERMIONS), {}, "local"),
     ],
 )
@@ -219,20 +195,36 @@ def test_a_checkpoint_resumes_with_its_own_ansatz(ansatz, tmp_path):
     assert first["fidelity"] > 0.95
 
 
-def test_a_search_that_runs_out_of_work_warns(monkeypatch):
-    monkeypatch.setattr("qlgt.optimisers.compression._WORK_LIMIT", 1)
-    with pytest.warns(qlgt.QlgtWarning, match="before it had converged"):
-        found(on_qubits(ON_SQUARE), ansatz="compressed")
+@pytest.mark.parametrize("ansatz", ["adaptive", "compressed", "physical"])
+def test_a_search_that_runs_out_of_work_warns_even_with_max_gates(ansatz):
+    with qlgt.limits(max_work=1e-9), pytest.warns(qlgt.QlgtWarning, match="converged.*`max_work`"):
+        found(on_qubits(ON_SQUARE), ansatz=ansatz, max_gates=100)
 
 
 @both
-def test_training_never_diagonalises(ansatz, monkeypatch):
+def test_a_fitted_circuit_says_so_and_ends_at_a_minimum_of_the_energy(ansatz):
     qubits = on_qubits(ON_SQUARE)
-    with monkeypatch.context() as patch:
-        for name in ("eigh", "lowest_eigenpairs"):
-            patch.setattr(f"qlgt.exact.spectrum.{name}", None)
-        run = qlgt.prepare_vqe(qubits, "statevector", ansatz=ansatz, seed=1)
-    assert run.run().fidelity > 0.999
+    result = qlgt.vqe(qubits, "statevector", ansatz=ansatz, max_gates=8, seed=1, reference="none")
+    assert result.methods["training"] == "fitted to a classically solved state"
+    trained = resolve_ansatz(ansatz, qubits, max_gates=8).train(Training(qubits, 1))
+    operator, steps = qubits.to_pauli(), 1e-4 * np.eye(len(trained.parameters))
+
+    def energy(step):
+        circuit = trained.circuit.assign_parameters(trained.parameters + step)
+        return Statevector(circuit).expectation_value(operator).real
+
+    assert max(abs(energy(step) - energy(-step)) for step in steps) / 2e-4 < 1e-3
+
+
+def test_a_tight_limit_is_not_spent_on_the_real_form():
+    qubits = on_qubits(qlgt.QED(SQUARE, 5, matter=FERMIONS), qlgt.Magnetic(1))
+    kind = resolve_ansatz("compressed", qubits, max_gates=7)
+    trained = kind.train(training := Training(qubits, 1))
+    again = kind.resume(training, trained.parameters, trained.stored["pairs"])
+    state = Statevector(again.circuit.assign_parameters(trained.parameters))
+    assert len(trained.stored["pairs"]) == again.circuit.num_nonlocal_gates() <= 7
+    assert state.expectation_value(qubits.to_pauli()) == pytest.approx(trained.history[-1][1])
+    assert trained.history[-1][1] < trained.history[0][1] - 0.3
 
 
 @pytest.mark.parametrize(

@@ -3,12 +3,12 @@
 import re
 
 import pytest
-from helpers import STRIP, as_json, command
+from helpers import CATALOGUE, STRIP, as_json, command, each_encoding, hamiltonian
 
 import qlgt
-from qlgt import QED, Electric, Lattice, encode, truncate
+from qlgt import QED, Electric, Fermions, Lattice, encode, truncate
 from qlgt.ansatze.base import Training
-from qlgt.ansatze.choice import resolve_ansatz
+from qlgt.ansatze.resolve import resolve_ansatz
 from qlgt.synthesis.gates import two_qubit_gates
 from qlgt.synthesis.simulate import final_state
 
@@ -43,9 +43,37 @@ def test_nor_on_a_line_of_couplers():
 
 def test_a_limit_below_the_cost_of_the_code_still_runs():
     encoded = encode(truncate(QED(Lattice(2, 2, "open"), variables="all-links")), "binary")
-    resolve_ansatz(None, encoded, max_gates=1).check(encoded, True)
-    with pytest.raises(qlgt.InputError, match="`max_gates` 4 or more"):
-        resolve_ansatz("compressed", encoded, max_gates=1).check(encoded, True)
+    result = qlgt.vqe(encoded, "statevector", max_gates=3, seed=1, reference="none")
+    assert result.two_qubit_gates <= 3
+    one_hot = encode(encoded.hamiltonian, "one-hot")
+    with pytest.raises(qlgt.InputError, match=r"use `max_gates` \d+ or more"):
+        resolve_ansatz(None, one_hot, max_gates=1).check(one_hot, True)
+
+
+@each_encoding
+def test_no_limit_changes_the_default(encoding):
+    wider = [QED(STRIP, matter=Fermions(1, 1), variables=own) for own in ("rotators", "all-links")]
+    for ham in [*map(hamiltonian, CATALOGUE), *map(truncate, wider)]:
+        encoded = encode(ham, encoding)
+        name = resolve_ansatz(None, encoded).name
+        for options in ({"max_gates": 0}, {"max_gates": 1000}, {"tolerance": 0.1}):
+            limited = resolve_ansatz(None, encoded, **options)
+            if name == "local":  # which takes neither
+                pytest.raises(qlgt.TooLargeError, limited.check, encoded, True)
+            else:
+                assert limited.name == name
+        for qubits in (1, 30):
+            with qlgt.limits(max_train_qubits=qubits, max_work=1, max_bond_dimension=2):
+                assert resolve_ansatz(None, encoded).name == name
+
+
+def test_a_raised_limit_admits_a_search_only_in_place_of_a_refusal():
+    encoded = encode(truncate(QED(Lattice(4, 4, "open"))))
+    with pytest.raises(qlgt.InputError, match="local without `max_gates`"):
+        resolve_ansatz(None, encoded, max_gates=30).check(encoded, True)
+    with qlgt.limits(max_train_qubits=18):
+        assert resolve_ansatz(None, encoded).name == "local"
+        assert resolve_ansatz(None, encoded, max_gates=30).name == "adaptive"
 
 
 def remedied(line, message):

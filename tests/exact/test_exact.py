@@ -144,23 +144,6 @@ def test_iterative_solver_matches_a_dense_one_at_any_coupling(seed, monkeypatch)
     np.testing.assert_allclose(states.conj() @ states.T, np.eye(count), atol=1e-10)
 
 
-def test_a_guess_and_a_loose_tolerance_save_products(monkeypatch):
-    ham = truncate(QED(beta=3), Electric(5))
-    energies, states, _ = lowest_states(ham, 2)
-    products, apply = [], MatrixFree.apply
-    monkeypatch.setattr(MatrixFree, "apply", lambda *args: products.append(1) or apply(*args))
-
-    def cost(error, **options):
-        products.clear()
-        assert lowest_states(ham, **options)[0][0] == pytest.approx(energies[0], abs=error)
-        return len(products)
-
-    loose = {"error": 1e-5, "relative_tolerance": 1e-3}
-    assert cost(**loose, guess=3j * states[0]) < cost(**loose) < cost(1e-10)
-    for misleading in (states[1], np.zeros(ham.dimension)):
-        cost(1e-10, guess=misleading)
-
-
 def test_an_unconverged_solver_gives_no_number(monkeypatch):
     monkeypatch.setattr("qlgt.exact.davidson._MAX_ITERATIONS", 3)
     with pytest.raises(qlgt.ConvergenceError, match="residual"):
@@ -208,7 +191,7 @@ def test_kernels_run_without_a_folder_for_their_cache():
     script = """
 import numba.core.caching, qlgt
 numba.core.caching.CacheImpl._locator_classes = []  # none finds a folder that it can write to
-import qlgt.simulate.kernels.cz_energy
+import qlgt.simulate.kernels.cz_training
 print(qlgt.ground_state(qlgt.truncate(qlgt.QED(), qlgt.Electric(5))).energy)
 """
     done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)

@@ -9,7 +9,7 @@ from qiskit import QuantumCircuit
 from qiskit.circuit import Parameter
 
 import qlgt
-from qlgt.ansatze.choice import BUILT_IN as ANSATZE
+from qlgt.ansatze.resolve import BUILT_IN as ANSATZE
 from qlgt.bases.electric import ElectricRegister
 from qlgt.mitigation.choice import BUILT_IN as MITIGATIONS
 from qlgt.references.choice import BUILT_IN as REFERENCES

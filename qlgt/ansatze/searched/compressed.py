@@ -1,121 +1,88 @@
-"""For matter or all links: a long circuit of physical rotations, compressed to few CZ gates."""
+"""For matter or all links: few CZ gates, fitted to a state that is solved classically."""
 
+import dataclasses
 import itertools
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
 import numpy as np
 from qiskit import QuantumCircuit
-from qiskit.quantum_info import Statevector
-from threadpoolctl import threadpool_limits
 
 from qlgt.ansatze.base import Trained, Training
-from qlgt.ansatze.local.fit import other_ansatz, uses_moves
-from qlgt.ansatze.searched.fitted import Fitted, StandIn, thinned
+from qlgt.ansatze.searched.base import FITTED, History, Searched, trained_cz
 from qlgt.ansatze.searched.real_form import Parities, has_real_form, leaving_real_form, real_form
-from qlgt.optimisers.chain import Chain
-from qlgt.optimisers.compression import Compression, Fit
+from qlgt.ansatze.searched.target import solved
+from qlgt.optimisers.cz_circuit import CZCircuit
+from qlgt.optimisers.cz_edits import CZEdits
+from qlgt.optimisers.objectives import Objective
 from qlgt.qubits.by_register import ByRegister
 from qlgt.qubits.encoded import Encoded, Observable
-from qlgt.support.errors import InputError
 from qlgt.support.types import Array
 from qlgt.synthesis.gates import two_qubit_gates
 from qlgt.synthesis.recode import recoding
-from qlgt.synthesis.sizes import require_train_qubits
+from qlgt.synthesis.simulate import final_state
 
-_LOSS_SHARE = 0.65  # so that a circuit doesn't spend its tolerance on unphysical bit strings
+_FIXED_SHARE = 0.25  # of `max_gates`, the most that is spent on making the search easier
 
 
 @dataclass(frozen=True)
-class Compressed(Fitted):
-    """It is fitted to a state that was solved classically, on the device's own couplers."""
+class Compressed(Searched):
+    """Its gates lie on the device's own couplers."""
 
     name: ClassVar[str] = "compressed"
 
-    def check_problem(self, encoded: Encoded) -> None:
-        ham, dense = encoded.hamiltonian, recoding(encoded).dense
-        remedy = other_ansatz(encoded, self.limited)
-        if not (uses_moves(ham.model) and isinstance(dense, ByRegister) and has_real_form(ham)):
-            raise InputError(
-                "`ansatz` compressed: it takes `matter` or all links, in any `encoding` but "
-                f"compact and any `basis` with a real form; {remedy}"
-            )
-        # The parity of the particles' number, or Gauss's law, fixes one qubit.
-        require_train_qubits(encoded, dense.num_qubits - 1, remedy)
-        self.require_gates(_fixed_gates(encoded))
-
-    def train(self, training: Training) -> Trained:
-        with threadpool_limits(1):  # so that rounding, and with it the search, is repeatable
-            return self._compressed(training)
-
-    def _compressed(self, training: Training) -> Trained:
-        encoded, dense = training.encoded, _dense(training.encoded)
-        stand_in = StandIn(real_form(dense), self, training)
-        fixed, parities = _fixed_gates(encoded), Parities.of(stand_in.words, dense.num_qubits)
+    def _searched(self, training: Training) -> Trained:
+        encoded, ham = training.encoded, training.encoded.hamiltonian
+        form, last = self._form(encoded, 1 if ham.is_real else _FIXED_SHARE)
+        target, _ = solved(form.hamiltonian, self.name, training.progress)
+        words, recoded = form.code_words()[target.places], recoding(encoded)
+        fixed = two_qubit_gates(recoded.prepare(last))
+        matrix = form.matrix(Observable(form.hamiltonian.terms, True))
         # Without matter the parities copy each loop onto its links, and the search stalls if it
         # has to find them itself. So that circuit is routed afterwards.
-        matter = encoded.hamiltonian.model.matter is not None
-        couplers = training.pairs if dense is encoded and matter else None
-        spare = np.inf if self.max_gates is None else self.max_gates - fixed
-        if couplers or (4 if matter else 1) * len(parities.pairs) > spare or not parities.free:
-            parities = Parities.none(dense.num_qubits)
-        fixed += len(parities.pairs)
-        width, words = len(parities.free), parities.packed(stand_in.words)
-
-        def is_enough(fit: Fit) -> bool:
-            error = max(fit.infidelity, _LOSS_SHARE * fit.loss)
-            return stand_in.accepts(error, fit.gates, lambda: fit.chain.state()[words])
-
-        search = Compression(
-            width,
-            words,
-            stand_in.amplitudes,
-            couplers or list(itertools.combinations(range(width), 2)),
-            is_enough,
-            None if self.max_gates is None else self.max_gates - fixed,
-            training.gate_error,
-            training.seed,
-            training.progress,
-        )
-        warm = Chain.from_json(training.warm)
-        fit, finished = search.run(warm and parities.stripped(warm))
-        if not finished:
-            stand_in.warn_if_far(fit.infidelity, fit.gates + fixed)
-        energy = _energy_of(dense)
-        fits = thinned([own for gates, own in sorted(search.best.items()) if gates < fit.gates])
-        history = [(f.gates + fixed, energy(parities.completed(f.chain))) for f in [*fits, fit]]
-        return _trained(training, parities.completed(fit.chain), history)
+        matter, parities = bool(ham.model.matter), Parities.of(words, form.num_qubits)
+        couplers = training.pairs if form.num_qubits == encoded.num_qubits and matter else None
+        dear = len(parities.pairs) > (_FIXED_SHARE if matter else 1) * self.spare(fixed)
+        if couplers or dear or np.iscomplexobj(matrix) or not parities.free:
+            parities = Parities(form.num_qubits, tuple(range(form.num_qubits)), {})
+        kept, width = parities.words(), len(parities.free)
+        places, matrix = parities.packed(words), matrix[kept][:, kept]
+        target = target._replace(places=places, amplitudes=target.amplitudes.astype(matrix.dtype))
+        pairs = couplers or list(itertools.combinations(range(width), 2))
+        infidelity = Objective.infidelity(target.amplitudes, places, len(kept))
+        edits = CZEdits(infidelity, width, pairs, training.seed)
+        search = self._search(training, edits, fixed := fixed + len(parities.pairs))
+        search.note(edits.product_state(int(places[abs(target.amplitudes).argmax()])), "starting")
+        warm = CZCircuit.from_json(training.warm)
+        search.start_warm(warm and parities.stripped(warm))
+        found, history = self._fitted(search, target, Objective.energy(matrix, places))
+        found = parities.completed(found)
+        state = final_state(found.circuit().compose(last))  # the search's is in single precision
+        history[-1] = history[-1][0], recoded.dense.expectation(Observable(ham.terms, True), state)
+        return _trained(training, found, last, history, fixed)
 
     def resume(self, training: Training, parameters: Array, shape: Any) -> Trained:
-        width = _dense(training.encoded).num_qubits
-        return _trained(training, Chain.from_checkpoint(width, shape, parameters), [])
+        encoded = training.encoded
+        found = CZCircuit.from_checkpoint(recoding(encoded).dense.num_qubits, shape, parameters)
+        _, last = self._form(encoded, 1 if found.turns == 1 else 0)
+        return _trained(training, found, last, [], 0)
+
+    def _form(self, encoded: Encoded, share: float) -> tuple[ByRegister, QuantumCircuit]:
+        """The code to search in, and the gates that lead from it to the user's dense code.
+
+        That is the real form, if its gates take less than this `share` of those allowed.
+        """
+        recoded = recoding(encoded)
+        dense, spare = recoded.dense, self.spare(two_qubit_gates(recoded.enter))
+        assert isinstance(dense, ByRegister)
+        leaving = leaving_real_form(dense) if share and has_real_form(dense.hamiltonian) else None
+        if leaving is not None and two_qubit_gates(leaving) <= share * spare:
+            return real_form(dense), leaving
+        return dense, QuantumCircuit(dense.num_qubits)
 
 
-def _dense(encoded: Encoded) -> ByRegister:
-    dense = recoding(encoded).dense
-    assert isinstance(dense, ByRegister)
-    return dense
-
-
-def _last_gates(encoded: Encoded, circuit: QuantumCircuit) -> QuantumCircuit:
-    """A circuit for the real form, followed by the gates that take it to the user's code."""
-    return recoding(encoded).prepare(circuit.compose(leaving_real_form(_dense(encoded))))
-
-
-def _fixed_gates(encoded: Encoded) -> int:
-    return two_qubit_gates(_last_gates(encoded, QuantumCircuit(_dense(encoded).num_qubits)))
-
-
-def _energy_of(dense: ByRegister) -> Callable[[Chain], float]:
-    last, energy = leaving_real_form(dense), Observable(dense.hamiltonian.terms, True)
-    return lambda chain: dense.expectation(energy, Statevector(chain.state()).evolve(last).data)
-
-
-def _trained(training: Training, chain: Chain, history: list[tuple[int, float]]) -> Trained:
-    circuit = _last_gates(training.encoded, chain.circuit(free=True))
-    used = (sorted(circuit.find_bit(q).index for q in step.qubits) for step in circuit.data)
-    pairs = {tuple(qubits) for qubits in used if len(qubits) > 1}
-    on_couplers = bool(training.pairs) and pairs <= set(training.pairs or ())
-    angles, stored = chain.angles.ravel(), chain.to_json()
-    return Trained(circuit, angles, 1, history, "two-qubit gates", on_couplers, stored)
+def _trained(
+    training: Training, found: CZCircuit, last: QuantumCircuit, history: History, fixed: int
+) -> Trained:
+    circuit = recoding(training.encoded).prepare(found.circuit(free=True).compose(last))
+    return dataclasses.replace(trained_cz(training, found, circuit, history, fixed), method=FITTED)

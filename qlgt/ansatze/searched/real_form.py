@@ -10,15 +10,14 @@ from qiskit import QuantumCircuit
 from qlgt.bases.register import Register
 from qlgt.hamiltonian.hamiltonian import Hamiltonian
 from qlgt.hamiltonian.terms import matrix_of
-from qlgt.optimisers.chain import Chain
+from qlgt.optimisers.cz_circuit import CZCircuit
 from qlgt.qubits.by_register import ByRegister
 from qlgt.qubits.codes import CODES
+from qlgt.support.tolerances import ROUNDING
 from qlgt.support.types import Array
 from qlgt.synthesis.frames import code_frame
 from qlgt.synthesis.parity import bits
 from qlgt.synthesis.small_unitary import isometry_circuit
-
-_ROUNDING = 1e-11
 
 
 @lru_cache(maxsize=64)
@@ -59,7 +58,7 @@ def has_real_form(ham: Hamiltonian) -> bool:
     """True for all of qlgt's own bases."""
     for factor in {factor for term in ham.terms for factor in term.factors}:
         matrix = _in_real_basis(ham.registers[factor.register], matrix_of(ham.registers, factor))
-        if abs(matrix.imag).max() > _ROUNDING * abs(matrix).max():
+        if abs(matrix.imag).max() > 10 * ROUNDING * abs(matrix).max():
             return False
     return True
 
@@ -101,10 +100,6 @@ class Parities:
     rules: dict[int, tuple[list[int], int]]
 
     @classmethod
-    def none(cls, width: int) -> "Parities":
-        return cls(width, tuple(range(width)), {})
-
-    @classmethod
     def of(cls, words: Array, width: int) -> "Parities":
         """Those that hold in all the bit strings, by Gaussian elimination modulo 2."""
         rest, rows = words ^ words[0], dict[int, int]()
@@ -127,25 +122,35 @@ class Parities:
         """The bit strings of the free qubits alone."""
         return sum(((words >> q & 1) << index for index, q in enumerate(self.free)), 0 * words)
 
-    def completed(self, chain: Chain) -> Chain:
-        """A chain on the free qubits, and then a CX from each source, as RY·CZ·RY."""
+    def words(self) -> Array:
+        """All bit strings that obey the rules, in the order of their `packed` forms."""
+        packed = np.arange(1 << len(self.free))
+        words = sum(((packed >> index & 1) << q for index, q in enumerate(self.free)), 0 * packed)
+        for qubit, (sources, value) in self.rules.items():
+            words |= sum((words >> q for q in sources), value) % 2 << qubit
+        return words
+
+    def completed(self, circuit: CZCircuit) -> CZCircuit:
+        """A circuit on the free qubits, and then a CX from each source, as RY·CZ·RY."""
+        if not self.rules:
+            return circuit
         first, last = np.zeros(self.width), []
-        first[list(self.free)] = chain.angles[: chain.width, 0]
+        first[list(self.free)] = circuit.angles[: circuit.width, 0]
         for qubit, (sources, value) in self.rules.items():
             first[qubit] = np.pi * value - np.pi / 2 * bool(sources)
             for source in sources:
                 last += [0.0, np.pi / 2 * (source == sources[-1])]
-        pairs = tuple((self.free[a], self.free[b]) for a, b in chain.pairs)
-        angles = np.r_[first, chain.angles[chain.width :, 0], last]
-        return Chain(self.width, pairs + self.pairs, angles[:, None])
+        pairs = tuple((self.free[a], self.free[b]) for a, b in circuit.pairs)
+        angles = np.r_[first, circuit.angles[circuit.width :, 0], last]
+        return CZCircuit(self.width, pairs + self.pairs, angles[:, None])
 
-    def stripped(self, chain: Chain) -> Chain | None:
-        """What `completed` made the chain from; None if it didn't."""
-        count, place = len(chain.pairs) - len(self.pairs), {q: i for i, q in enumerate(self.free)}
-        if (chain.width, chain.turns, chain.pairs[count:]) != (self.width, 1, self.pairs):
+    def stripped(self, circuit: CZCircuit) -> CZCircuit | None:
+        """What `completed` made the circuit from; None if it didn't."""
+        count, place = len(circuit.pairs) - len(self.pairs), {q: i for i, q in enumerate(self.free)}
+        if (circuit.width, circuit.pairs[count:]) != (self.width, self.pairs):
             return None
-        if not {qubit for pair in chain.pairs[:count] for qubit in pair} <= set(place):
+        if not {qubit for pair in circuit.pairs[:count] for qubit in pair} <= set(place):
             return None
-        pairs = tuple((place[a], place[b]) for a, b in chain.pairs[:count])
+        pairs = tuple((place[a], place[b]) for a, b in circuit.pairs[:count])
         rows = [*self.free, *range(self.width, self.width + 2 * count)]
-        return Chain(len(self.free), pairs, chain.angles[rows])
+        return CZCircuit(len(self.free), pairs, circuit.angles[rows])

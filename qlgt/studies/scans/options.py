@@ -182,7 +182,7 @@ def _vqe(ham: Hamiltonian, options: dict[str, Any]) -> Checked:
 
 
 def _resolved(ham: Hamiltonian, options: dict[str, Any]) -> "tuple[Ansatz, Estimator]":
-    from qlgt.ansatze.choice import OPTIONS, resolve_ansatz
+    from qlgt.ansatze.resolve import OPTIONS, resolve_ansatz
     from qlgt.runs.estimator import Estimator
 
     encoded, get = encode(ham, options.get("encoding", "gray")), options.get
@@ -197,7 +197,7 @@ def _resolved(ham: Hamiltonian, options: dict[str, Any]) -> "tuple[Ansatz, Estim
 
 def _choices(ansatz: "Ansatz", estimator: "Estimator", options: dict[str, Any]) -> dict[str, Any]:
     """The inputs that may depend on the problem."""
-    from qlgt.ansatze.choice import described
+    from qlgt.ansatze.resolve import described
     from qlgt.runs.own_parts import released_ansatz
 
     encoded, device = estimator.encoded, estimator.device

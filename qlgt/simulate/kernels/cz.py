@@ -1,7 +1,8 @@
-"""The compiled kernel that fits a real chain to a given state, in single precision.
+"""The compiled kernel for real circuits of CZ and RY gates, in single precision.
 
-The chain is laid out as in `chain_kernel`, with one RY in each slot. A state is a float32 array of
-at least 64 entries, worked on in blocks of 16: the four lowest qubits lie within a block.
+A circuit has one RY on each of its `width` qubits, then steps: a CZ, and an RY on each of its two
+qubits. `qubits` and `angles` list those RY gates. A state is a row of `vectors`, worked on in
+blocks of 16: the four lowest qubits lie within a block.
 """
 
 from typing import Any
@@ -19,6 +20,14 @@ inlined = compiler(nogil=True, fastmath=True, error_model="numpy", forceinline=T
 _BITS = np.array(
     [*((np.arange(LANES) >> q) & 1 for q in range(4)), [0] * LANES, [1] * LANES], np.float32
 ).ravel()
+
+
+def vectors(count: int, width: int) -> Array:
+    """Rows for states, not yet filled. Idle qubits bring each up to the four blocks that a step
+    takes, and they start on cache lines, for speed."""
+    size = max(1 << width, 4 * LANES)
+    buffer = np.empty(count * size + LANES, np.float32)
+    return buffer[-buffer.ctypes.data // 4 % LANES :][: count * size].reshape(count, size)
 
 
 @inlined
@@ -149,7 +158,7 @@ def _step_back(
 
 @compiled
 def prepare(width: int, qubits: Array, angles: Array, state: Array) -> None:
-    """Write the chain's state to `state`."""
+    """Write the circuit's state to `state`."""
     state[:] = 0
     state[0] = 1
     for s in range(width):
@@ -163,21 +172,9 @@ def prepare(width: int, qubits: Array, angles: Array, state: Array) -> None:
 
 
 @compiled
-def loss_and_gradient(width: int, qubits: Array, angles: Array, vectors: Any, out: Array) -> float:
-    """Σ weight·|part of the state orthogonal to the goal|², with its gradient written to `out`.
-
-    `vectors` are the goal, the weights, which are 1 wherever the goal is not 0, and two spare.
-    """
-    goal, weights, state, image = vectors
-    prepare(width, qubits, angles, state)
-    overlap = missing = np.float32(0)
-    for i in range(len(goal)):
-        overlap += goal[i] * state[i]
-    # Summing the orthogonal part keeps the precision that 1 − overlap² loses.
-    for i in range(len(goal)):
-        apart = state[i] - overlap * goal[i]
-        image[i] = weights[i] * apart
-        missing += image[i] * apart
+def gradient(width: int, qubits: Array, angles: Array, state: Array, image: Array) -> Array:
+    """That of 2 `image`·`state`, by the angles that made `state`. Both vectors are used up."""
+    out = np.empty(len(angles))
     for s in range(len(qubits) - 2, width - 1, -2):
         out[s], out[s + 1] = _step_back(
             state, image, qubits[s], qubits[s + 1], angles[s], angles[s + 1]
@@ -190,31 +187,34 @@ def loss_and_gradient(width: int, qubits: Array, angles: Array, vectors: Any, ou
             state[i] = cosine * state[i] + sine * upper[i]
             image[i] = cosine * image[i] + sine * upper_image[i]
         out[s] = slope
-    return float(missing)
+    return out
 
 
 @compiled
-def carry(width: int, qubits: Array, angles: Array, state: Array, start: int, end: int) -> None:
-    """Take a vector from after `start` CZ gates and their slots to after `end`, in place."""
-    for s in range(width + 2 * start, width + 2 * end, 2):
-        _step(state, qubits[s], qubits[s + 1], angles[s], angles[s + 1], 1)
-    for s in range(width + 2 * start - 2, width + 2 * end - 2, -2):
-        _step(state, qubits[s], qubits[s + 1], -angles[s], -angles[s + 1], -1)
+def carry_along(width: int, qubits: Array, angles: Array, rows: Array, backwards: bool) -> None:
+    """Fill row k with the vector after k steps, given the first row, or `backwards` the last."""
+    for k in range(1, len(rows)):
+        row, sign = (len(rows) - 1 - k, -1) if backwards else (k, 1)
+        s = width + 2 * min(row, row - sign)
+        for i in range(rows.shape[1]):
+            rows[row, i] = rows[row - sign, i]
+        _step(rows[row], qubits[s], qubits[s + 1], sign * angles[s], sign * angles[s + 1], sign)
 
 
 @compiled
 def carry_edited(
-    width: int, qubits: Array, angles: Array, vectors: Array, places: Array, edits: Array
+    width: int, qubits: Array, angles: Array, rows: Array, places: Array, edits: Array
 ) -> None:
-    """Edit each vector at its place (cut, a, b), and carry it to the chain's end.
+    """Edit each vector at its place (cut, a, b), and carry it to the circuit's end.
 
     An edit is a few rows of arguments for `_step`.
     """
-    for k in range(len(vectors)):
+    for k in range(len(rows)):
         cut, a, b = places[k, 0], places[k, 1], places[k, 2]
         for row in edits[k]:
-            _step(vectors[k], a, b, row[0], row[1], int(row[2]))
-        carry(width, qubits, angles, vectors[k], cut, (len(qubits) - width) // 2)
+            _step(rows[k], a, b, row[0], row[1], int(row[2]))
+        for s in range(width + 2 * cut, len(qubits), 2):
+            _step(rows[k], qubits[s], qubits[s + 1], angles[s], angles[s + 1], 1)
 
 
 @inlined

@@ -1,0 +1,137 @@
+"""What the ansätze share whose gates are found by a search: options, checks and stopping rule."""
+
+import copy
+import dataclasses
+import math
+from abc import abstractmethod
+from dataclasses import dataclass
+from functools import cache
+from typing import Any, ClassVar
+
+import numpy as np
+from qiskit import QuantumCircuit
+from threadpoolctl import threadpool_limits
+
+from qlgt.ansatze.base import Ansatz, Trained, Training
+from qlgt.ansatze.choice import FAMILIES, require_fit
+from qlgt.ansatze.searched.target import TargetState
+from qlgt.optimisers.cz_circuit import CZCircuit
+from qlgt.optimisers.objectives import Objective
+from qlgt.optimisers.search import Candidate, Circuit, Edits, GateSearch
+from qlgt.qubits.encoded import Encoded
+from qlgt.support import checks
+from qlgt.support.errors import InputError, warn
+from qlgt.support.work import MORE_WORK
+from qlgt.synthesis.gates import two_qubit_gates
+from qlgt.synthesis.recode import recoding
+
+FINE, _COARSE = 1e-3, 1e-2  # infidelities, when no tolerance is given
+CHEAP_GATES = 100
+
+FITTED = "fitted to a classically solved state"
+
+History = list[tuple[int, float]]
+
+
+@dataclass(frozen=True)
+class Searched(Ansatz):
+    """The shortest circuit found whose infidelity is below `tolerance`, within `max_gates`
+    two-qubit gates, and with no gate that gains less than its noise costs.
+
+    Without a tolerance it stops at a fidelity of 0.99, or up to 0.999 if that is cheap.
+    """
+
+    starts_warm: ClassVar[bool] = True
+
+    max_gates: int | None = None
+    tolerance: float | None = None
+
+    def __post_init__(self) -> None:
+        if self.tolerance is not None:
+            tolerance = checks.infidelity("tolerance", self.tolerance, "1e-8")
+            checks.set_frozen(self, tolerance=tolerance)
+        if self.max_gates is not None:
+            checks.set_frozen(self, max_gates=checks.integer("max_gates", self.max_gates, 0))
+
+    def describe(self) -> dict[str, Any]:
+        return {"ansatz": self.name} | vars(self)
+
+    def circuit(self, encoded: Encoded) -> QuantumCircuit:
+        return self.train(Training(encoded, 0)).circuit
+
+    def check(self, encoded: Encoded, simulate: bool) -> None:
+        limited = self != type(self)()
+        require_fit(self.name, encoded, limited)
+        if not simulate:
+            layered = ", or `ansatz` layered" * (FAMILIES["layered"].fits(encoded) and not limited)
+            raise InputError(
+                f"`start` cold: the {self.name} ansatz comes from simulation; "
+                f"use `start` warm{layered}"
+            )
+        if self.spare(conversion := two_qubit_gates(recoding(encoded).enter)) < 0:
+            raise InputError(
+                f"`max_gates` {self.max_gates}: the one-hot code alone takes {conversion}; "
+                f"use `max_gates` {conversion} or more, or `encoding` gray"
+            )
+
+    def train(self, training: Training) -> Trained:
+        with threadpool_limits(1):  # so that rounding, and with it the search, is repeatable
+            return self._searched(training)
+
+    @abstractmethod
+    def _searched(self, training: Training) -> Trained:
+        """The trained circuit, from a search that starts at `training.warm` if that helps."""
+
+    def spare(self, fixed: int) -> float:
+        """The gates left for the search, beside `fixed` others."""
+        return math.inf if self.max_gates is None else self.max_gates - fixed
+
+    def _search(self, training: Training, edits: Edits[Circuit], fixed: int) -> GateSearch[Circuit]:
+        return GateSearch(edits, self.spare(fixed), training.gate_error, training.progress)
+
+    def _fitted(
+        self, search: GateSearch[Circuit], target: TargetState, energy: Objective
+    ) -> tuple[Circuit, History]:
+        """A circuit fitted to a state that was solved classically, and the energies up to it.
+
+        Its angles then minimise the `energy`, as far as the tolerance allows.
+        """
+
+        def allowed(own: Candidate[Circuit]) -> float:
+            return self.tolerance or (FINE if own.gates < CHEAP_GATES else _COARSE)
+
+        @cache
+        def is_enough(own: Candidate[Circuit]) -> bool:
+            return own.value <= allowed(own) and target.error(own.state) <= allowed(own)
+
+        finished, chosen = search.grow(is_enough), search.prune(is_enough)
+        if not finished and chosen.value > (self.tolerance or _COARSE):
+            warn_unfinished(search, f", with an infidelity of about {chosen.value:.2g}")
+        finish = copy.copy(search.edits)
+        finish.objective = energy
+        first: Any = chosen.circuit
+        lowered: Any = finish.trained(first, laps=3).circuit
+        for share in np.linspace(1, 0, 9):
+            angles = first.angles + share * (lowered.angles - first.angles)
+            found = finish.trained(dataclasses.replace(first, angles=angles), laps=0)
+            if not is_enough(chosen) or target.error(found.state) <= allowed(chosen):
+                break
+        return found.circuit, search.history(found, energy)
+
+
+def warn_unfinished(search: GateSearch[Circuit], detail: str = "") -> None:
+    remedy = MORE_WORK if search.edits.budget.left < 0 else "try another `seed` or `ansatz`"
+    gates = search.lowest.gates
+    warn(f"the search stopped at {gates} gates before it had converged{detail}; {remedy}")
+
+
+def trained_cz(
+    training: Training, found: CZCircuit, circuit: QuantumCircuit, history: History, fixed: int = 0
+) -> Trained:
+    """`circuit` is the one `found`, followed by `fixed` gates that take it to the user's code."""
+    used = (sorted(circuit.find_bit(q).index for q in step.qubits) for step in circuit.data)
+    pairs = {tuple(qubits) for qubits in used if len(qubits) > 1}
+    on_couplers = bool(training.pairs) and pairs <= set(training.pairs or ())
+    history = [(gates + fixed, energy) for gates, energy in history]
+    angles, stored = found.angles.ravel(), found.to_json()
+    return Trained(circuit, angles, 1, history, "two-qubit gates", on_couplers, stored)
