@@ -20,7 +20,7 @@ def in_all_variables(sides, boundary, matter):
 
 
 @pytest.mark.parametrize("matter", [None, Fermions()])
-@pytest.mark.parametrize(("sides", "boundary"), [*SHAPES, ((4, 4, 3), "open")])
+@pytest.mark.parametrize(("sides", "boundary"), [*SHAPES, ((4, 4, 5), "open")])
 def test_it_is_local_just_if_every_term_joins_neighbours(sides, boundary, matter):
     for model in in_all_variables(sides, boundary, matter):
         formulation, ham = model.formulation, truncate(model, Electric(1))
