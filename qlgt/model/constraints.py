@@ -3,13 +3,8 @@
 import numpy as np
 from scipy import sparse
 
-from qlgt.model.charges import Constraints
 from qlgt.model.theory import QED
 from qlgt.support.types import Array
-
-
-def gauss_constraints(model: QED) -> Constraints:
-    return model.formulation.charges.gauss_law
 
 
 def has_states(model: QED, cutoff: int) -> bool:
@@ -18,7 +13,8 @@ def has_states(model: QED, cutoff: int) -> bool:
         return True
     from scipy.optimize import Bounds, LinearConstraint, milp
 
-    law, ranges = gauss_constraints(model), model.formulation.charges.value_ranges(cutoff)
+    charges = model.formulation.charges
+    law, ranges = charges.gauss_law, charges.value_ranges(cutoff)
     count = law.matrix.shape[1]
     solution = milp(
         np.zeros(count),
@@ -34,7 +30,7 @@ def shortest_field(model: QED, occupations: Array, cutoff: int | None) -> Array 
 
     It is a flow of least cost, in which E² is the sum of |E| unit steps that cost 1, 3, 5, …
     """
-    law, links = gauss_constraints(model), len(model.lattice.links)
+    law, links = model.formulation.charges.gauss_law, len(model.lattice.links)
     charges = law.target - law.matrix[:, links:] @ occupations
     if not charges.any():
         return np.zeros(links, int)

@@ -5,9 +5,8 @@ from functools import lru_cache
 
 import numpy as np
 
-from qlgt.model.gauss import without_redundancy
 from qlgt.model.lattice import Lattice
-from qlgt.model.theory import QED
+from qlgt.model.theory import QED, without_redundancy
 from qlgt.support.types import Array
 
 # By the number of axes: the plaquettes' widths have settled here, and the algebra stays instant.

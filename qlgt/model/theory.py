@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache
 from typing import Any
 
@@ -224,6 +224,11 @@ class QED:
             f"`static`: the total charge is {total:+d} and {reason}; "
             f"add static charges that sum to {-total:+d}"
         )
+
+
+def without_redundancy(model: QED) -> QED:
+    """The same theory in variables that the link fields determine."""
+    return replace(model, variables="rotators") if model.has_redundant_rotator else model
 
 
 def _integers(option: str, entry: object, form: list[str], meaning: str) -> tuple[int, ...]:

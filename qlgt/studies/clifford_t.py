@@ -47,7 +47,7 @@ class _Split(NamedTuple):
     last: _AboutAxis
 
 
-class Rotations(NamedTuple):
+class RotationCount(NamedTuple):
     """How often each arbitrary angle occurs, reduced to (0, π/4), and the exact T gates."""
 
     angles: Counter[float]
@@ -62,7 +62,7 @@ class Rotations(NamedTuple):
         return total
 
 
-def count_rotations(circuit: QuantumCircuit) -> Rotations:
+def count_rotations(circuit: QuantumCircuit) -> RotationCount:
     """Count the rotations of `merged_rotations`. Angles that Cliffords relate count as one kind."""
     found = Counter(gate.angle for gate in merged_rotations(circuit))
     angles: Counter[float] = Counter()
@@ -73,7 +73,7 @@ def count_rotations(circuit: QuantumCircuit) -> Rotations:
             exact += count * t_gates
             if arbitrary:
                 angles[round(_reduced(angle), 11)] += count
-    return Rotations(angles, exact)
+    return RotationCount(angles, exact)
 
 
 def merged_rotations(circuit: QuantumCircuit) -> Iterator[CountedGate]:

@@ -21,7 +21,7 @@ from qlgt.synthesis.colouring import first_fit
 Polynomial = dict[int, float]
 Angle: TypeAlias = float | ParameterExpression
 # (control, target, 0) is a CX, and (None, target, weight) is exp(−i·time·weight·Z_target).
-Network = Iterable[tuple[int | None, int, float]]
+ParityGates = Iterable[tuple[int | None, int, float]]
 
 _LARGEST_IMPROVED_TOUR = 300
 
@@ -71,7 +71,7 @@ def add_into(total: Polynomial, polynomial: Polynomial, scale: float = 1.0) -> N
         total[mask] = total.get(mask, 0.0) + scale * weight
 
 
-def append_network(circuit: QuantumCircuit, network: Network, time: Angle) -> None:
+def append_network(circuit: QuantumCircuit, network: ParityGates, time: Angle) -> None:
     for control, target, weight in network:
         if control is None:
             circuit.rz(2 * weight * time, target)
@@ -79,7 +79,7 @@ def append_network(circuit: QuantumCircuit, network: Network, time: Angle) -> No
             circuit.cx(control, target)
 
 
-def network_cost(network: Network) -> int:
+def network_cost(network: ParityGates) -> int:
     return sum(control is not None for control, _, _ in network)
 
 
@@ -90,7 +90,7 @@ def append_diagonal(circuit: QuantumCircuit, polynomial: Polynomial, time: Angle
     append_network(circuit, diagonal_network(polynomial), time)
 
 
-def diagonal_network(polynomial: Polynomial) -> Network:
+def diagonal_network(polynomial: Polynomial) -> ParityGates:
     """All but the constant term, each gathered on its most used qubit, in colours."""
     usage = Counter(qubit for mask in polynomial for qubit in bits(mask))
     groups: dict[int, Polynomial] = {}
@@ -117,14 +117,14 @@ def append_walk(
     append_network(circuit, _walk(target, *compacted(polynomial), closed=closed), time)
 
 
-def _walk(target: int, controls: Sequence[int], weights: Polynomial, closed: bool) -> Network:
+def _walk(target: int, controls: Sequence[int], weights: Polynomial, closed: bool) -> ParityGates:
     tour = _tour(tuple(sorted({0, *weights}))) if closed else open_tour(weights)
     return along(target, controls, [0, *tour, *[0] * closed], map(weights.get, tour))
 
 
 def along(
     target: int, controls: Sequence[int], route: Sequence[int], weights: Iterable[float | None]
-) -> Network:
+) -> ParityGates:
     """Take `target` through the parities of `route`, which are masks of `controls`.
 
     On each after the first it is rotated by the next of `weights`, if there is one.

@@ -15,9 +15,8 @@ from qlgt.hamiltonian.matrices.matrix_free import MatrixFree
 from qlgt.hamiltonian.matrices.space import Space
 from qlgt.hamiltonian.observables import guarded_observables
 from qlgt.hamiltonian.terms import term_norm
-from qlgt.model.gauss import without_redundancy
 from qlgt.model.quench import Quench
-from qlgt.model.theory import QED
+from qlgt.model.theory import QED, without_redundancy
 from qlgt.references.untruncated import STATES_PER_CONFIGURATION
 from qlgt.support.errors import ConvergenceError, collected_warnings
 from qlgt.support.limits import readable

@@ -182,7 +182,8 @@ def test_layered_ansatz_keeps_the_code_space_and_the_charge(name, encoding):
     )
     physical, ham = state[qubits.code_words()], qubits.hamiltonian
     if len(ham.model.flavours) > 1:  # each has its own conserved charge
-        parts = (sector.part_of(physical) for sector in Space(ham).flavour_sectors())
+        masks = (s.embedded(np.ones(s.dimension, bool)) for s in Space(ham).flavour_sectors())
+        parts = (physical[mask] for mask in masks)
         physical = max(parts, key=np.linalg.norm)
     assert np.linalg.norm(physical) == pytest.approx(1, abs=1e-12)
     assert np.count_nonzero(abs(physical) > 1e-9) > 0.6 * len(physical)

@@ -28,7 +28,6 @@ from qlgt.exact.spectrum import lowest_states, tolerance
 from qlgt.hamiltonian.matrices.matrix_free import MatrixFree
 from qlgt.hamiltonian.matrices.space import Space
 from qlgt.model.classical import shortest_strings
-from qlgt.model.gauss import solve_gauss_law
 
 
 @given(
@@ -39,7 +38,7 @@ from qlgt.model.gauss import solve_gauss_law
 )
 def test_gauss_law_holds_on_any_lattice(nx, ny, boundary, variables):
     lattice = Lattice(nx, ny, boundary)
-    gauss = solve_gauss_law(QED(lattice, variables=variables))
+    gauss = QED(lattice, variables=variables).formulation.gauss
     divergence = np.zeros((nx * ny, len(lattice.links)))
     for index, link in enumerate(lattice.links):
         divergence[lattice.site_index[link.start], index] += 1

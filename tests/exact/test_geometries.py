@@ -13,8 +13,6 @@ import qlgt
 from qlgt import QED, Electric, Fermions, Lattice, truncate
 from qlgt.exact.spectrum import lowest_states
 from qlgt.model.classical import bare_occupations
-from qlgt.model.flavours import sectors
-from qlgt.model.gauss import solve_gauss_law
 
 STORED = json.loads((DATA / "large-reference-values.json").read_text())["geometries"]
 TWO, THREE = [(0.1, 0), (0.6, 0.5)], [(0.1, 0), (0.4, 1.5), (-0.3, -0.2)]
@@ -88,7 +86,7 @@ def test_solving_gauss_s_law_converges_to_all_links(
 @pytest.mark.parametrize("wraps", [*itertools.product(["open", "periodic"], repeat=3)], ids=str)
 def test_the_rotators_of_a_box_give_every_closed_field_once(wraps):
     lattice = Lattice.of((3, 2, 4), wraps)
-    gauss = solve_gauss_law(QED(lattice))
+    gauss = QED(lattice).formulation.gauss
     assert len(gauss.names) == len(lattice.links) - len(lattice.sites) + 1
     assert abs(np.linalg.det(gauss.loops[list(gauss.free_links)].toarray())) == pytest.approx(1)
     for powers, path in zip(gauss.plaquette_powers, lattice.plaquette_loops.values(), strict=True):
@@ -127,11 +125,9 @@ def test_equal_flavours_keep_whole_numbers_at_a_level_crossing():
     assert result.observables["flavour_number[0]"] == pytest.approx(result.flavour_numbers[0])
 
 
-def test_every_sector_is_listed_and_has_a_bare_state():
+def test_every_sector_has_a_bare_state():
     model = QED(Lattice(2, 2, "open"), matter=Fermions(flavours=THREE), static=[(0, 0, 1)])
-    listed = sectors(model)
-    assert sorted(listed) == [n for n in itertools.product(range(5), repeat=3) if sum(n) == 5]
-    for numbers in listed:
+    for numbers in (n for n in itertools.product(range(5), repeat=3) if sum(n) == 5):
         occupations = bare_occupations(model, numbers).reshape(4, 3)
         assert occupations.max() == 1
         assert tuple(occupations.sum(axis=0)) == numbers

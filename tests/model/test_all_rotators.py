@@ -10,7 +10,6 @@ import qlgt
 from qlgt import QED, Adapted, Auto, Electric, Fermions, Lattice, Magnetic, ground_state, truncate
 from qlgt.exact.bare import BareState
 from qlgt.hamiltonian.observables import observables
-from qlgt.model.gauss import register_cells, solve_gauss_law
 from qlgt.model.quench import Quench
 from qlgt.model.wilson import wilson_interiors, wilson_loops
 from qlgt.truncation.error_report import quench_errors
@@ -25,7 +24,7 @@ def all_rotators(*args, **options):
 @pytest.mark.parametrize("basis", [Electric(1), Magnetic(1), Adapted(2, strength=1)], ids=str)
 def test_the_hamiltonian_is_local_and_translation_invariant(basis):
     ham = truncate(all_rotators(Lattice(5, 4), 2), basis)
-    cells = register_cells(ham.model)
+    cells = ham.model.formulation.cells
 
     def moved(right, up):
         places = [((x + right) % 5, (y + up) % 4) for x, y in cells]
@@ -67,7 +66,7 @@ def test_on_an_open_lattice_nothing_changes():
 
 def test_a_wilson_loop_is_the_product_of_the_plaquettes_inside():
     ham = truncate(all_rotators(Lattice(4, 4)), Electric(1))
-    cells, terms = register_cells(ham.model), observables(ham, "wilson")["wilson[3x3]"]
+    cells, terms = ham.model.formulation.cells, observables(ham, "wilson")["wilson[3x3]"]
     assert {frozenset(cells[r] for r in term.registers) for term in terms} == {
         frozenset(((x + i) % 4, (y + j) % 4) for i in range(3) for j in range(3)) for x, y in cells
     }
@@ -78,7 +77,7 @@ def test_a_wilson_loop_is_the_product_of_the_plaquettes_inside():
 @pytest.mark.parametrize("boundary", ["open", "periodic"])
 def test_the_plaquettes_inside_a_loop_shift_the_field_along_it(variables, boundary):
     lattice = Lattice(4, 3, boundary)
-    gauss = solve_gauss_law(QED(lattice, variables=variables))
+    gauss = QED(lattice, variables=variables).formulation.gauss
     loops = gauss.loops.toarray()
     for size, paths in wilson_loops(lattice).items():
         for path, inside in zip(paths, wilson_interiors(lattice)[size], strict=True):
@@ -94,9 +93,9 @@ def test_the_automatic_resolution_is_the_best_one():
 
 
 def test_register_cells():
-    assert register_cells(all_rotators()) == ((0, 0), (1, 0), (1, 1), (0, 1))
-    assert register_cells(QED(matter=Fermions())) == ((0, 0), (1, 0), (1, 1), None, None)
-    assert register_cells(QED(STRIP, variables="links")) == (None, None)
+    assert all_rotators().formulation.cells == ((0, 0), (1, 0), (1, 1), (0, 1))
+    assert QED(matter=Fermions()).formulation.cells == ((0, 0), (1, 0), (1, 1), None, None)
+    assert QED(STRIP, variables="links").formulation.cells == (None, None)
 
 
 @pytest.mark.slow

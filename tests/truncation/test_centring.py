@@ -6,7 +6,6 @@ from helpers import POOR, as_json, command, expecting
 
 import qlgt
 from qlgt import QED, Adapted, Auto, Electric, Lattice, Magnetic, encode, ground_state, truncate
-from qlgt.model.gauss import fixed_field, register_cells, solve_gauss_law
 
 BASES = pytest.mark.parametrize("basis", [Auto(1), Adapted(2), Adapted(3)], ids=str)
 
@@ -109,8 +108,8 @@ def centres(model):
 def test_at_weak_coupling_the_centres_are_the_coulomb_field(side, variables):
     static = [(side // 4, side // 2, 1), (3 * side // 4, side // 2 + 1, -1)]
     model = QED(Lattice(side, side, "open"), 30, static=static, variables=variables)
-    loops = solve_gauss_law(model).loops.toarray()
-    coulomb = np.linalg.lstsq(loops, -fixed_field(model))[0]
+    loops = model.formulation.gauss.loops.toarray()
+    coulomb = np.linalg.lstsq(loops, -model.formulation.fixed_field())[0]
     np.testing.assert_allclose(centres(model)[1], coulomb, atol=5e-4)
 
 
@@ -121,7 +120,7 @@ def test_large_lattices_keep_the_symmetry_exactly(boundary, beta):
     static, winding = [(5, 6, 1), (9, 8, -1)], (0, 0) if boundary == "periodic" else None
     lattice = Lattice(15, 15, boundary)
     model = QED(lattice, beta, static=static, winding=winding, variables="all-rotators")
-    at = dict(zip(register_cells(model), centres(model)[1], strict=True))
+    at = dict(zip(model.formulation.cells, centres(model)[1], strict=True))
     assert all((at[x, y] + at[(13 - x) % 15, (13 - y) % 15]) % 1 == 0 for x, y in at)
     assert any(centre % 0.5 for centre in at.values())
 

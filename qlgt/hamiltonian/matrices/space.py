@@ -59,10 +59,6 @@ class Space:
         whole.reshape(-1, self._block)[self._rows] = state.reshape(-1, self._block)
         return whole
 
-    def part_of(self, state: Array) -> Array:
-        """The amplitudes that this space holds, of a state among all physical states."""
-        return state.reshape(-1, self._block)[self._rows].ravel()
-
     def levels(self) -> Array:
         """One row of register levels for each physical state."""
         if self.listed:

@@ -12,7 +12,7 @@ from qlgt.support.types import Array
 from qlgt.synthesis.builder import Block, Builder, Layout, Schedule
 from qlgt.synthesis.frames import Frame, diagonal_form
 from qlgt.synthesis.parity import (
-    Network,
+    ParityGates,
     Polynomial,
     add_into,
     append_network,
@@ -40,7 +40,7 @@ class LocalTerms:
     matrices: Mapping[int, Array]
     constant: float
     frames: Mapping[int, Frame] = field(default_factory=dict)
-    network: Network = ()
+    network: ParityGates = ()
     parts: int = 1
 
     def emit(self, builder: Builder, schedule: Schedule) -> None:
@@ -54,7 +54,7 @@ class LocalTerms:
             builder.evolve(register, matrix, time)
 
 
-def _reported(network: Network, doing: str, progress: Progress) -> Network:
+def _reported(network: ParityGates, doing: str, progress: Progress) -> ParityGates:
     for count, gate in enumerate(network, 1):
         if count % _GATES_PER_EVENT == 0:
             progress(Event(f"{doing} the electric energy: {count:,} gates"))

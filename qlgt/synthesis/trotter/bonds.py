@@ -11,12 +11,19 @@ from collections.abc import Mapping, Sequence
 from functools import lru_cache
 
 from qlgt.synthesis.colouring import Pair, two_sides
-from qlgt.synthesis.parity import Network, Polynomial, along, compacted, network_cost, route_between
+from qlgt.synthesis.parity import (
+    ParityGates,
+    Polynomial,
+    along,
+    compacted,
+    network_cost,
+    route_between,
+)
 
 _MOST_RESTING_PLACES = 4  # each pair of them costs a search for a route
 
 
-def bond_network(forms: Mapping[int, Polynomial], weights: Mapping[Pair, float]) -> Network:
+def bond_network(forms: Mapping[int, Polynomial], weights: Mapping[Pair, float]) -> ParityGates:
     """The network of Σ weights[i, j]·forms[i]·forms[j], where no form has a constant term.
 
     The bonds run in the order of `weights`.
@@ -32,7 +39,7 @@ def _walks(
     targets: set[int],
     forms: Mapping[int, Polynomial],
     weights: Mapping[Pair, float],
-) -> Network:
+) -> ParityGates:
     """The walks in the order of the bonds. A register must be restored before another reads it."""
     runs: list[tuple[int, list[Pair]]] = []
     current: dict[int, list[Pair]] = {}
@@ -42,7 +49,7 @@ def _walks(
         if target not in current:
             runs.append((target, current.setdefault(target, [])))
         current[target].append(pair)
-    found: dict[Pair, list[Network]] = defaultdict(list)
+    found: dict[Pair, list[ParityGates]] = defaultdict(list)
     for target, run in runs:
         others = [(forms[sum(pair) - target], weights[pair]) for pair in run]
         for place, (qubit, own) in enumerate(_by_top_qubit(forms[target])):
@@ -63,11 +70,11 @@ def _by_top_qubit(form: Polynomial) -> list[tuple[int, Polynomial]]:
 
 def _run(
     target: int, own: Polynomial, others: Sequence[tuple[Polynomial, float]], *, rests: bool
-) -> list[Network]:
+) -> list[ParityGates]:
     """One qubit's walks through several bonds, resting between them where that is cheapest."""
     own_qubits, own = compacted(own)
     places = sorted({0, *own}, key=int.bit_count)[: _MOST_RESTING_PLACES if rests else 1]
-    best: dict[int, tuple[int, list[Network]]] = {0: (0, [])}
+    best: dict[int, tuple[int, list[ParityGates]]] = {0: (0, [])}
     for count, (form, scale) in enumerate(others, 1):
         qubits, other = compacted(form)
         table = {

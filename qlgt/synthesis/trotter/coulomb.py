@@ -15,7 +15,7 @@ import rustworkx
 from qlgt.hamiltonian.hamiltonian import Hamiltonian
 from qlgt.hamiltonian.terms import Factor, Operator, Term, combine
 from qlgt.support.tolerances import ROUNDING
-from qlgt.synthesis.parity import Network, Polynomial, along, bits, diagonal_network, open_tour
+from qlgt.synthesis.parity import ParityGates, Polynomial, along, bits, diagonal_network, open_tour
 
 
 def about_the_middle(ham: Hamiltonian, pairs: Sequence[Term]) -> Operator:
@@ -50,7 +50,7 @@ def about_the_middle(ham: Hamiltonian, pairs: Sequence[Term]) -> Operator:
     return tuple(term for term in combine([*pairs, *added]) if abs(term.coefficient) > floor)
 
 
-def coulomb_network(polynomial: Polynomial, sites: Sequence[int]) -> Network:
+def coulomb_network(polynomial: Polynomial, sites: Sequence[int]) -> ParityGates:
     """A polynomial's network, which shares CX gates within each set of `sites` that all interact.
 
     Such a set also takes the terms with the gauge registers that all its sites have.
@@ -78,7 +78,7 @@ def coulomb_network(polynomial: Polynomial, sites: Sequence[int]) -> Network:
     return itertools.chain(diagonal_network(rest), *cliques)
 
 
-def _all_pairs(qubits: Sequence[int], tour: Sequence[int], polynomial: Polynomial) -> Network:
+def _all_pairs(qubits: Sequence[int], tour: Sequence[int], polynomial: Polynomial) -> ParityGates:
     """Z_i·Z_j for all pairs of `qubits`, and Z_i·Z_mask for the masks of other qubits in `tour`.
 
     Every qubit first walks along the tour. Then the first is added to all later ones, which leaves
