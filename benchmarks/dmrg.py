@@ -43,7 +43,7 @@ def random_hamiltonian(seed: int) -> qlgt.Hamiltonian:
     while True:
         try:
             model, basis = _draw(rng)
-            most = MOST_STATES_WITH_ALL_LINKS if model.keeps_gauss_law else MOST_STATES
+            most = MOST_STATES_WITH_ALL_LINKS if model.formulation.is_constrained else MOST_STATES
             if _fewest_states(model) > most:
                 continue
             if 1 < (ham := qlgt.truncate(model, basis)).dimension <= most:

@@ -12,14 +12,15 @@ from qlgt.hamiltonian.matrices.matrix_free import MatrixFree
 from qlgt.hamiltonian.matrices.space import Space
 from qlgt.hamiltonian.observables import guarded_observables
 from qlgt.hamiltonian.terms import Operator, matrix_of
+from qlgt.model.sectors import lowest_of
 from qlgt.support.errors import ConvergenceError
 from qlgt.support.limits import fits_in_memory, readable, require_memory
 from qlgt.support.types import Array
+from qlgt.support.uncertain import Uncertain
 
 DENSE_DIMENSION = 800  # below this LAPACK is done before the compiled kernel has loaded
 _RELATIVE_TOLERANCE = 1e-9
-_GENERIC_SHARE = 1e-3
-_WIDTHS = 3
+_WIDTHS = 3  # of the block of vectors, that a slow search tries
 Level = tuple[float, Space, Array]  # an energy, and a state in its sector
 
 
@@ -55,33 +56,20 @@ def require_solvable(ham: Hamiltonian, count: int = 1, instead: str = "") -> Non
     )
 
 
-def lowest_states(
-    ham: Hamiltonian,
-    count: int = 1,
-    *,
-    guess: Array | None = None,
-    relative_tolerance: float = _RELATIVE_TOLERANCE,
-) -> tuple[Array, Array, float]:
+def lowest_states(ham: Hamiltonian, count: int = 1) -> tuple[Array, Array, float]:
     """The lowest `count` energies, rows of states, and the largest residual ‖Hψ − Eψ‖.
 
-    `guess` is a vector close to the ground state, of any norm, for the search to start from.
-    `relative_tolerance` is the residual allowed, in units of `ham.energy_scale`. A loose one can
-    stop at an excited state if the guess is close to that. With several flavours each sector is
-    solved on its own, so that none is missed and every state has definite numbers.
+    With several flavours each sector is solved on its own, so that none is missed and every state
+    has definite numbers.
     """
     require_solvable(ham, count)
-    if guess is not None and np.shape(guess) != (ham.dimension,):
-        raise ValueError(f"a guess of shape {np.shape(guess)} for {ham.dimension} states")
-    allowed, space = tolerance(ham, relative_tolerance), Space(ham)
+    allowed, space = tolerance(ham), Space(ham)
     if len(ham.model.flavours) < 2:
-        return _lowest_in(ham, space, count, guess, allowed)
+        return _lowest_in(ham, space, count, allowed)
     found: list[Level] = []
     residual = 0.0
     for sector in space.flavour_sectors():
-        start = None if guess is None else sector.part_of(guess)
-        energies, states, own = _lowest_in(
-            ham, sector, min(count, sector.dimension), start, allowed
-        )
+        energies, states, own = _lowest_in(ham, sector, min(count, sector.dimension), allowed)
         found += [(energy, sector, state) for energy, state in zip(energies, states, strict=True)]
         found, residual = _lowest(found, count, allowed), max(residual, own)
     states = np.array([sector.embedded(state) for _, sector, state in found])
@@ -92,13 +80,14 @@ def _lowest(found: list[Level], count: int, allowed: float) -> list[Level]:
     """Among levels that are equal within `allowed`, rounding must not decide the order."""
     chosen: list[Level] = []
     while found and len(chosen) < count:
-        ceiling = min(level[0] for level in found) + allowed
-        chosen.append(found.pop(next(i for i, level in enumerate(found) if level[0] <= ceiling)))
+        places = range(len(found))
+        first, *_ = lowest_of(places, lambda i: [Uncertain(found[i][0], 0.0)], resolution=allowed)
+        chosen.append(found.pop(first))
     return chosen
 
 
 def _lowest_in(
-    ham: Hamiltonian, space: Space, count: int, guess: Array | None, allowed: float
+    ham: Hamiltonian, space: Space, count: int, allowed: float
 ) -> tuple[Array, Array, float]:
     if _is_dense(space.dimension, count):
         matrix = space.sparse_matrix(ham.terms).toarray()
@@ -110,7 +99,7 @@ def _lowest_in(
         operator = MatrixFree(space, ham.terms)
         shift = operator.diagonal.min()
         operator.diagonal -= shift  # a large constant would swamp the residual's digits
-        states, energies, residual = _search(ham, operator, count, guess, allowed)
+        states, energies, residual = _search(ham, operator, count, allowed)
     if not residual <= allowed:
         raise ConvergenceError(
             f"exact diagonalisation stopped at residual {residual:.1e}, above its tolerance "
@@ -125,7 +114,7 @@ def _measured(states: Array, images: Array) -> tuple[Array, float]:
 
 
 def _search(
-    ham: Hamiltonian, operator: MatrixFree, count: int, guess: Array | None, allowed: float
+    ham: Hamiltonian, operator: MatrixFree, count: int, allowed: float
 ) -> tuple[Array, Array, float]:
     """States, energies and residual. A slow search is widened, as far as memory allows.
 
@@ -136,53 +125,30 @@ def _search(
         if not fits_in_memory(_search_memory(ham, wider, operator.dtype.itemsize)):
             break
         blocks.append(wider)
-    starts = None if guess is None else guess[None]
+    states = np.zeros((0, len(operator.diagonal)), operator.dtype)
     for block in blocks:
+        guesses = _guesses(ham, operator, block).astype(operator.dtype, copy=False)
+        guesses[: len(states)] = states
         states = lowest_eigenpairs(
-            operator,
-            _guesses(ham, operator, block, starts),
-            count,
-            allowed / 2,
-            ham.energy_scale / 4,
-            patient=block == blocks[-1],
+            operator, guesses, count, allowed / 2, ham.energy_scale / 4, patient=block == blocks[-1]
         )
         energies, residual = _measured(states, np.array([*map(operator.apply, states)]))
         if residual <= allowed:
             break
-        starts = states
     return states, energies, residual
 
 
-def tolerance(ham: Hamiltonian, relative: float = _RELATIVE_TOLERANCE) -> float:
+def tolerance(ham: Hamiltonian) -> float:
     """The residual allowed: a share of the gap's scale, or the rounding of the largest terms."""
-    return max(relative * ham.energy_scale, 100 * rounding(ham))
-
-
-def rounding(ham: Hamiltonian) -> float:
-    """About the error that floating point leaves in an energy."""
     sizes = (
         abs(c) * np.prod([abs(matrix_of(ham.registers, f)).max() for f in factors])
         for c, factors in ham.terms
     )
-    return float(np.finfo(float).eps * sum(sizes))
+    rounding = float(np.finfo(float).eps * sum(sizes))
+    return max(_RELATIVE_TOLERANCE * ham.energy_scale, 100 * rounding)
 
 
-def _guesses(ham: Hamiltonian, operator: MatrixFree, block: int, starts: Array | None) -> Array:
-    guesses = _generic_guesses(ham, operator, block)
-    if starts is None:
-        return guesses
-    guesses = guesses.astype(operator.dtype, copy=False)
-    for guess, start in zip(guesses, starts, strict=False):
-        if not np.iscomplexobj(guess):
-            start = (start * np.conj(start[np.argmax(abs(start))])).real  # without its phase
-        if (norm := np.linalg.norm(start)) > 0:
-            # A trace of the generic vector stays, in case the start has the wrong symmetry.
-            guess *= _GENERIC_SHARE / np.linalg.norm(guess)
-            guess += start / norm
-    return guesses
-
-
-def _generic_guesses(ham: Hamiltonian, operator: MatrixFree, block: int) -> Array:
+def _guesses(ham: Hamiltonian, operator: MatrixFree, block: int) -> Array:
     """Vectors that favour low diagonal entries, random so that no symmetry sector is missed."""
     envelope = (1 + operator.diagonal / (4 * ham.energy_scale)) ** -8
     if block == 1 and ham.model.is_vacuum:

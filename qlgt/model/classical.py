@@ -3,7 +3,7 @@
 import dataclasses
 import itertools
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import lru_cache
 
 import numpy as np
@@ -12,15 +12,7 @@ from scipy.sparse.linalg import spsolve
 
 from qlgt.model.elements import Site
 from qlgt.model.flavours import Numbers, vacuum_numbers
-from qlgt.model.gauss import (
-    fixed_field,
-    gauge_register_count,
-    site_sums,
-    solve_gauss_law,
-    without_redundancy,
-)
-from qlgt.model.matter import Fermions
-from qlgt.model.theory import QED
+from qlgt.model.theory import QED, without_redundancy
 from qlgt.support.types import Array
 
 Rule = tuple[sparse.csr_array, Array]  # matrix · values = target
@@ -37,7 +29,7 @@ def bare_occupations(model: QED, numbers: Numbers | None = None) -> Array:
         return np.zeros(0, int)
     numbers = vacuum_numbers(model) if numbers is None else numbers
     occupations = np.array([[*map(matter.background, lattice.sites)]] * len(numbers))
-    capacity = 1 if isinstance(matter, Fermions) else model.particles
+    capacity = model.formulation.charges.capacity
     missing = np.array(numbers) - occupations.sum(axis=1)
 
     def place(step: int, centre: Site) -> Site:
@@ -63,10 +55,10 @@ def bare_occupations(model: QED, numbers: Numbers | None = None) -> Array:
 
 def bare_field(model: QED, numbers: Numbers | None = None) -> Array:
     """The link fields when every register is zero and the matter is at its bare occupations."""
-    field = fixed_field(model)
+    field = model.formulation.fixed_field()
     if model.matter:
-        on_sites = site_sums(model) @ bare_occupations(model, numbers)
-        field = field + model.matter.charge * (solve_gauss_law(model).charge_paths @ on_sites)
+        on_sites = model.formulation.charges.site_sums @ bare_occupations(model, numbers)
+        field = field + model.matter.charge * (model.formulation.gauss.charge_paths @ on_sites)
     return field
 
 
@@ -81,15 +73,13 @@ def shortest_strings(
     `bounds` are the lowest and the highest R allowed. Among equally short strings, a `tilt` of +1
     takes the lowest ΣR and −1 the highest.
     """
-    loops = solve_gauss_law(model).loops[:, : gauge_register_count(model)]
+    loops = model.formulation.gauss.loops[:, : model.formulation.gauge_count]
     field, count = bare_field(model, numbers), loops.shape[1]
     if not count or not field.any():
         return np.zeros(count, int), field
     largest, costs = int(np.abs(field).max()) + 1, np.full(count, tilt / (4 * count))
-    options = {"mip_rel_gap": 0} if tilt else {}
-    values = classical_minimum(
-        loops, field, largest, costs, bounds or _widest_bounds(model), **options
-    )
+    bounds, options = bounds or _widest_bounds(model), {"mip_rel_gap": 0} if tilt else {}
+    values = classical_minimum(loops, field, largest, costs, bounds, options=options)
     assert values is not None
     return values, field + loops @ values
 
@@ -102,7 +92,7 @@ def classical_minimum(
     bounds: tuple[Array, Array],
     rules: Sequence[Rule] = (),
     weights: Array | None = None,
-    **options: float,
+    options: Mapping[str, float] | None = None,
 ) -> Array | None:
     """The whole numbers v of least Σ `weights`·E² + `costs`·v, with E = `field_map`·v + `offset`.
 
@@ -131,9 +121,9 @@ def classical_minimum(
 
 def _widest_bounds(model: QED) -> tuple[Array, Array]:
     """No bounds on R, except that a redundant rotator is held at zero, away from the strings."""
-    reach = np.full(gauge_register_count(model), np.inf)
+    reach = np.full(model.formulation.gauge_count, np.inf)
     if model.has_redundant_rotator:
-        around = abs(solve_gauss_law(model).loops[:, : len(reach)]).T @ coulomb_field(model) ** 2
+        around = abs(model.formulation.gauss.loops[:, : len(reach)]).T @ coulomb_field(model) ** 2
         reach[np.argmin(around.round(12))] = 0
     return -reach, reach
 
@@ -146,7 +136,7 @@ def string_centres(model: QED) -> Array:
     between a lowest and a highest. Without matter its middle, a whole or half number, has every
     symmetry of the charges.
     """
-    if model.matter or solve_gauss_law(model).cells != model.lattice.plaquettes:
+    if model.matter or model.formulation.gauss.cells != model.lattice.plaquettes:
         return shortest_strings(model)[0].astype(float)
     return np.mean([shortest_strings(model, tilt=tilt)[0] for tilt in (1, -1)], axis=0)
 
@@ -156,19 +146,23 @@ def coulomb_centres(model: QED) -> Array:
 
     A redundant rotator is held at zero.
     """
-    centres = np.zeros(gauge_register_count(model))
+    centres = np.zeros(model.formulation.gauge_count)
     free = len(centres) - model.has_redundant_rotator
-    loops = sparse.csc_array(solve_gauss_law(model).loops[:, :free], dtype=float)
-    centres[:free] = spsolve(loops.T @ loops, -(loops.T @ bare_field(model)))
+    centres[:free] = _least_squares(model, free, bare_field(model))[0]
     return centres.round(12) + 0.0
 
 
 def coulomb_field(model: QED) -> Array:
     """The real link fields that minimise ΣE² in the model's winding sector."""
-    gauss = solve_gauss_law(without_redundancy(model))
-    rotators = sparse.csc_array(gauss.loops[:, : gauss.contractible], dtype=float)
-    field = fixed_field(model)
-    return field - rotators @ np.atleast_1d(spsolve(rotators.T @ rotators, rotators.T @ field))
+    field, model = model.formulation.fixed_field(), without_redundancy(model)
+    return _least_squares(model, model.formulation.gauss.contractible, field)[1]
+
+
+def _least_squares(model: QED, count: int, field: Array) -> tuple[Array, Array]:
+    """The real fluxes round the first `count` loops that minimise ΣE², and those fields E."""
+    loops = sparse.csc_array(model.formulation.gauss.loops[:, :count], dtype=float)
+    fluxes = np.atleast_1d(spsolve(loops.T @ loops, -(loops.T @ field)))
+    return fluxes, field + loops @ fluxes
 
 
 def are_mirror_images(one: QED, other: QED) -> bool:
@@ -187,7 +181,7 @@ def candidate_windings(model: QED) -> list[tuple[int, ...]]:
     """
     model = without_redundancy(model)
     if not model.static:
-        return [(0,) * solve_gauss_law(model).strings]
+        return [(0,) * model.formulation.gauss.strings]
     bounds, is_box = _coulomb_energies(model), len(model.lattice.sides) == 3
     integer: dict[tuple[int, ...], float] = {}
     for winding in sorted(bounds, key=lambda w: (bounds[w], sum(map(abs, w)))):
@@ -208,10 +202,9 @@ def candidate_windings(model: QED) -> list[tuple[int, ...]]:
 
 def _coulomb_energies(model: QED) -> dict[tuple[int, ...], float]:
     """min ΣE² over real fields, for the windings round the best real one."""
-    gauss = solve_gauss_law(model)
-    loops, field = sparse.csc_array(gauss.loops, dtype=float), fixed_field(model)
-    best = np.atleast_1d(spsolve(loops.T @ loops, -(loops.T @ field)))
-    least, real = np.sum((field + loops @ best) ** 2), best[gauss.contractible :]
+    gauss = model.formulation.gauss
+    best, field = _least_squares(model, len(gauss.names), model.formulation.fixed_field())
+    least, real = field @ field, best[gauss.contractible :]
     # A further unit of flux round an axis spreads evenly over the cut across it.
     lattice = model.lattice
     costs = np.compress(lattice.wraps, lattice.sides) ** 2 / len(lattice.sites)
@@ -223,6 +216,6 @@ def _coulomb_energies(model: QED) -> dict[tuple[int, ...], float]:
 def _flux_through_cuts(model: QED) -> float:
     """Σ |flux| through the straight cuts across a torus, a lower bound on ΣE² in whole numbers."""
     fluxes: defaultdict[tuple[int, int], float] = defaultdict(float)
-    for link, field in zip(model.lattice.links, fixed_field(model).tolist(), strict=True):
+    for link, field in zip(model.lattice.links, model.formulation.fixed_field(), strict=True):
         fluxes[link.direction, link.start[link.direction]] += field
-    return sum(map(abs, fluxes.values()))
+    return float(sum(map(abs, fluxes.values())))

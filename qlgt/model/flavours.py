@@ -1,6 +1,5 @@
 """The sectors of fixed particle numbers (N_f), one number for each flavour."""
 
-import heapq
 import itertools
 from functools import lru_cache
 
@@ -26,30 +25,20 @@ def vacuum_numbers(model: QED) -> Numbers:
     return tuple(numbers)
 
 
-def sectors(model: QED, most: int | None = 2000) -> list[Numbers]:
-    """The sectors of zero total charge, up to `most`, by the rising energy of free fermions.
+def free_numbers(model: QED) -> Numbers:
+    """The numbers of free fermions in their ground state, where searches start.
 
-    That energy is convex in each N_f, so a search from the lowest finds them in order.
+    Their energy is convex in each N_f, so a descent finds it. Ties go to the nearest to the vacuum.
     """
-    if len(model.flavours) < 2:
-        return [vacuum_numbers(model)]
-    vacuum, energies = vacuum_numbers(model), _free_energies(model)
+    lowest = vacuum = vacuum_numbers(model)
 
-    def ranked(numbers: Numbers) -> tuple[float, int, Numbers]:
-        energy = round(float(sum(energies[f, n] for f, n in enumerate(numbers))), 9)
+    def rank(numbers: Numbers) -> tuple[float, int, Numbers]:
+        energy = round(float(sum(_free_energies(model)[f, n] for f, n in enumerate(numbers))), 9)
         return energy, sum((a - b) ** 2 for a, b in zip(numbers, vacuum, strict=True)), numbers
 
-    lowest = vacuum
-    while (lower := min([lowest, *sectors_near(model, lowest)], key=ranked)) != lowest:
-        lowest = lower
-    found: list[Numbers] = []
-    waiting, seen = [ranked(lowest)], {lowest}
-    while waiting and len(found) != most:
-        found.append(heapq.heappop(waiting)[-1])
-        for numbers in set(sectors_near(model, found[-1])) - seen:
-            seen.add(numbers)
-            heapq.heappush(waiting, ranked(numbers))
-    return found
+    while (near := sectors_near(model, lowest)) and min(map(rank, near)) < rank(lowest):
+        lowest = min(near, key=rank)
+    return lowest
 
 
 def sectors_near(model: QED, numbers: Numbers) -> list[Numbers]:

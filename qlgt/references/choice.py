@@ -82,10 +82,6 @@ def why_no_reference(ham: Hamiltonian) -> str:
     return ". ".join(str(_refusal(method.check_unasked, ham)) for method in methods)
 
 
-def suits_monte_carlo(model: QED) -> bool:
-    return not model.matter and bool(model.lattice.plaquettes)
-
-
 def _applies(reference: Reference, model: QED) -> bool:
     """Whether nothing but its size stands in the way."""
     return isinstance(_refusal(reference.check_model, model), TooLargeError | None)

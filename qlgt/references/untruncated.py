@@ -15,7 +15,7 @@ from qlgt.exact.spectrum import DENSE_DIMENSION
 from qlgt.hamiltonian.hamiltonian import Hamiltonian, assemble
 from qlgt.hamiltonian.matrices.space import Space
 from qlgt.hamiltonian.observables import guarded_observables
-from qlgt.model.flavours import Numbers, sectors, sectors_near
+from qlgt.model.flavours import Numbers, free_numbers, sectors_near
 from qlgt.model.sectors import Sector, lowest_of, lowest_sector, winding_sectors
 from qlgt.model.theory import QED
 from qlgt.references.natural_orbitals import TuckerState, axis_products, improve, product_state
@@ -74,7 +74,7 @@ def lowest(model: QED, precision: Precision, most_states: int) -> dict["Ladder",
             reached[sector] = ladder, found
             yield found["energy"]
 
-    numbers = sectors(model, 1)[0] if len(model.flavours) > 1 else None
+    numbers = free_numbers(model) if len(model.flavours) > 1 else None
     starts = [sector._replace(numbers=numbers) for sector in winding_sectors(model)]
     with threadpool_limits(1):
         best = lowest_sector(model, starts, energies, upper_bounds=True, is_settled=lambda _: False)

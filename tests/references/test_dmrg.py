@@ -12,9 +12,11 @@ import qlgt
 from qlgt import QED, Bosons, Electric, Fermions, Lattice, Magnetic, reference, truncate
 from qlgt.hamiltonian.matrices.space import sparse_kron
 from qlgt.hamiltonian.terms import matrix_of, products
+from qlgt.model.elements import Link
 from qlgt.references.choice import resolve_reference
 from qlgt.references.dmrg.layout import MpsLayout
 from qlgt.references.dmrg.mpo import matrix_product_operator
+from qlgt.references.dmrg.starts import starts
 
 slow = pytest.mark.slow
 HEAVY = Fermions(1, 0.5, hopping="staggered")
@@ -88,7 +90,7 @@ def test_the_lowest_flavour_sector_is_not_that_of_free_fermions():
     matter = Fermions(flavours=[(0.1, 0), (0.1, 2)])
     model = QED(chain(4), 0.2, matter=matter)
     found = assert_exact(truncate(model, Electric(1)))
-    assert tuple(found.flavour_numbers) != qlgt.model.flavours.sectors(model)[0]
+    assert tuple(found.flavour_numbers) != qlgt.model.flavours.free_numbers(model)
     assert qlgt.ReferenceResult(**found.to_dict()) == found
 
 
@@ -100,7 +102,15 @@ def test_a_long_string_breaks():
     assert abs(found.observables["field[5,x]"]) < 0.01
 
 
-@pytest.mark.slow
+def test_doubly_charged_matter_starts_from_an_even_and_an_odd_flux():
+    matter = Fermions(-0.29, 0.87, charge=2, hopping="staggered")
+    lattice = Lattice(2, 2, "periodic,open")
+    model = QED(lattice, matter=matter, static=[(1, 0, -2)], variables="all-links")
+    cut = [lattice.link_index[Link(0, y, "x")] for y in range(2)]
+    found = np.array(starts(truncate(model, Electric(2)), None, 0))
+    assert set(found[:, cut].sum(axis=1) % 2) == {0, 1}
+
+
 @slow
 @pytest.mark.parametrize("variables", ["rotators", "all-links"])
 def test_a_long_chain_has_the_free_fermions_energy(variables):
@@ -127,11 +137,11 @@ def test_a_bond_dimension_lowers_the_cost_and_lifts_no_limit():
             resolve_reference("dmrg", large(24, 24))
 
 
-@slow
-def test_a_run_out_of_work_keeps_its_result():
+def test_a_run_out_of_work_keeps_its_result(monkeypatch):
+    monkeypatch.setattr("qlgt.references.dmrg.method.least_work", lambda *_: 0.0)
     ham = truncate(QED(STRIP, matter=Fermions(0.1)), Electric(1))
     short = pytest.warns(qlgt.QlgtWarning, match="`max_work`")
-    with qlgt.limits(max_work=1.5, max_bond_dimension=64), short:
+    with qlgt.limits(max_work=0.1, max_bond_dimension=64), short:
         found = reference(ham, "dmrg", energy_precision=1e-7)
     assert 0 < found.energy - qlgt.ground_state(ham).energy < found.energy_error
 
@@ -165,7 +175,7 @@ def test_auto_takes_dmrg_only_where_it_is_quick():
             assert resolve_reference("auto", large(*sides)).name == name
     with pytest.raises(qlgt.TooLargeError, match="DMRG is unlikely to converge"):
         reference(large(10, 10))
-    with pytest.raises(qlgt.TooLargeError, match="seconds.*`max_work`"):
+    with pytest.raises(qlgt.TooLargeError, match=r"seconds.*`max_work`"):
         reference(large(24, 24), "dmrg")
 
 

@@ -94,7 +94,8 @@ class Dmrg(Refinable):
         ties = [*(run.sector for run in tied), *exchanged(ham.model, best.sector)]
         warn_of_ties(best.sector, ties := [*ties, *map(Sector, ham.tied_windings)])
         mixed = max((own for own in others if own.gap), key=lambda own: own.share, default=None)
-        is_short = shortfall(values, self.precisions) > 1
+        usual = dict.fromkeys(["plaquette"], lambda _: _USUAL_ERROR)
+        is_short = not ties and shortfall(values, self.precisions if self.asked else usual) > 1
         if mixed and not (ties or limit) and (mixed.share > _USUAL_ERROR or is_short):
             warn(
                 f"another level lies about {mixed.gap:.0e} above the ground state, which is too "

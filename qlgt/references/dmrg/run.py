@@ -97,6 +97,13 @@ class Run:
         least = self._problem.floor + self._problem.resolution
         return len(self.stages) >= STAGES or (not self._is_truncated and self.error < least)
 
+    @property
+    def has_stalled(self) -> bool:
+        """Whether the last stages had room to spare, and still gained nothing."""
+        gain = self.stages[-STAGES:][0].last.energy - self.energy
+        is_flat = len(self.stages) >= STAGES and gain < self._problem.resolution
+        return is_flat and not self._is_truncated
+
     def measured(self, operator: Operator) -> Uncertain:
         """An observable's value and error. It settles only as the root of the energy's error."""
         problem = self._problem
@@ -116,20 +123,23 @@ class Run:
 
     @property
     def _is_truncated(self) -> bool:
-        """Whether the state uses all of its bond dimension. If not, only more sweeps can help."""
+        """Whether the state uses all of its bond dimension."""
         return self.stages[-1].last.bond >= int(self.stages[-1].bond)
 
     @property
     def _next_bond(self) -> float:
-        """A rough state skips a doubling, if two more can follow."""
+        """A rough state skips a doubling, if two more can follow.
+
+        One that doesn't fill its bonds gets more too: the mixer needs room to try new charges.
+        """
         stage, most = self.stages[-1], self._problem.most_bond
         skips = stage.last.discarded > _ROUGH and 16 * stage.bond <= most
-        return min((4 if skips else 2) * stage.bond, most) if self._is_truncated else stage.bond
+        return min((4 if skips else 2) * stage.bond, most, max(stage.bond, 8 * stage.last.bond))
 
     def limit(self) -> str | None:
         """The limit that forbids the next stage, if one does."""
         before, stage = self.stages[-2:]
-        growth = self._next_bond / stage.bond
+        growth = self._next_bond / stage.bond if self._is_truncated else 1
         if self._is_truncated and growth <= 1:
             return "max_bond_dimension"
         if not fits_in_memory(int(stage.last.memory * growth**2)):

@@ -4,8 +4,9 @@ import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
+from qlgt.exact.classical_state import classical_values, flavour_rows
 from qlgt.hamiltonian.terms import Operator
-from qlgt.model.flavours import sectors
+from qlgt.model.flavours import free_numbers
 from qlgt.model.sectors import Sector, barrier, lowest_of, neighbours
 from qlgt.references.dmrg.engine import SMALLEST_SCHMIDT_VALUE, Mps, fidelity, two_levels
 from qlgt.references.dmrg.run import DmrgProblem, Run
@@ -37,10 +38,12 @@ class Runs:
         self._problem, self._seed = problem, seed
         self._all: list[Run] = []
         self.lowest: list[Run] = []
-        model = problem.ham.model
-        if not any(self._started(Sector(numbers=numbers)) for numbers in sectors(model)):
-            raise ConvergenceError("DMRG found no state that obeys Gauss's law; raise `cutoff`")
-        self._neighbours = neighbours(model, [self._all[0].sector])
+        ham = problem.ham
+        if not self._started(Sector(numbers=free_numbers(ham.model))):
+            if (values := classical_values(ham)) is None:  # else other numbers can carry the flux
+                raise ConvergenceError("DMRG found no state that obeys Gauss's law; raise `cutoff`")
+            self._started(Sector(numbers=tuple((flavour_rows(ham) @ values).tolist())))
+        self._neighbours = neighbours(ham.model, [self._all[0].sector])
 
     def _started(self, sector: Sector) -> list[Run]:
         levels = starts(self._problem.ham, sector.numbers, self._seed)
@@ -57,7 +60,7 @@ class Runs:
         def estimates(run: Run) -> Iterator[Uncertain]:
             while True:
                 yield Uncertain(run.energy, _MARGIN * run.error)
-                if self._repeats(run):
+                if run.has_stalled or self._repeats(run):
                     return
                 if run.has_error_bar:
                     if run.error <= energy and run.measured(ham.plaquette).doubt <= plaquette:

@@ -61,3 +61,9 @@ def _windings(ham: Hamiltonian, values: Array) -> Iterator[Rule]:
     for turn in itertools.product(*({0, change} for change in turns)):
         if any(turn):
             yield totals, now - turn
+    if ham.model.static and ham.model.matter and abs(ham.model.matter.charge) > 1:
+        # Hops keep the flux through a cut modulo their charge, so no sweep reaches these.
+        at_zero = [link.start[link.direction] == 0 for link in lattice.links]
+        cuts = sparse.csr_array(along & at_zero, dtype=float) @ fields.field_map
+        for step in filter(any, itertools.product((0, 1, -1), repeat=len(axes))):
+            yield cuts, cuts @ values + step
