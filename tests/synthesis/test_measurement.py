@@ -58,6 +58,14 @@ def test_long_products_of_shifts_take_two_settings(encoding):
     )
 
 
+def test_ladders_share_settings_where_gauss_law_is_solved(monkeypatch):
+    monkeypatch.setattr("qlgt.synthesis.measurement.by_register._MOST_SPLIT", 1)
+    qubits = encode(truncate(QED(Lattice(3, 2, "open"), matter=Fermions(1)), Electric(1)))
+    plan = check_plan(qubits, random_state(2**10))
+    # Unshared, each hop would take a setting, and the electric energy one more.
+    assert len(plan.settings) < len(qubits.hamiltonian.parts["hopping"]) + 1
+
+
 @pytest.mark.parametrize("side", [2, 6])
 def test_the_magnetic_basis_takes_three_settings(side):
     qubits = encode(truncate(QED(Lattice(side, side), 10), Magnetic(2)))
