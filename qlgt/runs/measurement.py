@@ -70,7 +70,9 @@ class StateMeasurement(Measurement):
     ) -> None:
         self.estimator, self.prepared, self.on_couplers = estimator, prepared, on_couplers
         others = tuple(method for method in estimator.mitigation if not method.postselects)
+        encoded = estimator.encoded
         at_risk = from_user and others != estimator.mitigation
+        at_risk = at_risk and encoded.hamiltonian.dimension < 2**encoded.num_qubits
         physical = overlap_of(prepared, None, needed=False) if at_risk else None
         if physical is not None and 1 - physical > MOST_INFIDELITY:
             warn(

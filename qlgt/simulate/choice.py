@@ -40,8 +40,8 @@ def ask(
 ) -> tuple[Answer, State]:
     """The answer of the cheapest engine that gives one, and its state; else `TooLargeError`.
 
-    An answer that is not converged stands only if no exact engine gives one. For an answer that
-    is not `needed`, but only goes beside a result, an exact engine keeps to the budget too.
+    An answer that is not converged stands only if no exact engine gives one. If it isn't `needed`,
+    but only goes beside a result, it will do unless it warns, and exact engines keep to the budget.
     """
     failed, unfit = list[TooLargeError](), list[TooLargeError]()
     best = None
@@ -50,7 +50,7 @@ def ask(
             state.converged = True
             with _declining(failed), collected_warnings() as remarks:
                 best = question(state), state, remarks
-        if best is not None and best[1].converged:
+        if best is not None and (best[1].converged or not (needed or best[2])):
             break
     if best is None:  # an engine that tried has the most to say
         raise [*failed, *unfit, TooLargeError("no simulator fits; use a smaller `lattice`")][0]

@@ -49,7 +49,8 @@ class Vector(State):
         circuit = self.preparation.circuit
         if experiment is None:
             require_vector(circuit.num_qubits)
-            gates = len(circuit) + len(self.preparation.encoded.hamiltonian.terms)
+            terms = self.preparation.encoded.hamiltonian.terms
+            gates = len(circuit) + sum(len(term.factors) + 1 for term in terms)
             return 0.0 if "amplitudes" in vars(self) else vector_seconds(circuit.num_qubits, gates)
         qubits = measured_width(experiment)
         if not fits_in_memory(16 << qubits):

@@ -17,6 +17,7 @@ from qlgt.support.work import Budget, Effort
 
 SMALL_BOND = 16  # the dimension below which a step's calls take longer than its arithmetic
 _SECONDS = 2.5e-10  # for one multiplication
+_SHOTS_AT_ONCE = 2000  # so that their branches stay in the cache
 
 
 class MatrixProductState:
@@ -114,8 +115,7 @@ class MatrixProductState:
         # Single precision is twice as fast, and rounds far below any shot noise.
         tensors = [tensor.astype(np.complex64) for tensor in self._rotated(rotations)]
         outcomes = np.empty((len(tensors), shots), np.uint8)
-        # In so many parts, the shots in hand take about as much memory as the outcomes do.
-        for part in np.array_split(outcomes, 1 + 16 * self.bond_dimension // len(tensors), 1):
+        for part in np.split(outcomes, range(_SHOTS_AT_ONCE, shots, _SHOTS_AT_ONCE), axis=1):
             count = part.shape[1]
             given, every = np.ones((count, 1), np.complex64), np.arange(count)
             for site, tensor in enumerate(tensors):
