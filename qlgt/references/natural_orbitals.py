@@ -20,7 +20,6 @@ from qlgt.exact.davidson import basis_size
 from qlgt.hamiltonian.matrices.matrix_free import apply_on_axis
 from qlgt.hamiltonian.matrices.space import Space
 from qlgt.hamiltonian.terms import Factor, Operator, products
-from qlgt.support.tolerances import ROUNDING
 from qlgt.support.types import Array
 
 AxisMatrices = dict[int, Array]  # a real matrix for each axis that it acts on
@@ -147,8 +146,9 @@ def improve(
         found = [_with_rivals(*own, reach, 2 * count) for own in found]
     ranks, left_out = [1] * len(found), 0.0
     pool = [(w, axis) for axis, (weights, _, _) in enumerate(found) for w in weights[1:]]
+    rounding = np.finfo(float).resolution  # no more: a value can move by the root of a weight
     for weight, axis in sorted(pool, reverse=True):
-        if weight > ROUNDING and math.prod(ranks) // ranks[axis] * (ranks[axis] + 1) <= most:
+        if weight > rounding and math.prod(ranks) // ranks[axis] * (ranks[axis] + 1) <= most:
             ranks[axis] += 1
         else:
             left_out += max(weight, 0.0)

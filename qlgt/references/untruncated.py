@@ -55,7 +55,7 @@ def converged_gap(model: QED, precision: Precision, most_states: int) -> ByQuant
     rivals = [_ladder(own, near) for near in sectors_near(own, numbers or ())]
     rivals += [_ladder(other, None) for other in other_windings(model, own)]
 
-    def gaps(ladder: Ladder) -> Iterator[Uncertain]:
+    def gaps(ladder: OrbitalLadder) -> Iterator[Uncertain]:
         return (found["gap"] for found in ladder.climb(precision, each, ground))
 
     with threadpool_limits(1):
@@ -63,7 +63,7 @@ def converged_gap(model: QED, precision: Precision, most_states: int) -> ByQuant
     return {"gap": Uncertain(best.value, max(gap.doubt for gap in (best, *ties)))}
 
 
-def lowest(model: QED, precision: Precision, most_states: int) -> dict["Ladder", ByQuantity]:
+def lowest(model: QED, precision: Precision, most_states: int) -> dict["OrbitalLadder", ByQuantity]:
     """The values in the sector of lowest energy, and after it in each that may be as low."""
     require_orbitals(model, most_states)
     model, reached = in_rotators(model), {}
@@ -128,7 +128,7 @@ class Rung(NamedTuple):
     left_out: float
 
 
-class Ladder:
+class OrbitalLadder:
     """Rounds on twice as many amplitudes each, kept for later calls.
 
     `numbers` fixes the N_f, and `count` is the number of the lowest states that are followed.
@@ -148,7 +148,7 @@ class Ladder:
         self.rung = cache(self._solved)  # by the number of states
 
     def climb(
-        self, precision: Precision, most_states: int, ground: "Ladder | None" = None
+        self, precision: Precision, most_states: int, ground: "OrbitalLadder | None" = None
     ) -> Iterator[ByQuantity]:
         """Each rung's values, or its gap above `ground`, until they are precise enough.
 
@@ -206,7 +206,7 @@ class Ladder:
         return Rung(state, levels, {"energy": levels[0]} | values, left_out)
 
 
-_ladder = lru_cache(maxsize=64)(Ladder)
+_ladder = lru_cache(maxsize=64)(OrbitalLadder)
 
 
 @lru_cache(maxsize=4)

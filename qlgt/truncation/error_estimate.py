@@ -96,9 +96,10 @@ def _beside_u1(
         true = solve_u1(q.model, about, q.most_states)
         return {n: true[n].below(q.solved[n]) for n in wanted}
 
-    return ErrorMethod(
-        name, quantities, lambda q: _is_plane(q) and q.is_solvable and fits(q), excess, True
-    )
+    def applies(q: Question) -> bool:
+        return _is_plane(q) and q.is_solvable and fits(q)
+
+    return ErrorMethod(name, quantities, applies, excess, solves_u1=True)
 
 
 def _sampled(model: QED, wanted: Wanted, most_states: int) -> ByQuantity:
@@ -144,9 +145,8 @@ def _needs_sampling(question: Question) -> bool:
     """
     model = question.model
     leaves_one_out = model.lattice.is_torus or len(model.lattice.planes) > 1
-    return _can_sample(question) and (
-        leaves_one_out or states_to_start(model) > question.most_states
-    )
+    most = question.most_states
+    return _can_sample(question) and (leaves_one_out or states_to_start(model) > most)
 
 
 def _can_sample(question: Question) -> bool:

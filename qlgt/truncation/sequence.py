@@ -47,12 +47,16 @@ def sequence_fidelity(ham: Hamiltonian) -> float:
             f"`basis` {ham.basis.name}: has no sequence fidelity; use electric or magnetic"
         )
     narrower = tuple(dataclasses.replace(r, levels=r.levels - 2) for r in ham.gauge_registers)  # type: ignore[type-var]
-    centres = [register.levels // 2 for register in ham.gauge_registers]
-    inside = (abs(Space(ham).levels()[:, : len(centres)] - centres) < centres).all(axis=1)
-    if not inside.any():  # with all links, no narrower state may obey Gauss's law
+    wide, count = lowest_states(ham)[1][0], len(narrower)
+    if ham.model.formulation.is_constrained:
+        fields = Space(ham).levels()[:, :count] - ham.link_cutoff
+        inner = wide[abs(fields).max(axis=1) < ham.link_cutoff]
+    else:
+        inner = wide.reshape(Space(ham).sizes[::-1])[(slice(None), *[slice(1, -1)] * count)]
+    if not inner.size:  # no narrower state obeys Gauss's law
         return 0.0
     narrow = lowest_states(dataclasses.replace(ham, gauge_registers=narrower))[1][0]
-    return min(1.0, float(abs(np.vdot(narrow, lowest_states(ham)[1][0][inside]))))
+    return min(1.0, float(abs(np.vdot(narrow, inner.ravel()))))
 
 
 def search_resolution(model: QED, basis: Magnetic) -> ResolutionSearch:
