@@ -111,7 +111,8 @@ def largest_joined(couplers: Collection[Pair]) -> set[int]:
     """The largest set of qubits that these couplers connect."""
     graph = rustworkx.PyGraph()
     graph.extend_from_edge_list(list(couplers))
-    return set(max(rustworkx.connected_components(graph), key=len, default=set()))
+    parts: list[set[int]] = rustworkx.connected_components(graph)
+    return max(parts, key=len, default=set())
 
 
 def healthy_couplers(device: Device, size: int) -> dict[Pair, float]:

@@ -99,7 +99,7 @@ class Shots:
                 per_string += (values - tally.chances @ values).take(tally.outcomes)
         if self.marginals:
             return np.array([self._of_one_shot(self.marginals, tables) / degrees, 0.0])
-        variance = abs(self.counts) @ per_string**2 / (self.total * degrees)
+        variance = float(abs(self.counts) @ per_string**2) / (self.total * degrees)
         return np.array([variance, self._excess(per_string, variance)])
 
     def _of_one_shot(self, marginals: Marginals, tables: dict[tuple[int, ...], Array]) -> float:

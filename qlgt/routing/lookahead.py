@@ -30,9 +30,9 @@ def best_swaps(
     costs = (cost / chip.typical for cost in (chip.cx, chip.distance, np.array(chip.qubit_errors)))
     problem = blocks, following, first, neighbour_table(chip.size, chip.couplers), *costs
     work = int(min(_WORK * size**2, seconds / _SECONDS_PER_BLOCK))
-    moves = min(180 * size * len(blocks), work // len(blocks))
+    moves = min(180 * size * len(blocks), work // len(blocks))  # a short circuit settles sooner
     pairs = sorted({(min(a, b), max(a, b)) for a, b, _ in blocks.tolist()})
-    starts = [known, *placements(size, pairs, chip, rng, trials=60)]
+    starts = [np.array(known), *placements(size, pairs, chip, rng, trials=60)]
     state = annealed(
         _anneal, problem, [np.pad(own, (0, len(blocks))) for own in starts], moves, rng
     )
