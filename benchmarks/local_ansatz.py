@@ -6,9 +6,8 @@ from pathlib import Path
 import qlgt
 from benchmarks.measure import command, header, row, timed
 from qlgt.ansatze.base import Training
-from qlgt.ansatze.local.ansatz import Local, trained_circuit
+from qlgt.ansatze.local.ansatz import Local, local_values, trained_circuit
 from qlgt.hamiltonian.observables import main_observables
-from qlgt.simulate.local.engines import local_values
 from qlgt.simulate.local.product_state import best_product_values
 from qlgt.support.progress import silent
 from qlgt.synthesis.gates import two_qubit_depth, two_qubit_gates

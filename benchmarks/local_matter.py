@@ -11,13 +11,12 @@ import numpy as np
 import qlgt
 from benchmarks.measure import cpu_timed, header, row
 from qlgt.ansatze.base import Training
-from qlgt.ansatze.local.ansatz import Local
+from qlgt.ansatze.local.ansatz import Local, local_values
 from qlgt.ansatze.local.sector import lowest_numbers, sector_energies
 from qlgt.exact.bare import starting_levels
 from qlgt.model.sectors import Sector
 from qlgt.references.dmrg.engine import silenced
 from qlgt.references.dmrg.run import DmrgProblem, Run
-from qlgt.simulate.local.engines import local_values
 from qlgt.support.progress import silent
 from qlgt.support.work import Budget
 from qlgt.synthesis.gates import two_qubit_depth, two_qubit_gates

@@ -9,7 +9,7 @@ from .algorithms.trotter import compile_trotter as compile_trotter
 from .algorithms.trotter import trotter as trotter
 from .algorithms.vqe import prepare_vqe as prepare_vqe
 from .algorithms.vqe import vqe as vqe
-from .ansatze.local.layered import layered_ansatz as layered_ansatz
+from .ansatze.layered import layered_ansatz as layered_ansatz
 from .bases.adapted import Adapted as Adapted
 from .bases.auto import Auto as Auto
 from .bases.electric import Electric as Electric

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from functools import cache, partial
 from typing import Any
 
-from qlgt.ansatze.local.ansatz import trained_circuit
+from qlgt.ansatze.local.ansatz import local_values, trained_circuit
 from qlgt.ansatze.local.fit import require_local
 from qlgt.bases.auto import Auto
 from qlgt.bases.register import Basis
@@ -18,7 +18,6 @@ from qlgt.model.theory import QED
 from qlgt.qubits.encode import encode
 from qlgt.references.base import Reference, classical_methods
 from qlgt.references.choice import BUILT_IN, named_reference, refinable
-from qlgt.simulate.local.engines import local_values
 from qlgt.support import checks
 from qlgt.support.display import Table, Tabular, estimated, with_error
 from qlgt.support.errors import InputError, warn

@@ -7,8 +7,8 @@ from qiskit import QuantumCircuit
 
 from qlgt.ansatze.base import Ansatz
 from qlgt.ansatze.choice import FAMILIES, default_ansatz
+from qlgt.ansatze.layered import Layered
 from qlgt.ansatze.local.ansatz import Local
-from qlgt.ansatze.local.layered import Layered
 from qlgt.ansatze.own_circuit import OwnCircuit
 from qlgt.ansatze.searched.adaptive import Adaptive
 from qlgt.ansatze.searched.compressed import Compressed

@@ -12,13 +12,14 @@ from qiskit_aer import AerSimulator
 import qlgt
 from qlgt import QED, Adapted, Electric, Lattice, Magnetic, encode, truncate
 from qlgt.ansatze.base import Training
-from qlgt.ansatze.local.ansatz import Local, trained_circuit
+from qlgt.ansatze.local.ansatz import Local, local_values, trained_circuit
 from qlgt.hamiltonian.observables import observables
 from qlgt.model.windows import windows
 from qlgt.optimisers.shot_steps import parabola_step
 from qlgt.qubits.encoded import Observable
-from qlgt.simulate.local.engines import local_values
+from qlgt.simulate.local.engines import Windows
 from qlgt.simulate.local.product_state import best_product_values
+from qlgt.simulate.state import Preparation
 from qlgt.support.progress import silent
 from qlgt.synthesis.gates import two_qubit_depth, two_qubit_gates
 from qlgt.synthesis.simulate import final_state
@@ -76,7 +77,9 @@ def test_the_windows_give_the_circuits_values(model, basis, encoding, layers):
     operators |= {name: further[name] for name in ("field[1,1,x]", "wilson[2x2]")}
     true = {name: encoded.expectation(Observable(op), state) for name, op in operators.items()}
     gain = best_product_values(ham, operators)["energy"] - true["energy"]
-    found = values_of(trained.rotations, trained.parameters, operators)
+    prepared = Preparation(trained.circuit, encoded, silent, trained.rotations, trained.parameters)
+    wanted = {name: Observable(terms) for name, terms in operators.items()}
+    found = {name: own.value for name, own in Windows(prepared).expect(wanted).items()}
     assert gain > 0.005
     assert found.pop("energy") == pytest.approx(true.pop("energy"), abs=2e-3 * gain)
     assert found == pytest.approx(true, abs=1e-4)

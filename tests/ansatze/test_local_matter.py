@@ -6,7 +6,7 @@ from functools import cache
 import numpy as np
 import pytest
 from helpers import PLAQUETTE, STRIP, as_json, command
-from qiskit import qpy
+from qiskit import QuantumCircuit, qpy
 from qiskit.quantum_info import Statevector
 
 import qlgt
@@ -19,10 +19,13 @@ from qlgt.exact.bare import starting_levels
 from qlgt.hamiltonian.matrices.space import Space
 from qlgt.hamiltonian.observables import main_observables, observables
 from qlgt.model.windows import boxes
+from qlgt.qubits.encoded import Observable
 from qlgt.references.exact import exact_values
-from qlgt.simulate.local.engines import local_values
+from qlgt.simulate.local.engines import WholeMoves
 from qlgt.simulate.local.rotations import RADIANS, Bond, Orbitals
 from qlgt.simulate.local.sparse_window import SparseWindow
+from qlgt.simulate.local.windows import windows_on
+from qlgt.simulate.state import Preparation
 from qlgt.support.progress import silent
 from qlgt.synthesis.gates import two_qubit_depth, two_qubit_gates
 from qlgt.synthesis.simulate import final_state
@@ -47,7 +50,9 @@ def amplitudes(local, parameters):
 
 
 def values_of(local, parameters, operators):
-    return {name: own.value for name, own in local_values(local, parameters, operators)[0].items()}
+    state = WholeMoves(Preparation(QuantumCircuit(), None, silent, local, parameters))
+    found = state.expect({name: Observable(terms) for name, terms in operators.items()})
+    return {name: own.value for name, own in found.items()}
 
 
 def energy_of(local, parameters):
@@ -56,7 +61,7 @@ def energy_of(local, parameters):
 
 def from_windows(local, parameters, shape):
     sums = EnergySums(local)
-    means = sums.means([shape], RADIANS * parameters, np.inf, silent)
+    means = sums.means(windows_on(local, [shape]), RADIANS * parameters, np.inf, silent)
     return np.dot(sums.coefficients, list(means.values())).real
 
 

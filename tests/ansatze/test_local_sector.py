@@ -11,11 +11,10 @@ from scipy.sparse.linalg import eigsh
 import qlgt
 from qlgt import QED, Electric, Fermions, Lattice, encode, truncate
 from qlgt.ansatze.base import Training
-from qlgt.ansatze.local.ansatz import Local, trained_circuit
+from qlgt.ansatze.local.ansatz import Local, local_values, trained_circuit
 from qlgt.ansatze.local.sector import lowest_numbers, sector_energies
 from qlgt.ansatze.local.training import train
 from qlgt.hamiltonian.matrices.space import Space
-from qlgt.simulate.local.engines import local_values
 from qlgt.support.progress import silent
 from qlgt.support.work import Budget
 

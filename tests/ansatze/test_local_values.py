@@ -5,27 +5,34 @@ import itertools
 import numpy as np
 import pytest
 from helpers import PLAQUETTE, STRIP, as_json
+from qiskit import QuantumCircuit
 from scipy.optimize import minimize
 
 import qlgt
 from qlgt import QED, Adapted, Bosons, Electric, Fermions, Lattice, Magnetic, encode, truncate
 from qlgt.ansatze.base import Training
-from qlgt.ansatze.local.ansatz import Local, trained_circuit
+from qlgt.ansatze.local.ansatz import Local, local_values, trained_circuit
 from qlgt.ansatze.local.move_schedule import MoveSchedule
 from qlgt.exact.bare import starting_levels
 from qlgt.hamiltonian.matrices.space import Space
 from qlgt.hamiltonian.observables import main_observables, observables
 from qlgt.qubits.encoded import Observable
 from qlgt.references.exact import exact_values
-from qlgt.simulate.local.engines import local_values
+from qlgt.simulate.local.engines import Windows
 from qlgt.simulate.local.rotations import RADIANS
 from qlgt.simulate.local.sparse_window import SparseWindow
+from qlgt.simulate.state import Preparation
 from qlgt.support.errors import collected_warnings
 from qlgt.support.progress import silent
 from qlgt.synthesis.measurement.plan import measurable, measurement_plan, standard_observables
 from qlgt.synthesis.simulate import final_state
 
 HEAVY = Fermions(1, 0.5, 1, "staggered")
+
+
+def from_windows(local, parameters, operators):
+    state = Windows(Preparation(QuantumCircuit(), None, silent, local, parameters))
+    return state.expect({name: Observable(terms) for name, terms in operators.items()})
 
 
 @pytest.mark.slow
@@ -43,8 +50,8 @@ def test_each_value_from_windows_is_within_its_error(model, basis, layers):
     vector = final_state(trained.circuit.assign_parameters(trained.parameters))
     loops = observables(ham, ["wilson"])
     operators = main_observables(ham) | {n: loops[n] for n in ("wilson[3x2]", "wilson[4x1]")}
-    found, method = local_values(trained.rotations, trained.parameters, operators)
-    assert method == "windows"
+    with qlgt.limits(max_work=4):  # wider windows would hold the whole lattice
+        found = from_windows(trained.rotations, trained.parameters, operators)
     for name, terms in operators.items():
         true = encoded.expectation(Observable(terms), vector)
         assert abs(found[name].value - true) < found[name].doubt < 0.02 * abs(true), name
@@ -59,14 +66,13 @@ def test_values_of_the_whole_state_have_no_error(model):
     assert method != "windows"
 
 
-def test_windows_of_moves_give_errors_too(monkeypatch):
+def test_windows_of_moves_give_errors_too():
     ham = truncate(QED(Lattice(5, 2, "open"), matter=HEAVY, variables="all-links"), Electric(1))
     (local, parameters, _), operators = trained_circuit(ham, 1, silent), main_observables(ham)
     vector = SparseWindow(local.rotations).amplitudes(Space(ham).levels(), RADIANS * parameters)
     true = exact_values(ham, operators, vector)
-    monkeypatch.setattr("qlgt.simulate.local.engines.WIDEST_CUT", 0)
     with qlgt.limits(max_work=1), pytest.warns(qlgt.QlgtWarning, match="sums over windows"):
-        found, _ = local_values(local, parameters, operators)
+        found = from_windows(local, parameters, operators)
     assert all(abs(own.value - true[name]) < own.doubt < 0.01 for name, own in found.items())
 
 

@@ -1,6 +1,7 @@
 """An ansatz of constant depth with a few shared angles, trained classically at any size."""
 
 import itertools
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cache, partial
 from typing import Any, ClassVar
@@ -17,16 +18,21 @@ from qlgt.ansatze.local.sector import first_levels, lowest_numbers, sector_energ
 from qlgt.ansatze.local.training import MOST_ROUNDS, MOVE_ERROR, Optimum, train
 from qlgt.exact.bare import starting_levels
 from qlgt.hamiltonian.hamiltonian import Hamiltonian
+from qlgt.hamiltonian.terms import Operator
 from qlgt.model.flavours import Numbers
 from qlgt.model.sectors import warn_of_ties
-from qlgt.qubits.encoded import Encoded
+from qlgt.qubits.by_register import ByRegister
+from qlgt.qubits.codes import CODES
+from qlgt.qubits.encoded import Encoded, Observable
+from qlgt.simulate.choice import ask
 from qlgt.simulate.local.description import LocalCircuit
-from qlgt.simulate.local.engines import local_values
 from qlgt.simulate.local.rotations import RADIANS
+from qlgt.simulate.state import Preparation
 from qlgt.support import checks
 from qlgt.support.errors import collected_warnings
 from qlgt.support.progress import Event, Progress, silent
 from qlgt.support.types import Array
+from qlgt.support.uncertain import ByQuantity
 from qlgt.support.work import Budget
 
 
@@ -110,6 +116,18 @@ def local_gates(
         progress(Event("building the local ansatz", done, total))
         writer.moves(group)
     return writer.finish()
+
+
+def local_values(
+    local: LocalCircuit, parameters: Array, operators: Mapping[str, Operator]
+) -> tuple[ByQuantity, str]:
+    """The operators' means at these parameters, and the method of the engine that gave them."""
+    encoded = ByRegister(local.ham, CODES["gray"])
+    circuit = local_gates(encoded, local).assign_parameters(parameters)
+    wanted = {name: Observable(terms) for name, terms in operators.items()}
+    prepared = Preparation(circuit, encoded, silent, local, parameters)
+    found, state = ask(prepared, lambda own: own.expect(wanted))
+    return found, state.method
 
 
 def trained_circuit(ham: Hamiltonian, layers: int, progress: Progress) -> Optimum:

@@ -23,6 +23,7 @@ from qlgt.simulate.local.description import LocalCircuit
 from qlgt.simulate.local.mean_field import MeanField, first_means, mean_field
 from qlgt.simulate.local.product_state import mean_of
 from qlgt.simulate.local.rotations import RADIANS, Bond, Orbitals
+from qlgt.simulate.local.windows import windows_on
 from qlgt.support.progress import Progress, silent
 from qlgt.support.types import Array
 
@@ -135,7 +136,8 @@ class BondSchedule:
                 yield Bond(((first, "field"), (second, "angle")), number, weight / RADIANS)
 
     def energy(self, parameters: Array) -> float:
-        means = EnergySums(self.circuit).means(_WINDOWS, RADIANS * parameters, np.inf, silent)
+        windows = windows_on(self.circuit, _WINDOWS)
+        means = EnergySums(self.circuit).means(windows, RADIANS * parameters, np.inf, silent)
         return mean_of(self.ham.terms, means.__getitem__)
 
     def forces(self, parameters: Array) -> list[Array]:

@@ -220,7 +220,7 @@ def _quarter_turns(
         for free in _parameters(step):
             qubit = circuit.find_bit(step.qubits[0]).index
             turned[free, registers[qubit]][qubit] = None
-    tied, owners = DisjointSet(range(len(moves))), {}
+    tied, owners = DisjointSet(range(len(moves))), dict[tuple[Parameter, int], int]()
     for (free, register), qubits in turned.items():
         own = moving[free, register] or moving[free, None]
         first, last = moves[own[0]][1], moves[own[-1]][1]

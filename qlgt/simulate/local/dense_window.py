@@ -33,7 +33,8 @@ class DenseWindow:
 
     def means(self, products: Iterable[Factors], angles: Array) -> list[complex]:
         state = self.state(angles)
-        return [np.vdot(state, self._applied(self._matrices(own), state)) for own in products]
+        images = (self._applied(self._matrices(own), state) for own in products)
+        return [complex(np.vdot(state, image)) for image in images]
 
     def objective(self, terms: Mapping[Factors, complex]) -> Objective:
         """The mean of the Hermitian part of these terms."""

@@ -4,6 +4,7 @@ from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
+import numpy as np
 from qiskit import QuantumCircuit
 
 from qlgt.hamiltonian.hamiltonian import Hamiltonian
@@ -48,7 +49,7 @@ class LocalCircuit(WholeRotations):
 
     def product_values(self, operators: Mapping[str, Operator]) -> dict[str, float]:
         start = [own.matrix(Factor(0, "value"))[0, 0].real for own in self.orbitals]
-        return best_product_values(self.ham, operators, start)
+        return best_product_values(self.ham, operators, np.array(start))
 
     def check(self, encoded: Encoded, circuit: QuantumCircuit, parameters: Array) -> str:
         assert isinstance(encoded, ByRegister)

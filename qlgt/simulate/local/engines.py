@@ -5,7 +5,6 @@ a far larger matrix product state than the move as a whole.
 """
 
 import contextlib
-import math
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from functools import cached_property
@@ -25,6 +24,7 @@ from qlgt.simulate.local.description import LocalCircuit
 from qlgt.simulate.local.product_state import mean_of
 from qlgt.simulate.local.rotations import RADIANS, Factors
 from qlgt.simulate.local.sparse_state import (
+    SECONDS_PER_PRODUCT,
     SMALL_BOND,
     WIDEST_CUT,
     SparseState,
@@ -32,22 +32,22 @@ from qlgt.simulate.local.sparse_state import (
     two_site_gate,
 )
 from qlgt.simulate.local.sparse_window import SparseWindow, TooManyStatesError
-from qlgt.simulate.local.windows import WindowSums, most_states, widening
+from qlgt.simulate.local.windows import WindowSums, most_states, wider_windows
 from qlgt.simulate.mps.blocks import as_blocks
 from qlgt.simulate.mps.convergence import discarded_caveat
 from qlgt.simulate.mps.sampling import as_counts
-from qlgt.simulate.state import Figures, Observables, Preparation, State
+from qlgt.simulate.state import Figures, Observables, State
 from qlgt.simulate.vector import weight_on
 from qlgt.support.errors import TooLargeError, warn
 from qlgt.support.limits import require_memory
-from qlgt.support.progress import Event, Progress, silent
+from qlgt.support.progress import Event
 from qlgt.support.tolerances import ROUNDING
 from qlgt.support.types import Array
 from qlgt.support.uncertain import ByQuantity, Uncertain
 from qlgt.support.work import MORE_WORK, Budget, Effort
 
 _SHOTS_AT_ONCE = 20_000  # bounds the memory
-_EXACT_ENOUGH = 3e-6  # the weight that may be lost at a bond without a warning
+_EXACT_ENOUGH = 3e-6  # an error beside the sum of an operator's terms, or a weight lost at a bond
 _NEGLIGIBLE = 1e-8  # a change beside the sum of an operator's terms, which no result shows
 
 
@@ -63,8 +63,8 @@ class _LocalState(State):
         return np.asarray(RADIANS * self.preparation.parameters)
 
     def cost(self, experiment: Experiment | None) -> float:
-        """Each rotation takes about as long as one gate of the dense matrix product state."""
-        return 1e-3 * (len(self.local.bonds) + len(self.local.groups))
+        """A rotation takes a few products of small matrices, and far less than its gates would."""
+        return SECONDS_PER_PRODUCT * (len(self.local.bonds) + len(self.local.groups))
 
     def _operators(self, observables: Observables) -> tuple[dict[str, Operator], dict[str, float]]:
         """Their terms, and the sum of those terms' sizes."""
@@ -76,9 +76,6 @@ class _LocalState(State):
         registers = self.local.ham.registers
         return found, {n: sum(term_norm(registers, t) for t in own) for n, own in found.items()}
 
-    def _too_entangled(self, what: str, remedy: str) -> TooLargeError:
-        return TooLargeError(f"{what}; {remedy}, or fewer `layers`, or {MORE_WORK}")
-
 
 class WholeMoves(_LocalState):
     """The sparse matrix product state of the registers, for circuits with moves."""
@@ -86,7 +83,7 @@ class WholeMoves(_LocalState):
     method = "matrix product state of whole rotations"
 
     @classmethod
-    def misfit(cls, encoded: Encoded, shots: bool, rotations: bool) -> str | None:
+    def misfit(cls, encoded: Encoded, rotations: bool) -> str | None:
         formulation = encoded.hamiltonian.model.formulation
         if not rotations:
             return "it needs whole rotations"
@@ -110,7 +107,7 @@ class WholeMoves(_LocalState):
         widest = max(map(len, prepared.encoded.qubits))
         if not (prepared.settings and ham.gauge_registers) or widest > WIDEST_REGISTER:
             raise NotImplementedError  # without gauge registers the moves are two-qubit gates
-        if reason := self.misfit(prepared.encoded, True, True):
+        if reason := self.misfit(prepared.encoded, rotations=True):
             raise TooLargeError(reason)
         return super().cost(experiment)
 
@@ -135,12 +132,10 @@ class WholeMoves(_LocalState):
             raise NotImplementedError
         if states is None:
             return 1.0
-        require_memory(
-            8 * ham.dimension * (len(rotations.moves) + len(ham.registers)), "a fidelity"
-        )
-        return weight_on(
-            states, SparseWindow(rotations).amplitudes(Space(ham).levels(), self.angles)
-        )
+        size = 8 * ham.dimension * (len(rotations.moves) + len(ham.registers))
+        require_memory(size, "listing the circuit's amplitudes")
+        amplitudes = SparseWindow(rotations).amplitudes(Space(ham).levels(), self.angles)
+        return weight_on(states, amplitudes)
 
     def sample(
         self, setting: QuantumCircuit, qubits: Sequence[int], shots: int, seed: int
@@ -192,9 +187,9 @@ class WholeMoves(_LocalState):
             sin, before = sign * np.sin(angles[parameter]), state.seconds
             state.apply(pair_gate(bands, np.cos(angles[parameter]), sin, -sin))
             if state.seconds > max(self.budget.seconds, longest.seconds * done / len(own)):
-                raise self._too_entangled(
-                    "`ansatz` local: the circuit is too entangled for a matrix product state",
-                    "use `variables` all-links and `backend` statevector, or a smaller `lattice`",
+                raise TooLargeError(
+                    "`ansatz` local: the circuit is too entangled for a matrix product state; use "
+                    f"`variables` all-links and `backend` statevector, or {MORE_WORK}"
                 )
             if state.bond_dimension > SMALL_BOND:
                 slow = state.seconds - before > self.budget.seconds / len(own)
@@ -216,64 +211,36 @@ class Windows(_LocalState):
 
     def expect(self, observables: Observables) -> ByQuantity:
         (operators, norms), local, angles = self._operators(observables), self.local, self.angles
-        sums, sides = WindowSums(local, _products(operators)), local.ham.model.lattice.sides
-        fits = math.prod(own.size for own in local.orbitals) <= most_states(self.budget)
-        # Two steps wider takes one more rotation, and so adds less by about that one's angle.
-        turns = [abs(b.weight * angles[b.parameter]) for b in local.bonds]
-        share = 2 * max([0, *turns, *(abs(angles[m.parameter]) for m in local.rotations.moves)])
-        found: list[dict[str, float]] = []
+        sums, most = WindowSums(local, _products(operators)), most_states(Budget(Effort.LONG))
+        # Two steps wider takes one more bond, and so adds less by about that one's angle.
+        share = 2 * max((abs(b.weight * angles[b.parameter]) for b in local.bonds), default=0)
+        sizes, found = np.array([*norms.values()]), list[Array]()
         with contextlib.suppress(TooManyStatesError):
-            for shapes in [[sides]] if fits else widening(len(sides)):
-                most = most_states(Budget(Effort.LONG))
-                means = sums.means(shapes, angles, most, self.preparation.progress)
-                found.append(
-                    {n: mean_of(terms, means.__getitem__) for n, terms in operators.items()}
-                )
-                if any(np.all(np.sort(shape) >= np.sort(sides)) for shape in shapes):
-                    return {name: Uncertain(value, 0.0) for name, value in found[-1].items()}
-                if len(found) > 1:
-                    steps = {n: abs(value - found[-2][n]) for n, value in found[-1].items()}
-                    two = {n: abs(value - found[-3:][0][n]) for n, value in found[-1].items()}
-                    errors = {n: float(max(steps[n], share * two[n])) for n in steps}
-                if len(found) > 2 and all(
-                    steps[n] <= _NEGLIGIBLE * norm or errors[n] <= _EXACT_ENOUGH * norm
-                    for n, norm in norms.items()
-                ):
+            for windows in wider_windows(local):
+                mean = sums.means(windows, angles, most, self.preparation.progress).__getitem__
+                found.append(values := np.array([mean_of(own, mean) for own in operators.values()]))
+                step = abs(values - found[-2:][0])
+                errors = np.maximum(step, share * abs(values - found[-3:][0]))
+                settled = (step <= _NEGLIGIBLE * sizes) | (errors <= _EXACT_ENOUGH * sizes)
+                if len(found) > 2 and settled.all():
                     break
+            else:  # the last window was the whole circuit
+                return {n: Uncertain(float(x), 0.0) for n, x in zip(operators, values, strict=True)}
         if len(found) < 2:
-            what = "`ansatz` local: the circuit is too entangled to find its noiseless values"
-            raise self._too_entangled(what, "use a smaller `lattice` or `cutoff`")
+            raise TooLargeError(
+                "`ansatz` local: the circuit is too entangled to find its noiseless values; use a "
+                f"smaller `lattice` or `cutoff`, or fewer `layers`, or {MORE_WORK}"
+            )
         if local.groups:  # their angles are less small than the bonds'
-            name = max(errors, key=errors.__getitem__)
+            name = [*operators][errors.argmax()]
             warn(
                 "the noiseless values are approximate: they are sums over windows of the circuit, "
-                f"and narrower windows change the {name} by {errors[name]:.1g}"
+                f"and narrower windows change the {name} by {errors.max():.1g}"
             )
-        return {name: Uncertain(value, errors[name]) for name, value in found[-1].items()}
+        return dict(zip(operators, map(Uncertain, values.tolist(), errors.tolist()), strict=True))
 
 
 ENGINES = (WholeMoves, Windows)
-
-
-def local_values(
-    local: LocalCircuit,
-    parameters: Array,
-    operators: Mapping[str, Operator],
-    progress: Progress = silent,
-) -> tuple[ByQuantity, str]:
-    """The operators' means without building the gates, and the method that gave them."""
-    prepared = Preparation(QuantumCircuit(), None, progress, local, parameters)
-    refusals = []
-    for state in (engine(prepared) for engine in ENGINES):
-        try:
-            state.cost(None)
-            found = state.expect({name: Observable(terms) for name, terms in operators.items()})
-        except (NotImplementedError, TooLargeError) as refusal:
-            refusals.append(refusal)
-        else:
-            whole = isinstance(state, Windows) and not any(own.doubt for own in found.values())
-            return found, "statevector" if whole else state.method
-    raise max(refusals, key=lambda refusal: isinstance(refusal, TooLargeError))
 
 
 def site_of(ham: Hamiltonian) -> dict[int, int]:

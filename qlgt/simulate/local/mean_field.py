@@ -15,7 +15,6 @@ from qlgt.support.tolerances import ROUNDING
 from qlgt.support.types import Array
 
 _MOST_SWEEPS = 3000  # far more than settle the largest lattice; beyond them it is swinging
-_MOMENTUM = 0.85  # carries the long waves, which settle slowly, from one sweep to the next
 
 
 class MeanField(NamedTuple):
@@ -63,7 +62,7 @@ def mean_field(
         own[i], field[i, :n, :n] = ceiling * np.eye(size), matrix_of(registers, Factor(i, "value"))
         own[i, :n, :n] = local[i] + (0 if forces is None else forces[i])
     first = anchors if first is None else first
-    means, speed = first_means(ham) if first is None else first, np.zeros(count)
+    means, speed, run = first_means(ham) if first is None else first, np.zeros(count), 0
     # The spring is as stiff as one link; a register has four.
     start, spring = means, 0 if anchors is None else ham.model.electric_coupling
     states = np.linalg.eigh(own + (couplings @ means)[:, None, None] * field)[1][:, :, 0]
@@ -85,8 +84,9 @@ def mean_field(
         change = np.einsum("ni,nij,nj->n", states.conj(), field, states).real - means
         if max(abs(change).max(), abs(abs(states) - abs(before)).max()) ** 2 < ROUNDING:
             break
-        # A whole step would leave a chequered pattern swinging.
-        speed = _MOMENTUM * speed * (speed @ change > 0) + change / 2
+        # Half steps, or the sublattices swing, with Nesterov's momentum until it overshoots.
+        run = run + 1 if speed @ change > 0 else 0
+        speed = run / (run + 3) * speed + change / 2
         means = means + speed
     else:
         warn("the mean-field product state has not fully converged")

@@ -18,7 +18,7 @@ from qlgt.support.types import Array
 
 
 def best_product_values(
-    ham: Hamiltonian, operators: Mapping[str, Operator], start: Sequence[float] | None = None
+    ham: Hamiltonian, operators: Mapping[str, Operator], start: Array | None = None
 ) -> dict[str, float]:
     """The means in that state, searched from the registers' values `start`, if there are any.
 
@@ -30,7 +30,7 @@ def best_product_values(
         states = [[vectors[:, 0] for vectors in mean_field(ham).levels]]
     else:
         starts += [classical_values(ham)] if model.matter or start is None else []
-        states = [_relaxed(ham, np.array(own)) for own in starts if own is not None]
+        states = [_relaxed(ham, own) for own in starts if own is not None]
     best = min(states, key=lambda own: round(_mean(ham, ham.terms, own), 9))
     return {name: _mean(ham, terms, best) for name, terms in operators.items()}
 

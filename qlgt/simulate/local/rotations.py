@@ -88,7 +88,8 @@ class Rotations(NamedTuple):
         place = {register: index for index, register in enumerate(registers)}
 
         def held(band: Band) -> float:
-            return round(abs(self.orbitals[band.register].vectors[:, 0]) ** 2 @ band.weights)
+            chances = abs(self.orbitals[band.register].vectors[:, 0]) ** 2
+            return round(float(chances @ band.weights))  # a move's elements must stay ±1 or 0
 
         named = (tuple((place[i], name) for i, name in bond.generators) for bond in bonds)
         inside = (Move(product.within(place, held), parameter) for product, parameter in moves)

@@ -20,7 +20,7 @@ Matrices = Mapping[int, Array]  # a product of matrices, by site
 WIDEST_CUT = 6  # links across the lattice; each further one takes about ten times the work
 _DENSE_SPEED = 25  # multiplications in a dense product, in the time of one in a sparse product
 SMALL_BOND = 100  # up to this dimension the calls take longer than their multiplications
-_SECONDS_PER_PRODUCT = 2e-4  # of two matrices of that dimension, or of any smaller ones
+SECONDS_PER_PRODUCT = 4e-4  # of two small matrices, with the calls around it
 
 
 class SparseState:
@@ -113,8 +113,8 @@ class SparseState:
     def _times(self, one: Any, other: Any) -> Any:
         sparse_work = np.diff(other.indptr)[one.indices].sum()
         dense_work = one.shape[0] * other.shape[1] * (other.shape[0] / _DENSE_SPEED + 10)
-        self.seconds += _SECONDS_PER_PRODUCT * (
-            1 + min(sparse_work, dense_work) / SMALL_BOND**2 / 2
+        self.seconds += SECONDS_PER_PRODUCT * (
+            1 + min(sparse_work, dense_work) * _DENSE_SPEED / SMALL_BOND**3
         )
         if sparse_work <= dense_work:
             return one @ other

@@ -32,7 +32,7 @@ def most_states(budget: Budget) -> float:
     return _STATES_PER_SECOND * budget.seconds
 
 
-def widening(axes: int) -> Iterator[list[Shape]]:
+def widening(axes: int) -> Iterator[Sequence[Shape]]:
     """Ever wider sets of shapes, without end: 2×2, 3×2, 3×3, 4×3, …, and from 2×2×2 on as well."""
     if axes == 1:
         yield from ([(length,)] for length in itertools.count(2, 2))
@@ -108,6 +108,19 @@ def windows_on(circuit: LocalCircuit, shapes: Iterable[Shape]) -> list[Window]:
     return [found[own] for own in sorted(found, key=len, reverse=True) if own and found[own].weight]
 
 
+def wider_windows(circuit: LocalCircuit) -> Iterator[list[Window]]:
+    """Ever wider sets of windows, up to the whole circuit. A narrow lattice skips some shapes."""
+    sides, before = circuit.ham.model.lattice.sides, None
+    for shapes in widening(len(sides)):
+        windows = windows_on(circuit, shapes)
+        if (now := sorted((len(w.bonds), len(w.moves), w.weight) for w in windows)) != before:
+            yield windows
+        whole = [(len(circuit.bonds), len(circuit.rotations.moves), 1)]
+        if now == whole or not (circuit.bonds or circuit.groups):
+            return
+        before = now
+
+
 class WindowSums:
     """The means of some `products` of operators; `bare` has those in the product state."""
 
@@ -128,7 +141,8 @@ class WindowSums:
         for number in {n for register in place for n in self._on[register]}:
             own = self.products[number]
             if outside := math.prod([self._held[f] for f in own if f.register not in place]):
-                yield number, outside, tuple([Factor(place[i], *n) for i, *n in own if i in place])
+                rest = [Factor(place[i], symbol, power) for i, symbol, power in own if i in place]
+                yield number, outside, tuple(rest)
 
     def terms(self, window: Window, coefficients: Sequence[float]) -> dict[Factors, complex]:
         """A sum of the products, as far as the window changes it."""
@@ -138,7 +152,7 @@ class WindowSums:
         return totals
 
     def means(
-        self, shapes: Iterable[Shape], angles: Array, most: float, progress: Progress
+        self, windows: Iterable[Window], angles: Array, most: float, progress: Progress
     ) -> dict[Factors, complex]:
         """From windows of at most `most` states. Equal windows are simulated once.
 
@@ -146,16 +160,16 @@ class WindowSums:
         loop feels each bond along its rim, and no window holds them all.
         """
         equal, means = defaultdict(list), list(self.bare)
-        for window in windows_on(self.circuit, shapes):
+        for window in windows:
             equal[window.rotations].append(window)
         by_logarithm = [
             len(own) > 2 and abs(bare) > ROUNDING ** len(own)
             for own, bare in zip(self.products, self.bare, strict=True)
         ]
-        for done, (rotations, windows) in enumerate(equal.items()):
+        for done, (rotations, alike) in enumerate(equal.items()):
             progress(Event("simulating windows of the circuit", done, len(equal)))
             known = self._known[rotations, angles.tobytes()]
-            inside = [(window.weight, *own) for window in windows for own in self.inside(window)]
+            inside = [(window.weight, *own) for window in alike for own in self.inside(window)]
             if new := list({factors for *_, factors in inside} - known.keys()):
                 known |= zip(new, simulator(rotations, most).means(new, angles), strict=True)
             for weight, number, outside, factors in inside:
