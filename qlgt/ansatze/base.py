@@ -58,7 +58,6 @@ class Trained:
     history_unit: str = "iterations"
     on_couplers: bool = False
     stored: dict[str, Any] | None = None
-    classical: Any = None
     rotations: WholeRotations | None = None
     method: str | None = None
 
