@@ -49,8 +49,7 @@ def classical_values(
         (lowest, highest),
         rules,
         np.repeat([1, TIE], [len(fields.offset), gauge]),
-        node_limit=200,
-        mip_rel_gap=0,
+        options={"node_limit": 200, "mip_rel_gap": 0},
     )
 
 
