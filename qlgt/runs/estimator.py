@@ -176,7 +176,7 @@ class Estimator:
         return experiment, two_qubit_gates(states[-1].circuit)
 
     def is_guided(self, qubits: int) -> bool:
-        """Whether a circuit's state spreads the shots: it has fewer outcomes than those."""
+        """Whether the state spreads the shots: if it has fewer outcomes than a run's shots."""
         return qubits == self.encoded.num_qubits and 2**qubits <= DEFAULT_SHOTS
 
     def noiseless(self, prepared: Preparation) -> tuple[ByQuantity, str]:

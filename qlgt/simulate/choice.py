@@ -105,9 +105,7 @@ def overlap_of(preparation: Preparation, states: Array | None, needed: bool) -> 
 def require_engine(encoded: Encoded, device: Device, rotations: bool) -> None:
     """Refuse, before any training, a problem whose shots no engine will be able to draw."""
     drawing = [own for own in ENGINES if (own.sample, own.run) != (State.sample, State.run)]
-    reasons = {
-        own: own.misfit(encoded, True, rotations) for own in drawing if own.stands_for(device)
-    }
+    reasons = {own: own.misfit(encoded, rotations) for own in drawing if own.stands_for(device)}
     if device.ideal_simulator and all(reasons.values()):
         raise TooLargeError(". ".join(str(reasons[own]) for own in reasons if not own.plain))
 

@@ -109,8 +109,8 @@ class State(ABC):
         return device.ideal_simulator
 
     @classmethod
-    def misfit(cls, encoded: Encoded, shots: bool, rotations: bool) -> str | None:
-        """Why it can't give this problem's `shots`, or else its values, and the remedy.
+    def misfit(cls, encoded: Encoded, rotations: bool) -> str | None:
+        """Why it will be unable to draw this problem's shots, and the remedy.
 
         This is asked before training. `rotations` says that there will be `WholeRotations`.
         """

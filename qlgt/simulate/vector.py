@@ -40,7 +40,7 @@ class Vector(State):
     method, exact, plain = "statevector", True, True
 
     @classmethod
-    def misfit(cls, encoded: Encoded, shots: bool, rotations: bool) -> str | None:
+    def misfit(cls, encoded: Encoded, rotations: bool) -> str | None:
         if fits_in_memory(16 << encoded.num_qubits):
             return None
         return f"{encoded.num_qubits} qubits are too many to simulate; use a smaller `lattice`"

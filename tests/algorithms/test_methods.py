@@ -13,7 +13,6 @@ from qiskit.quantum_info import Statevector
 
 import qlgt
 from qlgt import QED, Electric, Fermions, Lattice
-from qlgt.algorithms import vqe_run
 from qlgt.runs.agreement import check_quench, check_vqe
 from qlgt.support.errors import collected_warnings
 
@@ -104,7 +103,7 @@ def test_statevector_gives_the_local_values_beyond_a_state_vector():
 
 @pytest.mark.slow
 def test_33_million_states_are_not_diagonalised(monkeypatch):
-    monkeypatch.setattr(vqe_run, "ground_level", None)
+    monkeypatch.setattr("qlgt.references.exact.Exact.ground_level", None)
     result = as_json(f"vqe --lattice 6x6 {WIDE}")
     assert named(result) == ("local", "matrix product state", "monte-carlo")
     assert result["truncation_errors"]["plaquette"] == result["truncation_error"] > 0

@@ -98,7 +98,7 @@ def test_a_wide_circuit_has_noiseless_values(backend):
 
 
 @pytest.mark.slow
-def test_a_wide_circuit_is_trained_only_if_the_limit_is_raised():
+def test_a_wide_circuit_is_trained_only_with_a_raised_limit_or_from_shots():
     encoded, circuit = plaquettes(6, 5), pairs(30, Parameter("angle"))
     options = {"ansatz": circuit, "reference": "none", "seed": 1}
     with pytest.raises(qlgt.TooLargeError, match="max_train_qubits"):
@@ -110,6 +110,8 @@ def test_a_wide_circuit_is_trained_only_if_the_limit_is_raised():
     assert found.energy < min(at_zero, across, at_pi) - 0.1
     for step in (-0.01, 0.01):
         assert found.energy < in_pairs(encoded.to_pauli(), found.parameters[0] + step)
+    shots = qlgt.vqe(encoded, training=qlgt.ShotTraining(2, 2000), shots=200, **options)
+    assert shots.noiseless.energy - found.energy < 0.3 * (at_zero - found.energy)
     with qlgt.limits(max_train_qubits=30, max_work=0.02), pytest.warns(match="max_work"):
         qlgt.vqe(encoded, "statevector", **options)
 

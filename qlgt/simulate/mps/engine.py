@@ -38,7 +38,7 @@ class MatrixProduct(State):
     _last: tuple[Blocks, MatrixProductState | TooLargeError] | None = None
 
     @classmethod
-    def misfit(cls, encoded: Encoded, shots: bool, rotations: bool) -> str | None:
+    def misfit(cls, encoded: Encoded, rotations: bool) -> str | None:
         """Only the circuit tells, but it won't succeed where one of whole rotations doesn't."""
         if rotations and encoded.hamiltonian.model.formulation.is_constrained:
             return "Gate by gate the state is larger still, as a single gate breaks Gauss's law"
