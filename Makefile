@@ -5,7 +5,7 @@ READY := $(VENV)/.installed
 # Compiling every module to bytecode is most of pip's time, and the demo imports few of them.
 INSTALL := $(BIN)/python -m pip install --quiet --no-compile --constraint constraints.txt
 # With their dependencies, all that the demo imports. IBM's client and Matplotlib are left out.
-DEMO_NEEDS := cyclopts lazy-loader numba qiskit-aer rich threadpoolctl
+DEMO_NEEDS := cyclopts lazy-loader numba qiskit-aer threadpoolctl
 PYTEST := $(BIN)/python -m pytest --numprocesses 2 --dist worksteal
 
 .PHONY: install demo docs test test-slow lint benchmarks circuits figures notebooks

@@ -134,6 +134,12 @@ if hasattr(qlgt, "Ansatz"):
         "links": lambda path: qlgt.scan(
             QED(SQUARE.lattice, variables="all-links"), 1, Auto(), path, max_gates=4, **IDEAL
         ),
+        "layered-links": lambda path: qlgt.scan(
+            QED(SQUARE.lattice, variables="all-links"), 1, Auto(), path, **IDEAL
+        ),
+        "short": lambda path: qlgt.scan(
+            QED(STRIP.lattice, matter=Fermions(1)), 1, Electric(1), path, max_gates=3, **IDEAL
+        ),
         "too-large": too_large,
         "ladder": lambda path: own(path, Ladder(1)),
         "bricks": lambda path: own(path, Bricks(1)),

@@ -12,7 +12,7 @@ from qlgt.hamiltonian.observables import flavour_numbers, numbers_entry, observa
 from qlgt.model.sectors import Sector, warn_of_ties
 from qlgt.references.base import classical_methods
 from qlgt.support import checks
-from qlgt.support.display import Table, Tabular, beside_truncation_errors
+from qlgt.support.display import Parts, Table, Tabular, beside_truncation_errors
 from qlgt.support.errors import InputError, warn
 from qlgt.support.progress import Progress, listening, silent
 from qlgt.support.types import Array
@@ -54,13 +54,15 @@ class ExactResult(Tabular):
         plaquette = "" if self.plaquette is None else f", plaquette {self.plaquette:.8g}"
         return f"<ExactResult: energy {self.energy:.8g}{plaquette}, on {self.dimension:,} states>"
 
-    def _table(self) -> Table:
-        rows: dict[str, object] = {"energy": self.energy, "plaquette": self.plaquette}
-        rows |= {"gap": self.gap}
-        rows |= {f"energy[{k}]": energy for k, energy in enumerate(self.energies) if k}
-        rows |= {"degenerate": self.degenerate or None, **self.observables}
-        shown = [row for row in rows.items() if row[1] is not None]
-        return beside_truncation_errors((("quantity", "exact"), shown), self.truncation_errors)
+    def _parts(self) -> Parts:
+        rows: dict[str, object] = {"states": self.dimension, "energy": self.energy}
+        if self.plaquette is not None:
+            rows |= {"plaquette": self.plaquette, "1 - plaquette": f"{1 - self.plaquette:.6g}"}
+        rows |= {f"level {k}": energy for k, energy in enumerate(self.energies) if k}
+        rows |= {"gap": self.gap, "degenerate": self.degenerate or None}
+        rows |= {"residual": f"{self.residual:.0e}", **self.observables}
+        table = Table(("", "exact"), [row for row in rows.items() if row[1] is not None], 10)
+        return [beside_truncation_errors(table, self.truncation_errors)]
 
     @property
     def state(self) -> Array:

@@ -19,7 +19,7 @@ from qlgt.qubits.encode import encode
 from qlgt.references.base import Reference, classical_methods
 from qlgt.references.choice import BUILT_IN, named_reference, refinable
 from qlgt.support import checks
-from qlgt.support.display import Table, Tabular, estimated, with_error
+from qlgt.support.display import Parts, Table, Tabular, estimated, with_error
 from qlgt.support.errors import InputError, warn
 from qlgt.support.progress import Event, Progress, listening, silent
 from qlgt.support.seeds import derive_seed, run_seed
@@ -56,8 +56,13 @@ class StaticPotential(Tabular):
     methods: dict[str, str | None] = field(default_factory=dict, compare=False)
     potential_truncation: dict[str, Any] | None = field(default=None, compare=False)
 
-    def _table(self) -> Table:
-        return potential_table(self.to_dict(), self.methods)
+    def _parts(self) -> Parts:
+        values = map(with_error, self.potential, self.potential_errors)
+        errors = self.truncation_errors.get("potential") or [None] * len(self.distances)
+        ansatz = self.methods.get("ansatz")
+        source = f"{ansatz} ansatz" if ansatz else self.methods.get("reference")
+        header = "r", f"V(r), {source}" if source else "V(r)", "truncation error"
+        return [Table(header, [*zip(self.distances, values, map(estimated, errors), strict=True)])]
 
     def to_dict(self) -> dict[str, Any]:
         """Convert the result for JSON.
@@ -66,15 +71,6 @@ class StaticPotential(Tabular):
             The values, under the keys that the command line prints.
         """
         return dataclasses.asdict(self)
-
-
-def potential_table(data: dict[str, Any], methods: dict[str, str | None]) -> Table:
-    """The table of a `StaticPotential`'s JSON values."""
-    values = map(with_error, data["potential"], data["potential_errors"])
-    errors = data["truncation_errors"].get("potential") or [None] * len(data["distances"])
-    source = f"{methods['ansatz']} ansatz" if methods.get("ansatz") else methods.get("reference")
-    header = "r", f"V(r), {source}" if source else "V(r)", "truncation error"
-    return header, list(zip(data["distances"], values, map(estimated, errors), strict=True))
 
 
 def static_potential(

@@ -19,8 +19,7 @@ from qlgt.cli.classical import (
     Observe,
     charge_option,
     observed,
-    potential_view,
-    with_potential,
+    show,
 )
 from qlgt.cli.declare import FLATTENED, option
 from qlgt.cli.output import DEFAULT_OUTPUT, CircuitFile, Output, PlotFile, Terminal, Text
@@ -295,13 +294,9 @@ def _report(
     output: Output,
     curve: "StaticPotential | None" = None,
 ) -> None:
-    if isinstance(result, qlgt.QuenchResult):
-        if out is not None:
-            raise InputError(f"-o {out}: a quench has no single circuit; leave it out")
-        terminal.show(result.to_dict(), views.evolve(result.to_dict()), result)
-    elif result is not None:
-        data = result.to_dict() if curve is None else with_potential(result.to_dict(), curve)
-        view = views.vqe(data) if isinstance(result, qlgt.VQEResult) else [str(result)]
-        terminal.show(data, [*view, *potential_view(data)], result)
-        if out is not None:
-            qlgt.save_circuit(result.circuit, out, overwrite=output.force)
+    if isinstance(result, qlgt.QuenchResult) and out is not None:
+        raise InputError(f"-o {out}: a quench has no single circuit; leave it out")
+    if result is not None:
+        show(terminal, result.to_dict(), result, curve)
+    if isinstance(result, qlgt.EstimateResult) and out is not None:
+        qlgt.save_circuit(result.circuit, out, overwrite=output.force)

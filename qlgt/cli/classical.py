@@ -3,9 +3,9 @@
 from typing import TYPE_CHECKING, Annotated, Any
 
 import qlgt
-from qlgt.cli import parsing, study_views, views
+from qlgt.cli import parsing, views
 from qlgt.cli.declare import BASIS, option
-from qlgt.cli.output import DEFAULT_OUTPUT, Output, PlotFile, Text
+from qlgt.cli.output import DEFAULT_OUTPUT, Output, PlotFile, Terminal, Text
 from qlgt.cli.problem import (
     DEFAULT_MODEL,
     DEFAULT_PROBLEM,
@@ -14,7 +14,7 @@ from qlgt.cli.problem import (
     Problem,
     refuse_given,
 )
-from qlgt.support.display import beside_truncation_errors
+from qlgt.support.headings import heading, truncation
 
 if TYPE_CHECKING:
     from qlgt.algorithms.potential import StaticPotential
@@ -49,42 +49,23 @@ def charge_option(first_charge: Text, potential: bool) -> int | None:
     return parsing.optional(parsing.whole, "--first-charge", first_charge)
 
 
-def with_potential(data: views.Data, curve: "StaticPotential") -> views.Data:
-    """A result's JSON values, and the potential's beside them."""
-    own = curve.to_dict()
-    errors = data.get("truncation_errors", {}) | own.pop("truncation_errors")
-    return data | {"truncation_errors": errors, "potential_methods": own.pop("methods")} | own
-
-
-def potential_view(data: views.Data) -> views.View:
-    if "potential" not in data:
-        return []
-    from qlgt.algorithms.potential import potential_table
-
-    basis, table = data["potential_truncation"], potential_table(data, data["potential_methods"])
-    differs = basis and any(data.get(name) != value for name, value in basis.items())
-    other = [f"the potential takes the {views.truncation(data | basis)}"] if differs else []
-    return ["", *other, views.table(*table)]
-
-
-def _exact_view(data: views.Data) -> views.View:
-    rows = [("states", data["dimension"]), ("energy", data["energy"])]
-    if data["plaquette"] is not None:
-        rows += [
-            ("plaquette", data["plaquette"]),
-            ("1 - plaquette", f"{1 - data['plaquette']:.6g}"),
-        ]
-    rows += [(f"level {index}", energy) for index, energy in enumerate(data["energies"]) if index]
-    rows += [("gap", data["gap"])] * (data["gap"] is not None)
-    rows += [("residual", f"{data['residual']:.0e}"), *data["observables"].items()]
-    return classical_view(data, views.heading(data), rows)
-
-
-def classical_view(data: views.Data, heading: str, rows: list[tuple[str, Any]]) -> views.View:
-    """The rows under the method's name, with their truncation errors, and then any potential."""
-    header = "", data["methods"]["reference"]
-    table = beside_truncation_errors((header, rows), data["truncation_errors"])
-    return [heading, views.table(*table), *potential_view(data)]
+def show(
+    terminal: Terminal,
+    data: dict[str, Any],
+    result: object,
+    curve: "StaticPotential | None" = None,
+    drawn: object = None,
+) -> None:
+    """Print a result under its heading, then any potential, and draw it or else `drawn`."""
+    parts = [heading(data), result]
+    if curve is not None:
+        basis, own = curve.potential_truncation, curve.to_dict()
+        differs = basis and any(data.get(name) != value for name, value in basis.items())
+        other = [f"the potential takes the {truncation(data | basis)}"] if basis and differs else []
+        parts += ["", *other, curve]
+        errors = data.get("truncation_errors", {}) | own.pop("truncation_errors")
+        data = data | {"truncation_errors": errors, "potential_methods": own.pop("methods")} | own
+    terminal.show(data, parts, drawn or result)
 
 
 def exact(
@@ -107,8 +88,7 @@ def exact(
                 model, basis, first_charge=charge, progress=terminal.progress
             )
         result = qlgt.ground_state(problem.hamiltonian(count, groups), count, observe=groups)
-        data = with_potential(result.to_dict(), curve) if curve else result.to_dict()
-        terminal.show(data, _exact_view(data), result)
+        show(terminal, result.to_dict(), result, curve)
 
 
 def pauli(
@@ -129,8 +109,8 @@ def pauli(
             data = encoded.describe() | {"num_terms": terms, "num_terms_exact": is_exact}
             terminal.show(data, views.term_count(data))
         else:
-            data = qlgt.pauli(encoded, penalty=not no_penalty).to_dict()
-            terminal.show(data, [] if output.json else views.pauli(data))
+            result = qlgt.pauli(encoded, penalty=not no_penalty)
+            terminal.show(result.to_dict(), [heading(encoded.describe()), result])
 
 
 def converge(
@@ -167,4 +147,4 @@ def converge(
             quick=quick,
             progress=terminal.progress,
         )
-        terminal.show(result.to_dict(), study_views.converge(result.to_dict()), result)
+        terminal.show(result.to_dict(), [result], result)

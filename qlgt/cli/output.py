@@ -7,7 +7,7 @@ import warnings
 from collections.abc import Collection, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import qlgt
 from qlgt.cli import parsing
@@ -16,9 +16,6 @@ from qlgt.cli.flags import with_flags
 from qlgt.support.errors import QlgtWarning
 from qlgt.support.files import FIGURE_SUFFIXES, check_output
 from qlgt.support.progress import Event, listening
-
-if TYPE_CHECKING:
-    from rich.console import RenderableType
 
 Text = str | None
 PlotFile = Annotated[Text, option("Draw the result: .png, .pdf or .svg.", OUTPUT, "FILE")]
@@ -127,23 +124,13 @@ class Terminal:
             self._warned.add(message)
             self.note(with_flags(message))
 
-    def show(
-        self, data: dict[str, Any], parts: "Sequence[RenderableType]", subject: object = None
-    ) -> None:
+    def show(self, data: dict[str, Any], parts: Sequence[object], subject: object = None) -> None:
         """Print the result, then draw `subject` if a figure was asked for."""
         self.clear()
         if self._options.json:
             print(json.dumps(data, allow_nan=False), flush=True)
         else:
-            from rich.console import Console
-
-            console = Console(
-                highlight=False, markup=False, width=None if sys.stdout.isatty() else 200
-            )
-            with console.capture() as captured:
-                for part in parts:
-                    console.print(part)
-            print("\n".join(line.rstrip() for line in captured.get().splitlines()), flush=True)
+            print(*parts, sep="\n", flush=True)
         if self._plot is not None:
             qlgt.plot(subject, self._plot, overwrite=self._options.force)
 

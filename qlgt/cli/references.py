@@ -4,14 +4,12 @@ import dataclasses
 from typing import Annotated
 
 import qlgt
-from qlgt.cli import views
 from qlgt.cli.classical import (
     FirstCharge,
     Observe,
     charge_option,
-    classical_view,
     observed,
-    with_potential,
+    show,
 )
 from qlgt.cli.declare import option
 from qlgt.cli.output import DEFAULT_OUTPUT, Output, PlotFile, Text
@@ -19,7 +17,6 @@ from qlgt.cli.parsing import optional, real, whole
 from qlgt.cli.problem import DEFAULT_PROBLEM, ModelOptions, Problem
 from qlgt.references.choice import BUILT_IN, is_untruncated, named_reference
 from qlgt.support import checks
-from qlgt.support.display import with_error
 
 METHODS = "; ".join(f"{name}, {kind.summary}" for name, kind in BUILT_IN.items())
 Precision = Annotated[
@@ -67,10 +64,10 @@ def reference(
         untruncated = is_untruncated(result.method)
         solved = model if ham is None else ham.model if untruncated else ham
         data = solved.describe() | {"seed": number} | result.to_dict()
-        drawn: object = result
+        curve = None
         if potential:
             basis = None if untruncated else problem.one_basis()
-            drawn = curve = qlgt.static_potential(
+            curve = qlgt.static_potential(
                 model,
                 basis,
                 method=result.method,
@@ -78,8 +75,7 @@ def reference(
                 seed=number,
                 progress=terminal.progress,
             )
-            data = with_potential(data, curve)
-        terminal.show(data, _view(data), drawn)
+        show(terminal, data, result, curve, drawn=curve)
 
 
 def refuses_truncation(problem: Problem, method: str) -> bool:
@@ -90,15 +86,3 @@ def refuses_truncation(problem: Problem, method: str) -> bool:
         if (value := getattr(problem, field.name)) != field.default:
             raise checks.no_effect(field.name, value, f"in {method}, which truncates nothing")
     return True
-
-
-def _view(data: views.Data) -> views.View:
-    names = (name for name in ("plaquette", "energy") if data[name] is not None)
-    rows = [(name, with_error(data[name], data[f"{name}_error"])) for name in names]
-    errors = data["observable_errors"]
-    rows += [(name, with_error(v, errors[name])) for name, v in data["observables"].items()]
-    heading = views.heading(data) + ", untruncated" * is_untruncated(data["method"])
-    bounds = "\n± gives estimated bounds, not standard deviations" * (
-        data["errors_are"] == "bounds"
-    )
-    return classical_view(data, heading + bounds, rows)

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Annotated
 
 import qlgt
-from qlgt.cli import parsing, study_views
+from qlgt.cli import parsing
 from qlgt.cli.backends import DEFAULT_SAMPLING, CompileBackend, Sampling, Seed, given
 from qlgt.cli.circuits import DEFAULT_ANSATZ, DEFAULT_FORMULA, AnsatzOptions, FormulaOptions
 from qlgt.cli.classical import Observe, States, observed
@@ -56,7 +56,7 @@ def resources(
         table = replace(table, rows=rows, left_out=tuple(map(with_flags, table.left_out)))
         if csv is not None:
             table.to_csv(csv, overwrite=output.force)
-        terminal.show(table.to_dict(), study_views.resources(table.to_dict()), table)
+        terminal.show(table.to_dict(), [table], table)
 
 
 def scan(
@@ -119,9 +119,7 @@ def scan(
         )
         if csv is not None:
             result.to_csv(csv, overwrite=output.force)
-        terminal.show(
-            result.to_dict(), [] if output.json else study_views.scan(result.to_dict()), result
-        )
+        terminal.show(result.to_dict(), [result], result)
         return 1 if result.failed else 0
 
 
@@ -181,7 +179,7 @@ def paper(
             overwrite=output.force,
             progress=terminal.progress,
         )
-        terminal.show(result.to_dict(), [f"wrote {file}" for file in result.files])
+        terminal.show(result.to_dict(), [result])
 
 
 def _models(problem: Problem, betas: list[float]) -> "list[qlgt.QED]":

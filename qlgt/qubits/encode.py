@@ -10,10 +10,10 @@ from qlgt.qubits.compact import Compact
 from qlgt.qubits.encoded import Encoded, Observable, require_encoded
 from qlgt.qubits.pauli_sums import labelled_terms
 from qlgt.support import checks
-from qlgt.support.display import Table, Tabular
+from qlgt.support.display import Parts, Table, Tabular
 from qlgt.support.errors import InputError
 
-_ROWS_SHOWN = 20
+_TERMS_SHOWN = 40
 
 
 def encoding_name(encoding: object) -> str | Code:
@@ -62,10 +62,11 @@ class PauliResult(Tabular):
     def __repr__(self) -> str:
         return f"<PauliResult: {len(self.terms):,} terms on {self.encoded.num_qubits} qubits>"
 
-    def _table(self) -> Table:
-        hidden = len(self.terms) - _ROWS_SHOWN
-        rest = [(f"… {hidden:,} more", None)] if hidden > 0 else []
-        return ("Pauli string", "coefficient"), [*self.terms[:_ROWS_SHOWN], *rest]
+    def _parts(self) -> Parts:
+        terms = sorted(self.terms, key=lambda term: -abs(term[1]))
+        summary = f"{self.encoded.num_qubits} qubits, {len(terms):,} terms"
+        summary += f"; the largest {_TERMS_SHOWN} follow" * (len(terms) > _TERMS_SHOWN)
+        return [summary, Table((), [(label, f"{c:+.10g}") for label, c in terms[:_TERMS_SHOWN]])]
 
     def to_dict(self) -> dict[str, Any]:
         """Convert the result for JSON.

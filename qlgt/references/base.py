@@ -10,7 +10,7 @@ from qlgt.hamiltonian.hamiltonian import Hamiltonian
 from qlgt.hamiltonian.observables import flavour_numbers
 from qlgt.model.theory import QED
 from qlgt.support import checks
-from qlgt.support.display import Table, Tabular, beside_truncation_errors, with_error
+from qlgt.support.display import Parts, Table, Tabular, beside_truncation_errors, with_error
 from qlgt.support.progress import Progress
 from qlgt.support.types import Array
 from qlgt.support.uncertain import ByQuantity, Precision
@@ -74,16 +74,19 @@ class ReferenceResult(Tabular):
             del values["flavour_numbers"]
         return values
 
-    def _table(self) -> Table:
+    def _parts(self) -> Parts:
         values = {"plaquette": self.plaquette, "energy": self.energy} | self.observables
-        errors = {"plaquette": self.plaquette_error, "energy": self.energy_error}
-        errors |= self.observable_errors
-        rows = [
-            (name, with_error(value, errors.get(name) or 0))
-            for name, value in values.items()
-            if value is not None
-        ]
-        return beside_truncation_errors((("", self.method), rows), self.truncation_errors)
+        errors = errors_of(self)
+        rows = [(n, with_error(v, errors.get(n) or 0)) for n, v in values.items() if v is not None]
+        table = beside_truncation_errors(Table(("", self.method), rows), self.truncation_errors)
+        remark = "± gives estimated bounds, not standard deviations"
+        return [remark, table] if self.errors_are == "bounds" else [table]
+
+
+def errors_of(found: ReferenceResult) -> dict[str, Any]:
+    """The method's own error of each value, by name."""
+    main = {"plaquette": found.plaquette_error, "energy": found.energy_error}
+    return main | found.observable_errors
 
 
 def result_of(method: str, found: ByQuantity, errors_are: str = "sigmas") -> ReferenceResult:

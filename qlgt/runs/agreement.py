@@ -7,7 +7,7 @@ import numpy as np
 
 from qlgt.experiments.analysis import Estimate
 from qlgt.hamiltonian.observables import flavour_numbers, headline
-from qlgt.references.base import ReferenceResult
+from qlgt.references.base import ReferenceResult, errors_of
 from qlgt.runs.results import QuenchResult, VQEResult, by_name
 from qlgt.support.errors import warn
 
@@ -29,8 +29,7 @@ def check_vqe(
     title, doubts, bounds = "the exact", {}, False
     if isinstance(truth, ReferenceResult):
         title, bounds = f"the {truth.method} reference,", truth.errors_are == "bounds"
-        doubts = {"energy": truth.energy_error, "plaquette": truth.plaquette_error or 0.0}
-        doubts |= truth.observable_errors
+        doubts = errors_of(truth)
     trues, found = by_name(truth), result._estimates()
     allowances = {name: _allowance(name, trues[name], units) for name in found if name in trues}
     if (plaquette := truth.plaquette) is not None and "plaquette" in found:

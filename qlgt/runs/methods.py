@@ -1,6 +1,5 @@
 """What really made a run's result: its ansatz, simulator and reference."""
 
-import html
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
@@ -22,22 +21,55 @@ def methods_of(backend: str, remote: bool, known: Mapping[str, str | None]) -> M
     } | dict(known)
 
 
-def method_lines(methods: Mapping[str, str | None]) -> list[str]:
-    keys = ("ansatz", "training", "simulator", "reference")
-    named = (f"{key}: {methods[key] or 'none'}" for key in keys if key in methods)
-    check = methods.get("circuit_check")
-    return ["; ".join(named), *[f"circuit check: {check}"] * bool(check)]
-
-
 def where(backend: str, methods: Mapping[str, str | None]) -> str:
     """A device has its own name however it is simulated. A simulator's name is used if it ran."""
     replaced = is_simulator(backend) and methods["simulator"] != backend
     return f"by {methods['simulator']}" if replaced else f"on {backend}"
 
 
+def run_lines(data: Mapping[str, Any]) -> list[str]:
+    """How a run was made, from its JSON values."""
+    methods, place = data["methods"], where(data["backend"], data["methods"])
+    place = f"{data['shots']:,} shots {place}" if data["shots"] else place.removeprefix("on ")
+    size = f"{data['num_qubits']} qubits, {data['two_qubit_gates']} two-qubit gates"
+    roles = ("ansatz", "training", "simulator", "reference")
+    lines = [
+        f"{size}, {place}, seed {data['seed']}",
+        "; ".join(f"{role}: {methods[role] or 'none'}" for role in roles if role in methods),
+    ]
+    if methods.get("circuit_check"):
+        lines.append(f"circuit check: {methods['circuit_check']}")
+    if names := ", ".join(data["mitigation"]):
+        lines.append(f"mitigation: {names}; {data['discarded_shots']:,} shots discarded")
+    if data["simulation"]:
+        lines.append(simulation_line(data["simulation"]))
+    if data.get("training_shots"):
+        lines.append(f"training took {data['training_shots']:,} shots")
+    return lines
+
+
+def simulation_line(data: Mapping[str, Any]) -> str:
+    """What an approximate simulator left out."""
+    if "bond_dimension" in data:
+        return (
+            f"{data['method']} of bond dimension {data['bond_dimension']}; "
+            f"discarded weight {data['discarded_weight']:.0e}"
+        )
+    if "threshold" not in data:
+        return ", ".join(f"{name}: {value}" for name, value in data.items())
+    moved = f"a term by about {data['term_error']:.0e}" if data["term_error"] else "no probed term"
+    cut = f"cut at {data['threshold']:.0e}, which moves {moved}"
+    apart = "; some error bars leave out the covariance of terms, and can be far off"
+    return (
+        f"simulated by {data['method']} of the device's gate, relaxation and readout errors; "
+        f"{cut if data['threshold'] else 'nothing was cut'}"
+        f"{'' if data.get('covariance', True) else apart}"
+    )
+
+
 @dataclass(frozen=True, repr=False, kw_only=True)
 class RunResult(Tabular):
-    """What every run's result says of its making. Its table ends with the `methods`."""
+    """What every run's result says of its making."""
 
     discarded_weight: float | None = None
     simulation: dict[str, Any] | None = None
@@ -50,10 +82,3 @@ class RunResult(Tabular):
             object.__setattr__(
                 self, "methods", self.methods | {"simulator": self.simulation["method"]}
             )
-
-    def __str__(self) -> str:
-        return "\n".join([super().__str__(), *method_lines(self.methods)])
-
-    def _repr_html_(self) -> str:
-        lines = map(html.escape, method_lines(self.methods))
-        return f"{super()._repr_html_()}<p>{'<br>'.join(lines)}</p>"

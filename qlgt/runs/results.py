@@ -8,10 +8,10 @@ from qiskit import QuantumCircuit
 
 from qlgt.experiments.analysis import Estimate
 from qlgt.export.files import unpack_circuits
-from qlgt.hamiltonian.observables import flavour_numbers, headline, numbers_entry
-from qlgt.references.base import ReferenceResult
-from qlgt.runs.methods import RunResult, where
-from qlgt.support.display import Table, beside_truncation_errors, estimated, with_error
+from qlgt.hamiltonian.observables import flavour_numbers, numbers_entry
+from qlgt.references.base import ReferenceResult, errors_of
+from qlgt.runs.methods import RunResult, run_lines, where
+from qlgt.support.display import Parts, Table, beside_truncation_errors, cell, estimated, with_error
 from qlgt.support.docstrings import documented_as
 
 _MAIN = ("energy", "plaquette")
@@ -106,13 +106,13 @@ class EstimateResult(RunResult):
         return _as_json(self, self._estimates()) | numbers_entry(means)
 
     def __repr__(self) -> str:
-        values = (f"{name}={with_error(*own)}" for name, own in reversed(self._main().items()))
+        values = (f"{name}={with_error(*own)}" for name, own in self._main().items())
         size = f"{self.num_qubits} qubits, {self.two_qubit_gates} two-qubit gates"
         place = where(self.inputs["backend"], self.methods)
         return f"{type(self).__name__}({', '.join(values)}, {size}, {place})"
 
     def _main(self) -> dict[str, Estimate]:
-        present = (name for name in _MAIN if getattr(self, name) is not None)
+        present = (name for name in reversed(_MAIN) if getattr(self, name) is not None)
         return {n: Estimate(getattr(self, n), getattr(self, f"{n}_error")) for n in present}
 
     def _estimates(self) -> dict[str, Estimate]:
@@ -121,22 +121,25 @@ class EstimateResult(RunResult):
     def _further(self) -> dict[str, Estimate]:
         return {n: Estimate(v, self.observable_errors[n]) for n, v in self.observables.items()}
 
-    def _beside(self) -> dict[str, Values | ReferenceResult | None]:
-        return {"noiseless": self.noiseless}
+    def _columns(self) -> dict[str, dict[str, Any]]:
+        """The table's columns, each with its cells by the name of their row."""
+        return self._measured("measured") | {"noiseless": _cells(self.noiseless)}
 
-    def _table(self) -> Table:
-        beside = {title: _cells(own) for title, own in self._beside().items() if own is not None}
-        measured = {"measured": self._estimates()}
-        measured |= {"raw": self.raw} if self.inputs["mitigation"] else {}
-        rows = [
-            (
-                name,
-                *(with_error(*column[name]) for column in measured.values()),
-                *(column.get(name) for column in beside.values()),
-            )
-            for name in measured["measured"]
-        ]
-        return beside_truncation_errors((("", *measured, *beside), rows), self.truncation_errors)
+    def _measured(self, title: str) -> dict[str, dict[str, Any]]:
+        found = {title: self._estimates()} | (
+            {"raw": self.raw} if self.inputs["mitigation"] else {}
+        )
+        return {
+            key: {n: with_error(*own[n]) for n in self._estimates()} for key, own in found.items()
+        }
+
+    def _parts(self) -> Parts:
+        shown = {title: own for title, own in self._columns().items() if own}
+        rows = [(n, *(own.get(n) for own in shown.values())) for n in self._estimates()]
+        if fidelity := getattr(self, "fidelity", None):
+            rows.append(("fidelity", f"{fidelity:.5f}", *[""] * (len(shown) - 1)))
+        table = beside_truncation_errors(Table(("", *shown), rows), self.truncation_errors)
+        return [*run_lines(self.to_dict()), "", table]
 
 
 @documented_as(EstimateResult)
@@ -181,10 +184,14 @@ class VQEResult(EstimateResult):
     def _further(self) -> dict[str, Estimate]:
         return self.observables
 
-    def _beside(self) -> dict[str, Values | ReferenceResult | None]:
-        reference = {self.reference.method: self.reference} if self.reference else {}
-        others = {"exact": self.exact, "product state": self.product_state}
-        return super()._beside() | reference | others
+    def _columns(self) -> dict[str, dict[str, Any]]:
+        """Without a fidelity, the noiseless values tell the circuit's error from the shots'."""
+        found = self._measured("VQE")
+        if self.product_state or not self.exact:
+            found |= {"noiseless": _cells(self.noiseless)}
+        found |= {"product state": _cells(self.product_state)}
+        found |= {self.reference.method: _cells(self.reference)} if self.reference else {}
+        return found | ({"exact": _cells(self.exact)} if self.exact else {})
 
 
 @dataclass(frozen=True)
@@ -260,25 +267,33 @@ class QuenchResult(RunResult):
             f"{where(self.inputs['backend'], self.methods)})"
         )
 
-    def _table(self) -> Table:
-        columns: dict[str, Any] = {"time": self.times}
-        name = headline(self.curves)
-        columns[name] = map(with_error, self.curves[name].value, self.curves[name].error)
-        columns |= {"exact": self.exact[name]} if self.exact else {}
-        if name in self.truncation_errors:
-            columns["truncation error"] = [estimated(self.truncation_errors[name])] * len(
-                self.times
-            )
-        return list(columns), list(zip(*columns.values(), strict=True))
+    def _parts(self) -> Parts:
+        steps, order = self.inputs["steps"], self.inputs["order"]
+        errors = (f"{estimated(own)} in the {name}" for name, own in self.truncation_errors.items())
+        parts: Parts = [
+            *run_lines(self.to_dict()),
+            f"{steps} step{'s' * (steps != 1)} of order {order}, "
+            f"Trotter error {cell(self.trotter_error, 2)}",
+            f"truncation error at any time: {', '.join(errors)}",
+        ]
+        for name in sorted(self.curves, key=lambda name: name != "plaquette"):
+            curves = {name: self.curves[name]}
+            curves |= {"raw": self.raw[name]} if self.inputs["mitigation"] else {}
+            shown: dict[str, Any] = {"time": self.times}
+            shown |= {key: map(with_error, own.value, own.error) for key, own in curves.items()}
+            if self.exact:
+                shown["exact"] = [round(value, 12) + 0.0 for value in self.exact[name]]
+            if name != "energy":
+                parts += ["", Table([*shown], [*zip(*shown.values(), strict=True)], 6)]
+        return parts
 
 
-def _cells(values: Values | ReferenceResult) -> dict[str, float | str]:
+def _cells(values: Values | ReferenceResult | None) -> dict[str, Any]:
     """An approximate value is shown with its error."""
-    errors = values.errors if isinstance(values, Values) else {}
-    return {
-        name: with_error(value, errors[name]) if errors.get(name) else value
-        for name, value in by_name(values).items()
-    }
+    if values is None:
+        return {}
+    errors = values.errors if isinstance(values, Values) else errors_of(values)
+    return {n: with_error(v, errors[n]) if errors.get(n) else v for n, v in by_name(values).items()}
 
 
 def split(values: dict[str, Any]) -> dict[str, Any]:

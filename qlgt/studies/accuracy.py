@@ -1,6 +1,6 @@
 """How far a truncation is from U(1), and how many states a given accuracy takes."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 from qlgt.bases.adapted import Adapted
@@ -11,7 +11,7 @@ from qlgt.exact.spectrum import plaquette_of
 from qlgt.hamiltonian.hamiltonian import Hamiltonian, assemble, require_hamiltonian
 from qlgt.model.theory import QED
 from qlgt.support import checks
-from qlgt.support.display import Table, Tabular
+from qlgt.support.display import Parts, Table, Tabular
 from qlgt.support.errors import ConvergenceError, InputError
 from qlgt.support.uncertain import Allowance, Uncertain
 from qlgt.truncation.error_estimate import excesses
@@ -48,9 +48,9 @@ class TruncationError(Tabular):
     def __repr__(self) -> str:
         return f"<TruncationError: {self.error:.2g} in a plaquette of {self.reference:.7g}>"
 
-    def _table(self) -> Table:
+    def _parts(self) -> Parts:
         names = (*vars(self), "relative", "relative_to_one_minus")
-        return ("quantity", "value"), [(name, getattr(self, name)) for name in names]
+        return [Table(("quantity", "value"), [(name, getattr(self, name)) for name in names])]
 
 
 @dataclass(frozen=True)
@@ -75,8 +75,13 @@ class StateCounts(Tabular):
     scaled_group: int | None
     adapted: int | None
 
-    def _table(self) -> Table:
-        return [*vars(self)], [[*vars(self).values()]]
+    def _parts(self) -> Parts:
+        return [counts_table([self])]
+
+
+def counts_table(counts: Sequence[StateCounts]) -> Table:
+    header = [name.replace("_", " ") for name in vars(counts[0])]
+    return Table(header, [[*vars(own).values()] for own in counts], 4)
 
 
 def require_plaquettes(model: QED, subject: str) -> None:

@@ -10,10 +10,16 @@ from qlgt.bases.electric import Electric
 from qlgt.bases.magnetic import Magnetic
 from qlgt.exact.spectrum import plaquette_of, require_solvable
 from qlgt.model.theory import QED
-from qlgt.studies.accuracy import StateCounts, require_plaquettes, states_needed, truncation_error
+from qlgt.studies.accuracy import (
+    StateCounts,
+    counts_table,
+    require_plaquettes,
+    states_needed,
+    truncation_error,
+)
 from qlgt.studies.fidelities import Crossover, crossover, fourier_fidelity
 from qlgt.support import checks
-from qlgt.support.display import Table, Tabular, columns
+from qlgt.support.display import Parts, Table, Tabular, cell
 from qlgt.support.errors import ConvergenceError, InputError, warn
 from qlgt.support.progress import Event, Progress, silent
 from qlgt.truncation.sequence import sequence_fidelity
@@ -60,9 +66,28 @@ class Convergence(Tabular):
     def __repr__(self) -> str:
         return f"<Convergence: {len(self.rows)} rows, l = {sorted({r.cutoff for r in self.rows})}>"
 
-    def _table(self) -> Table:
-        shown = ("beta", "cutoff", "fourier_fidelity", "L_opt", "L_auto", "g_m", "plaquette")
-        return columns(self.to_dict()["rows"], *shown, "truncation_error")
+    def _parts(self) -> Parts:
+        rows = [
+            {
+                "beta": row.beta,
+                "l": row.cutoff,
+                "1 - Fourier": f"{1 - row.fourier_fidelity:.2e}",
+                "1 - sequence (e)": f"{1 - row.sequence_fidelity_electric:.2e}",
+                "1 - sequence (m)": f"{1 - row.sequence_fidelity_magnetic:.2e}",
+                "L_opt": f"{row.L_opt}{' (frozen)' * row.frozen}",
+                "L auto": row.L_auto,
+                "plaquette": f"{row.plaquette:.7f}",
+                "error": cell(row.truncation_error, 2),
+                "g_m": self.crossovers[row.cutoff].g if self.crossovers else None,
+            }
+            for row in self.rows
+        ]
+        parts: Parts = [
+            "{lattice} {boundary} lattice, {scheme} scheme".format(**self.inputs),
+            Table([*rows[0]], [[*row.values()] for row in rows], 4),
+        ]
+        counts = self.state_counts
+        return [*parts, "", "states needed", counts_table(counts)] if counts else parts
 
     def to_dict(self) -> dict[str, Any]:
         """Return what `qlgt converge --json` prints."""

@@ -23,7 +23,7 @@ from qlgt.studies.plots.plot import save_figure
 from qlgt.studies.plots.style import STYLE
 from qlgt.studies.tables import write_csv
 from qlgt.support import checks
-from qlgt.support.display import Table, Tabular
+from qlgt.support.display import Parts, Table, Tabular
 from qlgt.support.files import FIGURE_SUFFIXES, PathLike, check_output, write_whole
 from qlgt.support.progress import Event, Progress, silent
 from qlgt.truncation.truncate import optimal_resolution, truncate
@@ -42,8 +42,12 @@ class PaperResult(Tabular):
     def __repr__(self) -> str:
         return f"<PaperResult: {len(self.files)} files in {self.files[0].parent}>"
 
-    def _table(self) -> Table:
-        return ("basis", "plaquette at beta = 10"), [*self.values["plaquette_at_beta_10"].items()]
+    def _parts(self) -> Parts:
+        rows = [*self.values["plaquette_at_beta_10"].items()]
+        return [
+            Table(("basis", "plaquette at beta = 10"), rows),
+            *(f"wrote {f}" for f in self.files),
+        ]
 
     def to_dict(self) -> dict[str, Any]:
         """Return what `qlgt paper --json` prints."""

@@ -21,9 +21,10 @@ from qlgt.studies.accuracy import truncation_error
 from qlgt.studies.clifford_t import FINEST_PRECISION, count_rotations
 from qlgt.studies.tables import write_csv
 from qlgt.support import checks
-from qlgt.support.display import Table, Tabular, columns
+from qlgt.support.display import Parts, Tabular, cell, columns
 from qlgt.support.errors import ConvergenceError, InputError, warn
 from qlgt.support.files import PathLike
+from qlgt.support.headings import masses
 from qlgt.support.progress import Event, Notice, Progress, silent
 from qlgt.support.seeds import run_seed
 from qlgt.synthesis.gates import two_qubit_depth, two_qubit_gates
@@ -34,6 +35,27 @@ from qlgt.truncation.truncate import truncate
 _T_PRECISION, _COARSEST_PRECISION = 1e-6, 0.1
 _MOST_ANGLES_UNASKED = 1000  # each takes about ten milliseconds to synthesise
 _NO_T_COUNT = "no T count"
+_TITLES = {
+    "lattice": "lattice",
+    "beta": "beta",
+    "masses": "matter",
+    "variables": "variables",
+    "basis": "basis",
+    "size": "size",
+    "encoding": "code",
+    "states": "states",
+    "num_qubits": "qubits",
+    "ancillas": "anc.",
+    "pauli_terms": "Paulis",
+    "measurement_settings": "settings",
+    "two_qubit_gates": "gates",
+    "two_qubit_depth": "depth",
+    "rotations": "rotations",
+    "t_gates": "T",
+    "routed_two_qubit_gates": "routed",
+    "routed_two_qubit_depth": "r. depth",
+    "plaquette_error": "error",
+}
 _COLUMNS = (
     "pauli_terms",
     "pauli_terms_exact",
@@ -71,12 +93,24 @@ class ResourceTable(Tabular):
     def __repr__(self) -> str:
         return f"<ResourceTable: {len(self.rows)} rows>"
 
-    def _table(self) -> Table:
-        model = ("lattice", "beta", "mass", "flavours")
-        case = (*model, "variables", "basis", "cutoff", "levels", "encoding")
-        gates = ("num_qubits", "ancillas", "two_qubit_gates", "two_qubit_depth")
-        further = ("routed_two_qubit_gates", "rotations", "t_gates", "measurement_settings")
-        return columns(self.rows, *case, *gates, *further, "plaquette_error")
+    def _parts(self) -> Parts:
+        rows = [
+            row
+            | {"size": f"l={row['cutoff']}" if row["cutoff"] else f"d={row['levels']}"}
+            | {"states": "≤" * (not row["states_exact"]) + cell(row["states"])}
+            | {"pauli_terms": "≤" * (row["pauli_terms_exact"] is False) + cell(row["pauli_terms"])}
+            | {"plaquette_error": cell(row["plaquette_error"], 2)}
+            | {"masses": masses(row) if "mass" in row else None}
+            for row in self.rows
+        ]
+        titles = {k: v for k, v in _TITLES.items() if rows[0]["backend"] or "routed" not in k}
+        if not any(row["masses"] for row in rows):
+            del titles["masses"]
+        if not any("x" in row["lattice"] for row in rows):
+            del titles["plaquette_error"]
+        precisions = {row["t_precision"] for row in rows if row["t_gates"] is not None}
+        remarks = (f"T gates are for an error of {error:g} per rotation" for error in precisions)
+        return [columns(rows, titles, 4), *remarks]
 
     def to_dict(self) -> dict[str, Any]:
         """Return what `qlgt resources --json` prints."""

@@ -4,8 +4,45 @@ import html
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping, Sequence
+from typing import NamedTuple
 
-Table = tuple[Sequence[str], Sequence[Sequence[object]]]  # a header, and rows
+
+class Table(NamedTuple):
+    """Rows under a header, which is left out if it is empty. Floats get so many `digits`."""
+
+    header: Sequence[str]
+    rows: Sequence[Sequence[object]]
+    digits: int = 7
+
+    def __str__(self) -> str:
+        lines = self._cells()
+        widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+        return "\n".join("  ".join(map(str.ljust, line, widths)).rstrip() for line in lines)
+
+    def html(self) -> str:
+        tags = ["th"] * any(self.header) + ["td"] * len(self.rows)
+        rows = (
+            "".join(f"<{tag}>{html.escape(text)}</{tag}>" for text in line)
+            for tag, line in zip(tags, self._cells(), strict=True)
+        )
+        return f"<table>{''.join(f'<tr>{row}</tr>' for row in rows)}</table>"
+
+    def _cells(self) -> list[list[str]]:
+        rows = [*[self.header] * any(self.header), *self.rows]
+        return [[cell(value, self.digits) for value in row] for row in rows]
+
+
+Parts = list[str | Table]
+
+
+def cell(value: object, digits: int = 0) -> str:
+    if value is None:
+        return "-"
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    if isinstance(value, int) and abs(value) >= 10**12:
+        return f"{value / 10 ** int(math.log10(value)):.1f}e{int(math.log10(value))}"
+    return f"{value:.{digits}g}" if isinstance(value, float) else str(value)
 
 
 def with_error(value: float, error: float) -> str:
@@ -23,45 +60,35 @@ def estimated(error: float | None) -> str:
 
 def beside_truncation_errors(table: Table, errors: Mapping[str, float | None]) -> Table:
     """The table with a last column for the `errors`, each in the row that starts with its name."""
-    header, rows = table
     if not errors:
         return table
 
     def beside(row: Sequence[object]) -> list[object]:
-        name = str(row[0])
-        cell = estimated(errors[name]) if name in errors else ""
-        return [*row, *[""] * (len(header) - len(row)), cell]
+        return [*row, estimated(errors[row[0]]) if row[0] in errors else ""]
 
-    return [*header, "truncation error"], [*map(beside, rows)]
+    return Table([*table.header, "truncation error"], [*map(beside, table.rows)], table.digits)
 
 
-def _cell(value: object) -> str:
-    return "" if value is None else f"{value:.7g}" if isinstance(value, float) else str(value)
-
-
-def columns(records: Iterable[Mapping[str, object]], *names: str) -> Table:
-    """The named values of each record, without the columns that are empty throughout."""
+def columns(
+    records: Iterable[Mapping[str, object]], titles: Mapping[str, str], digits: int
+) -> Table:
+    """The records' values under their keys' `titles`, less the columns that no record has."""
     rows = list(records)
-    filled = [name for name in names if any(row.get(name) is not None for row in rows)]
-    return filled, [[row.get(name) for name in filled] for row in rows]
+    filled = [name for name in titles if any(name in row for row in rows)]
+    return Table([titles[name] for name in filled], [[*map(r.get, filled)] for r in rows], digits)
 
 
 class Tabular(ABC):
-    """`print` and notebooks show the table; `repr` stays one line."""
+    """`print`, notebooks and the command line show the same `_parts`; `repr` stays one line."""
 
     @abstractmethod
-    def _table(self) -> Table: ...
+    def _parts(self) -> Parts: ...
 
     def __str__(self) -> str:
-        header, rows = self._table()
-        lines = [[*map(_cell, row)] for row in (header, *rows)]
-        widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
-        return "\n".join("  ".join(map(str.ljust, line, widths)).rstrip() for line in lines)
+        return "\n".join(map(str, self._parts()))
 
     def _repr_html_(self) -> str:
-        def line(tag: str, row: Sequence[object]) -> str:
-            cells = "".join(f"<{tag}>{html.escape(_cell(value))}</{tag}>" for value in row)
-            return f"<tr>{cells}</tr>"
-
-        header, rows = self._table()
-        return f"<table>{line('th', header)}{''.join(line('td', row) for row in rows)}</table>"
+        return "".join(
+            part.html() if isinstance(part, Table) else f"<div>{html.escape(part)}</div>"
+            for part in self._parts()
+        )

@@ -12,12 +12,15 @@ from helpers import DATA, command
 from mock_cloud import Killed
 
 import qlgt
+from qlgt.support.display import with_error
 
 NOTES = {
     (1, "charges"): "automatic choices",
     (1, "matter"): "automatic choices",
     (1, "matter-vqe"): "automatic choices",
     (2, "links"): "automatic choices",
+    (2, "layered-links"): "automatic choices",
+    (2, "short"): "automatic choices",
     (2, "accuracy"): "bounded neither the gap",
     (2, "charges"): "another zero point",
     (2, "ladder"): "public attributes",
@@ -55,7 +58,8 @@ def test_a_scan_resumes_whole(release, name, tmp_path):
     with (tmp_path / "scan.csv").open(newline="") as file:
         energies = {row["key"]: row["energy"] for row in csv.DictReader(file)}
     assert energies == {key: str(line.get("energy", "")) for key, line in stored.items()}
-    assert f"{result.points[0]['energy']:.7g}" in str(result)
+    first = result.points[0]
+    assert with_error(first["energy"], first.get("energy_error", 0)) in str(result)
 
 
 @pytest.mark.parametrize("release", [1, 2])

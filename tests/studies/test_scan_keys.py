@@ -275,16 +275,16 @@ def test_each_lattice_has_the_key_that_it_gets_alone(tmp_path):
 
 
 @pytest.mark.slow
-def test_defaults_may_change_along_a_curve(tmp_path):
+def test_defaults_may_change_along_a_curve(tmp_path, monkeypatch):
     def run(betas):
         options = {"method": "vqe", "backend": "statevector"}
         return qlgt.scan(STRIP, betas, qlgt.Auto(accuracy=1e-4), tmp_path / "scan.jsonl", **options)
 
-    with qlgt.limits(max_train_qubits=3):
-        both = run([0.01, 3])
-        assert len({point["ansatz"] for point in both.points}) == 2
-        assert all(point["inputs"]["ansatz"] == point["ansatz"] for point in both.points)
-        assert run(3).computed == 0
+    monkeypatch.setattr("qlgt.support.limits.Limits.max_train_qubits", 3)
+    both = run([0.01, 3])
+    assert len({point["ansatz"] for point in both.points}) == 2
+    assert all(point["inputs"]["ansatz"] == point["ansatz"] for point in both.points)
+    assert run(3).computed == 0
 
 
 @pytest.mark.slow
@@ -314,7 +314,8 @@ def test_negative_masses_and_the_gap(tmp_path):
     with (tmp_path / "s.csv").open(newline="") as file:
         exported = [(float(r["gap"]), r["truncation_errors.gap"]) for r in csv.DictReader(file)]
     assert exported == [(pytest.approx(gap), "0.0") for gap in gaps]
-    assert "gap_truncation_error" in str(qlgt.read_scan(tmp_path / "s.jsonl"))
+    header = str(qlgt.read_scan(tmp_path / "s.jsonl")).splitlines()[0]
+    assert header.split()[-3:] == ["gap", "trunc.", "error"]
     points = as_json(f"{line} --mass -1e-3,-2:-1:2 --kappa -1e0")["points"]
     assert [(p["mass"], p["kappa"]) for p in points] == [(-2, -1), (-1, -1), (-1e-3, -1)]
 

@@ -38,7 +38,20 @@ def earlier_keys(inputs: dict[str, Any], *, basis: bool = True, ansatz: bool = T
     forms = [inputs]
     if basis:
         forms.append({name: value for name, value in inputs.items() if name not in _CHOICE_KEYS})
-    if ansatz and inputs.get("ansatz") in ("compressed", "physical"):
-        adaptive = {"ansatz": "adaptive", "tolerance": inputs["tolerance"] or 1e-3}
-        forms += [form | adaptive for form in forms]
+    if ansatz and "ansatz" in inputs:
+        forms += [form | other for form in forms for other in _each_ansatz(inputs)]
     return [*map(fingerprint, forms)]
+
+
+def _each_ansatz(inputs: dict[str, Any]) -> list[dict[str, Any]]:
+    """The inputs of each of qlgt's ansätze for the same options. Adaptive states its default."""
+    is_default = inputs["ansatz"] == "adaptive" and inputs["tolerance"] == 1e-3
+    tolerance, layers = None if is_default else inputs["tolerance"], inputs["layers"] or 1
+    return [
+        {"ansatz": "adaptive", "tolerance": tolerance or 1e-3, "layers": None},
+        *(
+            {"ansatz": n, "tolerance": tolerance, "layers": None}
+            for n in ("compressed", "physical")
+        ),
+        *({"ansatz": n, "tolerance": tolerance, "layers": layers} for n in ("layered", "local")),
+    ]

@@ -115,9 +115,19 @@ def _was_held_back(record: Record, limits: Limits) -> bool:
 
 
 def _was_automatic(record: Record, point: Point) -> bool:
-    """Whether its choices were the defaults of its release. The first stored no background."""
-    pure_links = point.model.formulation.on_every_link and point.model.matter is None
-    return record["status"] == "ok" and ("background" not in record or pure_links)
+    """Whether its choices may have been its release's defaults. The first stored no background.
+
+    The second had other ansätze with all links and no matter, and let the limits choose them too.
+    """
+    first, ansatz = "background" not in record, record.get("ansatz")
+    if record["status"] != "ok":
+        return False
+    if first or ansatz == point.inputs.get("ansatz"):
+        return first and ansatz in (point.inputs.get("ansatz"), "adaptive")
+    if point.model.formulation.on_every_link and point.model.matter is None:
+        return ansatz in ("adaptive", "layered")
+    short = ansatz == "adaptive" and record.get("max_gates") is not None
+    return short or point.limits.max_train_qubits != Limits.max_train_qubits
 
 
 def _caveat(record: Record, point: Point) -> str:

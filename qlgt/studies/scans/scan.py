@@ -18,12 +18,12 @@ from qlgt.studies.scans.options import PointOptions, checked_options
 from qlgt.studies.scans.point import Point, compute
 from qlgt.studies.scans.reuse import Stored
 from qlgt.studies.scans.store import Record, ScanFile, open_scan, parse
-from qlgt.studies.scans.summary import QUANTITIES, methods_of, values_of
+from qlgt.studies.scans.summary import jump_line, scan_table
 from qlgt.studies.scans.workers import RUN_AGAIN, Workers, workers_for
 from qlgt.studies.tables import write_csv
 from qlgt.support import checks
 from qlgt.support.digest import in_use
-from qlgt.support.display import Table, Tabular, columns
+from qlgt.support.display import Parts, Tabular
 from qlgt.support.errors import InputError, JobError, warn
 from qlgt.support.files import PathLike, check_output, read_bytes
 from qlgt.support.limits import active_limits
@@ -77,17 +77,9 @@ class ScanResult(Tabular):
         total, failed = len(self.points), len(self.failed)
         return f"<ScanResult: {total} points, {self.computed} new, {failed} failed>"
 
-    def _table(self) -> Table:
-        case = ("lattice", "mass", "flavours", "basis", "cutoff", "levels", "beta")
-        endings, last = ("", "_error", "_truncation_error"), ("flavour_numbers", "error")
-        rows = []
-        for point in self.points:
-            row = {name: (point["inputs"] | point).get(name) for name in (*case, *last)}
-            for name, found in values_of(point).items():
-                row |= {name + end: entry for end, entry in zip(endings, found, strict=True)}
-            rows.append(row | methods_of(point))
-        values = (name + end for name in QUANTITIES for end in endings)
-        return columns(rows, *case, *values, "ansatz", "simulator", "reference", *last)
+    def _parts(self) -> Parts:
+        summary = f"{len(self.points)} points: {self.computed} new, {len(self.failed)} failed"
+        return [*scan_table(self.points), *map(jump_line, self.jumps), summary]
 
     def to_dict(self) -> dict[str, Any]:
         """Return what `qlgt scan --json` prints."""
