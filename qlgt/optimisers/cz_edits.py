@@ -10,10 +10,11 @@ from qlgt.optimisers.cz_circuit import CZCircuit
 from qlgt.optimisers.cz_moves import inserted, removed
 from qlgt.optimisers.cz_tangent import Tangent
 from qlgt.optimisers.objectives import Objective
-from qlgt.optimisers.search import LEAST_GAIN, Candidate, Edits, batch
+from qlgt.optimisers.search import LEAST_GAIN, Candidate, Edits
 
 _RATE = 2e9  # amplitudes that the kernel updates in a second
 _SPREAD = 0.1  # of the random changes that take angles off a saddle
+_LAP = 40  # steps of BFGS, for each turn of a slot
 _RIVALS = 8  # the most alternatives that are trained, while gates are added one at a time
 
 
@@ -26,6 +27,11 @@ class CZEdits(Edits[CZCircuit]):
         super().__init__(objective)
         self._width, self.turns = width, 1 if len(objective.target) == 1 << width else 3
         self._pairs, self._rng = np.array(pairs, int).reshape(-1, 2), np.random.default_rng(seed)
+
+    def batch(self, current: Candidate[CZCircuit]) -> int:
+        """Where alternatives are too dear to compare, three are added so that one can go again."""
+        dear = 2 * _LAP * self._seconds(current.circuit) > self.seconds_per_edit
+        return max(super().batch(current), 3 * dear)
 
     def allows(self, circuit: CZCircuit) -> bool:
         coupled = set(map(frozenset, circuit.pairs)) <= set(map(frozenset, self._pairs.tolist()))
@@ -47,7 +53,7 @@ class CZEdits(Edits[CZCircuit]):
         if laps:
             given = (width, qubits, angles.copy()), circuit.slots, self.objective.for_kernel, rows
             inverse = self._tangent(circuit).inverse_hessian
-            angles, calls = cz_training.minimise(*given, inverse, int(40 * self.turns * laps))
+            angles, calls = cz_training.minimise(*given, inverse, int(_LAP * self.turns * laps))
             self.budget.spend(calls * self._seconds(circuit))
             circuit = dataclasses.replace(circuit, angles=angles.reshape(circuit.angles.shape))
         cz.prepare(*circuit.steps, rows[0])
@@ -78,7 +84,7 @@ class CZEdits(Edits[CZCircuit]):
     ) -> Candidate[CZCircuit]:
         """The one that does most for each gate, among as many as are cheap to train."""
         tried, end = [], self.budget.spent + self.seconds_per_edit
-        for circuit in itertools.islice(circuits, max(1, _RIVALS // batch(current) ** 2)):
+        for circuit in itertools.islice(circuits, max(1, _RIVALS // self.batch(current) ** 2)):
             tried.append(self.trained(circuit))
             if self.budget.spent > end:
                 break

@@ -13,7 +13,7 @@ import numpy as np
 
 from qlgt.optimisers.cz_circuit import CZCircuit
 from qlgt.optimisers.cz_tangent import Tangent
-from qlgt.optimisers.objectives import LEAST_WEIGHT
+from qlgt.optimisers.objectives import RIDGE
 from qlgt.support.types import Array
 from qlgt.synthesis.parity import bits
 
@@ -56,8 +56,8 @@ def inserted(
     while not passed.all():
         barred, left, slopes, taken = passed.copy(), products, first_slopes, list[int]()
         while gates[taken].sum() < count and not barred.all():
-            norms = abs(left.diagonal()) + LEAST_WEIGHT * tunable
-            amounts = np.where(tunable, slopes / np.maximum(norms, LEAST_WEIGHT), 1)
+            norms = abs(left.diagonal()) + RIDGE * tunable
+            amounts = np.where(tunable, slopes / np.maximum(norms, RIDGE), 1)
             gains = (
                 amounts * (2 * slopes - amounts * norms) - _NONLINEAR * (amounts**2 * moved) ** 2
             )

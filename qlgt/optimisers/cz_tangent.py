@@ -11,10 +11,8 @@ import numpy as np
 from scipy.linalg import LinAlgError, cholesky, eigvalsh, solve_triangular
 
 from qlgt.optimisers.cz_circuit import CZCircuit
-from qlgt.optimisers.objectives import Objective
+from qlgt.optimisers.objectives import RIDGE, Objective
 from qlgt.support.types import Array
-
-_RIDGE = 5e-3  # the cost of a squared change of the angles, which keeps the model within its range
 
 
 class Tangent:
@@ -30,17 +28,19 @@ class Tangent:
         cz.prepare(width, qubits[:width], angles, self._states[0])
         cz.carry_along(*steps, self._states, False)
         self.slope = objective.near(self._states[-1, : 1 << width])
-        self._weighted = partial(objective.weighted, self.slope)
+        self._halves = partial(objective.halves, self.slope)
         # RY(π) is twice the derivative of RY at zero. It acts beside any other qubit.
         slots = circuit.slots
         places = np.c_[np.maximum((slots - width) // 2 + 1, 0), qubits[slots], qubits[slots] == 0]
-        self._turned = self._edited(places, np.tile([np.pi, 0, 0], (len(places), 1, 1)))
+        turned = self._edited(places, np.tile([np.pi, 0, 0], (len(places), 1, 1)))
+        self._slopes = turned @ self.slope.downhill
+        self._turned, right = self._halves(turned)
         unit = np.eye(len(places))
-        metric = self._weighted(self._turned) @ self._turned.T / 4 + _RIDGE * unit
+        metric = self._turned @ right.T / 4 + RIDGE * unit
         try:
             root = cholesky(metric, lower=True)
         except LinAlgError:  # far from a minimum of the energy some directions curve down
-            root = cholesky(metric + (_RIDGE - 2 * eigvalsh(metric)[0]) * unit, lower=True)
+            root = cholesky(metric + (RIDGE - 2 * eigvalsh(metric)[0]) * unit, lower=True)
         self._whitening = solve_triangular(root, unit, lower=True)
 
     @property
@@ -78,13 +78,12 @@ class Tangent:
 
     def model(self, edited: Array) -> tuple[Array, Array, Array]:
         """For the changes δ to these states: δ·Mδ′ and downhill·δ after projection, and δ·δ."""
-        last, downhill = self._states[-1, : edited.shape[1]], self.slope.downhill
-        changes = edited - np.outer(edited @ last, last)
-        weighted = np.vstack([self._weighted(changes), downhill])
-        along = self._whitening @ (self._turned @ weighted.T) / 2
-        whole = weighted @ changes.T
-        products = whole - along.T @ along[:, :-1]
-        return products[:-1], products[-1], abs(whole.diagonal())
+        last = self._states[-1, : edited.shape[1]]
+        edited -= np.outer(edited @ last, last)
+        slopes, (left, right) = edited @ self.slope.downhill, self._halves(edited)
+        along = self._whitening @ np.c_[self._turned @ right.T, self._slopes] / 2
+        whole, undone = left @ right.T, along.T @ along[:, :-1]
+        return whole - undone[:-1], slopes - undone[-1], abs(whole.diagonal())
 
     def _in_steps(self, places: Array) -> Array:
         return np.column_stack([self._cuts[places[:, 0]], places[:, 1:]])

@@ -13,7 +13,7 @@ from scipy import sparse
 
 from qlgt.support.types import Array
 
-LEAST_WEIGHT = 1e-3  # counted for any new rotation, so that one that moves nothing gains nothing
+RIDGE = 5e-3  # the cost of a squared change of an angle, which keeps a linear model within range
 _LEAK_WEIGHT = 4  # bit strings outside the target's sector cost far more energy than the others
 
 
@@ -86,8 +86,12 @@ class Objective:
         scale = math.hypot(self(image)[0] - value, coupling) if coupling else 1.0
         return Slope(-image / scale, value, scale, coupling**2 / scale)
 
-    def weighted(self, slope: Slope, rows: Array) -> Array:
-        """K applied to each row."""
+    def halves(self, slope: Slope, rows: Array) -> tuple[Array, Array]:
+        """Two arrays whose product, one transposed, is that of the rows through K.
+
+        With a target K is diagonal. Both are then the rows, scaled in place, for half the work.
+        """
         if self.target.any():
-            return np.asarray(rows * self.diagonal.astype(rows.dtype))
-        return np.asarray((rows @ self.matrix - slope.shift * rows.astype(float)) / slope.scale)
+            rows *= np.sqrt(self.diagonal).astype(rows.dtype)
+            return rows, rows
+        return rows, (rows @ self.matrix - slope.shift * rows.astype(float)) / slope.scale

@@ -7,7 +7,7 @@ from functools import cache
 import numpy as np
 from scipy.optimize import minimize
 
-from qlgt.optimisers.objectives import LEAST_WEIGHT, Objective
+from qlgt.optimisers.objectives import RIDGE, Objective
 from qlgt.optimisers.search import Candidate, Edits
 from qlgt.support.tolerances import ROUNDING
 from qlgt.support.types import Array
@@ -67,7 +67,7 @@ class PairEdits(Edits[Rotations]):
 
         if chosen and laps:
             # In these units every angle moves the state about equally far.
-            scale = np.sqrt(self._weights(circuit, state_at(angles)) + LEAST_WEIGHT)
+            scale = np.sqrt(self._weights(circuit, state_at(angles)) + RIDGE)
             options = {"maxiter": int(20 * laps), "ftol": 1e-14, "gtol": 1e-9}
             found = minimize(function, angles * scale, (), "L-BFGS-B", True, options=options)
             angles = found.x / scale
@@ -111,7 +111,7 @@ class PairEdits(Edits[Rotations]):
         for place in range(len(chosen), -1, -stride):
             self.budget.spend(len(pool[0]) / _RATE)
             slopes, weights = signed_slopes(state, image, *pool, self._signs)
-            scores = slopes**2 / (weights[:, None] + LEAST_WEIGHT) / (self._costs + 1)
+            scores = slopes**2 / (weights[:, None] + RIDGE) / (self._costs + 1)
             places[scores > best], best = place, np.maximum(best, scores)
             before = slice(max(place - stride, 0), place)
             unwind(state, image, *_joined([*map(self._pairs, chosen[before])]), angles[before])

@@ -18,6 +18,7 @@ from qlgt.support.work import Budget
 LOOK_AHEAD = 4  # pieces or rounds that are tried beyond the best so far
 LEAST_GAIN = 0.02  # the share of what is left to gain that counts as progress
 _BATCH_SHARE = 0.08  # of a circuit's pieces, added at a time
+_COMPARING = 5e-4  # of the budget, for an edit to compare alternatives; a search makes hundreds
 
 Circuit = TypeVar("Circuit")
 
@@ -38,8 +39,11 @@ class Edits(ABC, Generic[Circuit]):
 
     def __init__(self, objective: Objective) -> None:
         self.objective, self.budget = objective, Budget()
-        # What an edit may spend on comparing alternatives: a search makes a few hundred.
-        self.seconds_per_edit = self.budget.seconds / 2000
+        self.seconds_per_edit = _COMPARING * self.budget.seconds
+
+    def batch(self, current: Candidate[Circuit]) -> int:
+        """The pieces that are added at a time."""
+        return max(1, int(_BATCH_SHARE * current.pieces))
 
     @abstractmethod
     def allows(self, circuit: Circuit) -> bool:
@@ -98,7 +102,9 @@ class GateSearch(Generic[Circuit]):
             values.append(current.value)
             if budget.left < 0 or self._has_stalled(values, current):
                 return False
-            if (grown := self.note(edits.grown(current, batch(current)), "growing")) is current:
+            if (
+                grown := self.note(edits.grown(current, edits.batch(current)), "growing")
+            ) is current:
                 return False
             # Once half the work is spent, pieces are only added.
             count = (grown.pieces - current.pieces) // 2 * (budget.spent < budget.left)
@@ -121,7 +127,7 @@ class GateSearch(Generic[Circuit]):
         while (current.gates > self._max_gates and current.pieces) or (
             idle < LOOK_AHEAD and budget.spent < end
         ):
-            count = -(-batch(current) // 2)
+            count = -(-edits.batch(current) // 2)
             if (wanted := chosen.gates - is_enough(chosen)) < 0:
                 break
             if current.gates > wanted:
@@ -162,14 +168,9 @@ class GateSearch(Generic[Circuit]):
         """The search goes a little beyond the length that it may keep, and prunes back to it."""
         kept = self._quietest(self._max_gates)
         bounded = bool(self._gate_error) or current.gates > self._max_gates
-        return bounded and current.pieces >= kept.pieces + LOOK_AHEAD + batch(kept)
+        return bounded and current.pieces >= kept.pieces + LOOK_AHEAD + self.edits.batch(kept)
 
     def _has_stalled(self, values: list[float], current: Candidate[Circuit]) -> bool:
         earlier = values[: -3 * LOOK_AHEAD]
         least = LEAST_GAIN * self.edits.objective.near(current.state).excess
         return bool(earlier) and min(earlier) - min(values) <= least
-
-
-def batch(current: Candidate[Circuit]) -> int:
-    """The pieces that are added at a time."""
-    return max(1, int(_BATCH_SHARE * current.pieces))

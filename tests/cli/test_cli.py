@@ -64,7 +64,7 @@ REFUSALS = {
     "vqe --mitigation decoupling": "no effect",
     "vqe --fractional-gates": "ibm_NAME",
     "vqe --sweeps 3": "no effect",
-    "vqe --layers 2": "no effect",
+    "vqe --ansatz adaptive --layers 2": "no effect",
     "vqe --ansatz layered --encoding compact": "--encoding gray",
     "vqe --lattice 3x4 --ansatz adaptive": "--max-train-qubits",
     "trotter": "--dt",

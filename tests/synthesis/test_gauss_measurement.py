@@ -102,8 +102,8 @@ def test_the_layered_ansatz_keeps_gauss_law(name):
     assert chances.sum() == pytest.approx(1) and chances.max() < 0.999
 
 
-def test_the_default_ansatz_is_layered_and_finds_the_ground_state():
-    result = qlgt.vqe(on_qubits(PLAQUETTE, None), backend="statevector", seed=1)
+def test_the_layered_ansatz_finds_the_ground_state():
+    result = qlgt.vqe(on_qubits(PLAQUETTE, None), backend="statevector", layers=1, seed=1)
     assert result.to_dict()["ansatz"] == "layered" and result.fidelity > 0.9999
 
 

@@ -57,13 +57,14 @@ class Adaptive(Searched):
                 return not pairs
             # On a plateau the state doesn't move either, but one step of perturbation theory would.
             step = energy(own.state)[1] / np.maximum(diagonal - own.value, scale / 4)
-            moved = target(own).error(search.best[max(earlier)].state)
-            return bool(max(step @ step, moved) < _GROWN * self.tolerance)
+            moved = target(own).errors(search.best[max(earlier)].state)
+            return bool(max(step @ step, *moved) < _GROWN * self.tolerance)
 
         if not search.grow(has_settled):
             warn_unfinished(search)
         grown = target(search.lowest)
-        chosen = search.prune(cache(lambda own: grown.error(own.state) <= _PRUNED * self.tolerance))
+        allowed = _PRUNED * self.tolerance
+        chosen = search.prune(cache(lambda own: max(grown.errors(own.state)) <= allowed))
         circuit = recoded.prepare(chosen.circuit.circuit(free=True))
         return trained_cz(training, chosen.circuit, circuit, search.history(chosen, energy), fixed)
 

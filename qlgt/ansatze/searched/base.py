@@ -97,24 +97,27 @@ class Searched(Ansatz):
         Its angles then minimise the `energy`, as far as the tolerance allows.
         """
 
-        def allowed(own: Candidate[Circuit]) -> float:
-            return self.tolerance or (FINE if own.gates < CHEAP_GATES else _COARSE)
+        def allowed(gates: float) -> float:
+            return self.tolerance or (FINE if gates < CHEAP_GATES else _COARSE)
 
         @cache
         def is_enough(own: Candidate[Circuit]) -> bool:
-            return own.value <= allowed(own) and target.error(own.state) <= allowed(own)
+            """A wrong ⟨□⟩ is what a user would notice, so it is worth twice the gates."""
+            near = own.value <= allowed(own.gates)
+            return near and target.errors(own.state)[1] <= allowed(own.gates / 2)
 
         finished, chosen = search.grow(is_enough), search.prune(is_enough)
         if not finished and chosen.value > (self.tolerance or _COARSE):
             warn_unfinished(search, f", with an infidelity of about {chosen.value:.2g}")
         finish = copy.copy(search.edits)
         finish.objective = energy
+        most = allowed(chosen.gates), max(allowed(0), target.errors(chosen.state)[1])
         first: Any = chosen.circuit
         lowered: Any = finish.trained(first, laps=3).circuit
         for share in np.linspace(1, 0, 9):
             angles = first.angles + share * (lowered.angles - first.angles)
             found = finish.trained(dataclasses.replace(first, angles=angles), laps=0)
-            if not is_enough(chosen) or target.error(found.state) <= allowed(chosen):
+            if not is_enough(chosen) or np.less_equal(target.errors(found.state), most).all():
                 break
         return found.circuit, search.history(found, energy)
 

@@ -23,14 +23,14 @@ class TargetState(NamedTuple):
     amplitudes: Array
     plaquette: sparse.csr_array
 
-    def error(self, state: Array) -> float:
-        """The infidelity of a search's state, or more if its ⟨□⟩ is far off: at strong coupling
-        ⟨□⟩ is tiny, and the fidelity can't judge it."""
+    def errors(self, state: Array) -> tuple[float, float]:
+        """The infidelity of a search's state, and the error of its ⟨□⟩ on the same scale. At strong
+        coupling ⟨□⟩ is tiny, and the fidelity can't judge it."""
         own = normalised(state, np.iscomplexobj(self.amplitudes))[self.places]
         found, true = (np.vdot(one, self.plaquette @ one).real for one in (own, self.amplitudes))
         relative = abs(found - true) / (abs(true) + np.sqrt(ROUNDING))
         infidelity = 1 - abs(np.vdot(self.amplitudes, own)) ** 2
-        return float(max(infidelity, relative / _PLAQUETTE_TOLERANCE))
+        return float(infidelity), float(relative / _PLAQUETTE_TOLERANCE)
 
 
 def normalised(state: Array, is_complex: bool) -> Array:
