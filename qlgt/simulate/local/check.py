@@ -17,7 +17,7 @@ from scipy.cluster.hierarchy import DisjointSet
 from qlgt.qubits.by_register import ByRegister
 from qlgt.simulate.circuit_check import TOLERANCE
 from qlgt.simulate.local.moves import BandProduct, MoveGroup
-from qlgt.simulate.local.rotations import RADIANS, Rotations
+from qlgt.simulate.local.rotations import RADIANS, LocalRotations
 from qlgt.simulate.mps.blocks import small_gates
 from qlgt.support.types import Array
 from qlgt.synthesis.gates import gate_matrix
@@ -32,7 +32,7 @@ _Operation = tuple[Array, Sequence[int]]  # a matrix and its axes, the most sign
 def makes_state(
     circuit: QuantumCircuit,
     encoded: ByRegister,
-    rotations: Rotations,
+    rotations: LocalRotations,
     groups: Sequence[MoveGroup],
     angles: Array,
 ) -> bool:
@@ -93,7 +93,7 @@ def _split(factors: dict[int, _Factor], axes: Sequence[int]) -> bool:
 
 
 def _makes_bonds(
-    circuit: QuantumCircuit, encoded: ByRegister, rotations: Rotations, angles: Array
+    circuit: QuantumCircuit, encoded: ByRegister, rotations: LocalRotations, angles: Array
 ) -> bool:
     """The circuit is undone from its end, with a frame for each register: its orbitals on qubits.
 
@@ -146,7 +146,7 @@ def _makes_moves(
     circuit: QuantumCircuit,
     parameters: Sequence[Parameter],
     encoded: ByRegister,
-    rotations: Rotations,
+    rotations: LocalRotations,
     groups: Sequence[MoveGroup],
     prepared: bool = False,
 ) -> bool:

@@ -7,7 +7,7 @@ import numpy as np
 
 from qlgt.hamiltonian.matrices.matrix_free import apply_on_axis
 from qlgt.simulate.local.moves import Move
-from qlgt.simulate.local.rotations import Bond, Factors, Rotations
+from qlgt.simulate.local.rotations import Bond, Factors, LocalRotations
 from qlgt.support.types import Array
 
 Matrices = list[tuple[int, Array]]
@@ -17,7 +17,7 @@ Objective = Callable[[Array], tuple[float, Array]]  # from angles to an energy a
 class DenseWindow:
     """Register i's orbital has the stride `strides[i]`; the last stride is the number of states."""
 
-    def __init__(self, rotations: Rotations) -> None:
+    def __init__(self, rotations: LocalRotations) -> None:
         self._orbitals, self._rotations = rotations.orbitals, rotations.bonds + rotations.moves
         self.strides = np.cumprod([1, *(own.size for own in self._orbitals)]).tolist()
         self._gate = rotations.gate

@@ -16,7 +16,7 @@ from qlgt.simulate.circuit_check import require_same
 from qlgt.simulate.local.check import WIDEST_REGISTER, makes_state
 from qlgt.simulate.local.moves import MoveGroup
 from qlgt.simulate.local.product_state import best_product_values
-from qlgt.simulate.local.rotations import RADIANS, Bond, Orbitals, Rotations
+from qlgt.simulate.local.rotations import RADIANS, Bond, LocalRotations, Orbitals
 from qlgt.simulate.state import WholeRotations
 from qlgt.support.types import Array
 
@@ -39,9 +39,9 @@ class LocalCircuit(WholeRotations):
         self.keeps_charges = bool(self.groups) or self.rotations.is_sparse
 
     @cached_property
-    def rotations(self) -> Rotations:
+    def rotations(self) -> LocalRotations:
         moves = tuple(move for group, _ in self.groups for move in group.moves)
-        return Rotations(tuple(self.orbitals), tuple(self.bonds), moves)
+        return LocalRotations(tuple(self.orbitals), tuple(self.bonds), moves)
 
     @property
     def num_parameters(self) -> int:

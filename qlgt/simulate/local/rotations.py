@@ -64,7 +64,7 @@ class Bond(NamedTuple):
     weight: float
 
 
-class Rotations(NamedTuple):
+class LocalRotations(NamedTuple):
     """The `bonds` and then the `moves`, on the product of the first `orbitals`."""
 
     orbitals: tuple[Orbitals, ...]
@@ -83,7 +83,7 @@ class Rotations(NamedTuple):
 
     def within(
         self, registers: Sequence[int], bonds: Sequence[Bond], moves: Sequence[Move]
-    ) -> "Rotations":
+    ) -> "LocalRotations":
         """Some of its rotations on these registers, renumbered. Any other keeps its first state."""
         place = {register: index for index, register in enumerate(registers)}
 
@@ -93,7 +93,7 @@ class Rotations(NamedTuple):
 
         named = (tuple((place[i], name) for i, name in bond.generators) for bond in bonds)
         inside = (Move(product.within(place, held), parameter) for product, parameter in moves)
-        return Rotations(
+        return LocalRotations(
             tuple(self.orbitals[register] for register in registers),
             tuple(Bond(own, *bond[1:]) for own, bond in zip(named, bonds, strict=True)),
             tuple(move for move in inside if move.product.coefficient),

@@ -9,7 +9,7 @@ from scipy import sparse
 from qlgt.hamiltonian.terms import matrix_of
 from qlgt.simulate.local.dense_window import Objective
 from qlgt.simulate.local.moves import Band
-from qlgt.simulate.local.rotations import Factors, Rotations
+from qlgt.simulate.local.rotations import Factors, LocalRotations
 from qlgt.support.types import Array
 
 
@@ -20,7 +20,7 @@ class TooManyStatesError(Exception):
 class SparseWindow:
     """The states of `rotations` that are sparse, of which there may be `most`."""
 
-    def __init__(self, rotations: Rotations, most: float = np.inf) -> None:
+    def __init__(self, rotations: LocalRotations, most: float = np.inf) -> None:
         start = [own.level for own in rotations.orbitals]
         self._registers = [own.register for own in rotations.orbitals]
         # A key that is linear in the levels changes by a constant in each move.

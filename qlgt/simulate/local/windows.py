@@ -17,8 +17,9 @@ from qlgt.model.windows import Shape, boxes
 from qlgt.simulate.local.dense_window import DenseWindow
 from qlgt.simulate.local.description import LocalCircuit
 from qlgt.simulate.local.moves import Move
-from qlgt.simulate.local.rotations import Bond, Factors, Rotations
+from qlgt.simulate.local.rotations import Bond, Factors, LocalRotations
 from qlgt.simulate.local.sparse_window import SparseWindow, TooManyStatesError
+from qlgt.support.limits import active_limits
 from qlgt.support.progress import Event, Progress
 from qlgt.support.tolerances import ROUNDING
 from qlgt.support.types import Array
@@ -28,8 +29,8 @@ _STATES_PER_SECOND = 1100  # of the widest window, in a whole training or a whol
 
 
 def most_states(budget: Budget) -> float:
-    """Those that a window may have within this budget."""
-    return _STATES_PER_SECOND * budget.seconds
+    """Those that a window may have within this budget, and within memory at a kilobyte each."""
+    return min(_STATES_PER_SECOND * budget.seconds, 1e6 * active_limits().max_memory)
 
 
 def widening(axes: int) -> Iterator[Sequence[Shape]]:
@@ -47,7 +48,7 @@ def widening(axes: int) -> Iterator[Sequence[Shape]]:
         shapes = [*shapes, tuple(flat)]
 
 
-def simulator(rotations: Rotations, most: float) -> DenseWindow | SparseWindow:
+def simulator(rotations: LocalRotations, most: float) -> DenseWindow | SparseWindow:
     """The kernel for these rotations, if it needs no more than `most` states."""
     if rotations.is_sparse:
         return SparseWindow(rotations, most)
@@ -76,7 +77,7 @@ class Window:
         return sorted(turned, key=lambda i: (place.get(homes[i], -1), i))
 
     @cached_property
-    def rotations(self) -> Rotations:
+    def rotations(self) -> LocalRotations:
         return self.circuit.rotations.within(self.registers, self.bonds, self.moves)
 
     def look(self, looks: Sequence[Hashable]) -> Hashable:
