@@ -5,16 +5,25 @@ from dataclasses import dataclass
 from typing import Annotated, Any
 
 import qlgt
-from qlgt.cli import parsing, views
-from qlgt.cli.declare import BACKEND, FLATTENED, option
-from qlgt.cli.output import Terminal, Text
-from qlgt.cli.problem import refuse_given
+from qlgt.cli import views
+from qlgt.cli.declare import (
+    BACKEND,
+    FLATTENED,
+    File,
+    Name,
+    Text,
+    Whole,
+    given,
+    option,
+    refuse_given,
+)
+from qlgt.cli.output import Terminal
 from qlgt.support import checks
 from qlgt.support.errors import InputError
 from qlgt.support.files import check_new_job_file
 
-Seed = Annotated[Text, option("The random seed of the whole run.", BACKEND, "N")]
-CompileBackend = Annotated[Text, option("Transpile for fake_NAME or ibm_NAME.", BACKEND, "NAME")]
+Seed = Annotated[Whole, option("The random seed of the whole run.", BACKEND)]
+CompileBackend = Annotated[Name, option("Transpile for fake_NAME or ibm_NAME.", BACKEND)]
 Fractional = Annotated[bool, option("Use an ibm_ device's native RZZ gates.", BACKEND)]
 
 
@@ -22,9 +31,9 @@ Fractional = Annotated[bool, option("Use an ibm_ device's native RZZ gates.", BA
 @dataclass(frozen=True, kw_only=True)
 class Sampling:
     backend: Annotated[
-        Text, option("statevector, aer (default), fake_NAME or ibm_NAME.", BACKEND, "NAME")
+        Name, option("statevector, aer (default), fake_NAME or ibm_NAME.", BACKEND)
     ] = None
-    shots: Annotated[Text, option("Total shots per estimate.", BACKEND, "N")] = None
+    shots: Annotated[Whole, option("Total shots per estimate.", BACKEND)] = None
     seed: Seed = None
     mitigation: Annotated[
         Text,
@@ -32,17 +41,14 @@ class Sampling:
             "Any of readout, postselect, zne, renormalise, decoupling; or all, or none. "
             "By default all on a noisy backend.",
             BACKEND,
-            "NAMES",
+            metavar="NAMES",
         ),
     ] = None
     yes: Annotated[bool, option("Use a real device without asking.", BACKEND)] = False
 
     def keywords(self) -> dict[str, Any]:
         return given(
-            backend=self.backend,
-            shots=parsing.optional(parsing.whole, "--shots", self.shots),
-            seed=parsing.optional(parsing.whole, "--seed", self.seed),
-            mitigation=self.mitigation,
+            backend=self.backend, shots=self.shots, seed=self.seed, mitigation=self.mitigation
         )
 
 
@@ -52,9 +58,7 @@ class Running(Sampling):
     dry_run: Annotated[
         bool, option("Show shots, QPU time and a forecast; send nothing.", BACKEND)
     ] = False
-    job_file: Annotated[Text, option("Where to keep job ids and raw counts.", BACKEND, "FILE")] = (
-        None
-    )
+    job_file: Annotated[File, option("Where to keep job ids and raw counts.", BACKEND)] = None
     no_wait: Annotated[bool, option("Submit, and leave the result to `qlgt collect`.", BACKEND)] = (
         False
     )
@@ -72,15 +76,6 @@ class Running(Sampling):
             refuse_given(outputs, "with --no-wait; give it to `qlgt collect`")
         if self.job_file is not None:
             check_new_job_file(self.job_file)
-
-    def check_size(self, encoded: "qlgt.Encoded") -> None:
-        from qlgt.synthesis.sizes import require_simulable
-
-        backend = self.backend or "aer"
-        name = checks.squash(backend)
-        # On aer and fake devices the circuit's depth decides, and not its width.
-        if not self.dry_run and name != "aer" and not name.startswith(("ibm", "fake")):
-            require_simulable(backend, encoded.num_qubits)
 
     def carry_out(self, run: "qlgt.PreparedRun[Any]", terminal: Terminal) -> Any:
         """The result, or None if the run was only previewed or submitted."""
@@ -122,10 +117,6 @@ def with_gates(backend: Text, fractional: bool) -> Any:
     from qlgt.devices.ibm import find_backend
 
     return find_backend("ibm_" + name.removeprefix("ibm"), fractional=True)
-
-
-def given(**keywords: Any) -> dict[str, Any]:
-    return {name: value for name, value in keywords.items() if value is not None}
 
 
 DEFAULT_SAMPLING, DEFAULT_RUNNING = Sampling(), Running()

@@ -5,26 +5,23 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import qlgt
 from qlgt.cli import views
-from qlgt.cli.backends import (
-    DEFAULT_RUNNING,
-    CompileBackend,
-    Fractional,
-    Running,
-    Seed,
+from qlgt.cli.backends import DEFAULT_RUNNING, CompileBackend, Fractional, Running, Seed, with_gates
+from qlgt.cli.classical import FirstCharge, Observe, observed, potential_of, show
+from qlgt.cli.declare import (
+    FLATTENED,
+    Choice,
+    File,
+    Name,
+    Real,
+    Text,
+    Time,
+    Whole,
     given,
-    with_gates,
+    option,
+    refuse_given,
 )
-from qlgt.cli.classical import (
-    FirstCharge,
-    Observe,
-    charge_option,
-    observed,
-    show,
-)
-from qlgt.cli.declare import FLATTENED, option
-from qlgt.cli.output import DEFAULT_OUTPUT, CircuitFile, Output, PlotFile, Terminal, Text
-from qlgt.cli.parsing import optional, real, whole
-from qlgt.cli.problem import DEFAULT_PROBLEM, Encoding, Problem, refuse_given
+from qlgt.cli.output import DEFAULT_OUTPUT, CircuitFile, Output, PlotFile, Terminal
+from qlgt.cli.problem import DEFAULT_PROBLEM, Encoding, Problem
 from qlgt.support import checks
 from qlgt.support.errors import InputError
 from qlgt.support.files import CIRCUIT_SUFFIXES, naming_damage
@@ -38,91 +35,50 @@ RetryFailed = Annotated[bool, option("Send afresh any job that failed or was can
 @FLATTENED
 @dataclass(frozen=True, kw_only=True)
 class AnsatzOptions:
-    max_gates: Annotated[Text, option("The most two-qubit gates.", metavar="N")] = None
-    tolerance: Annotated[Text, option("The infidelity aimed at; 1e-3, or 0.01 with matter.")] = None
     ansatz: Annotated[
-        Text,
-        option(
-            "adaptive (the default up to 16 qubits), local (beyond), layered (with all links), "
-            "compressed (with matter, or with all links and a limit), or physical (with matter and "
-            "all links).",
-            metavar="NAME",
-        ),
+        Name, option("adaptive, compressed, physical, layered or local; by default by the problem.")
     ] = None
-    layers: Annotated[
-        Text, option("Layers of the local or layered ansatz; 1 by default.", metavar="N")
-    ] = None
-
-    def keywords(self) -> dict[str, Any]:
-        return given(
-            max_gates=optional(whole, "--max-gates", self.max_gates),
-            tolerance=optional(real, "--tolerance", self.tolerance),
-            ansatz=self.ansatz,
-            layers=optional(whole, "--layers", self.layers),
-        )
+    max_gates: Annotated[Whole, option("The most two-qubit gates that a search may use.")] = None
+    tolerance: Annotated[Real, option("The infidelity that a search aims at.")] = None
+    layers: Annotated[Whole, option("Those of the local or layered ansatz; 1 by default.")] = None
 
 
 @FLATTENED
 @dataclass(frozen=True, kw_only=True)
 class TrainingOptions:
-    train: Annotated[
-        str, option("simulator (default), or backend to train from shots.", metavar="WHERE")
-    ] = "simulator"
-    start: Annotated[
-        Text, option("cold (the default for layered) or warm (from simulation).", metavar="NAME")
-    ] = None
-    sweeps: Annotated[Text, option("Passes over the parameters; 3 by default.", metavar="N")] = None
-    train_shots: Annotated[Text, option("Shots for each energy in training.", metavar="N")] = None
-    checkpoint: Annotated[
-        Text, option("Save each iteration here, and resume from it.", metavar="FILE")
-    ] = None
-
+    train: Annotated[Choice, option("simulator (default), or backend: from shots.")] = "simulator"
+    start: Annotated[Name, option("cold (the default for layered), or warm: from simulation.")] = (
+        None
+    )
+    sweeps: Annotated[Whole, option("Passes over the parameters; 3 by default.")] = None
+    train_shots: Annotated[Whole, option("Shots for each energy in training.")] = None
+    checkpoint: Annotated[File, option("Save each iteration here, and resume from it.")] = None
     retry_failed: RetryFailed = False
 
     def training(self, ansatz: Text) -> "qlgt.ShotTraining | None":
         if checks.choice("--train", self.train, ("simulator", "backend")) == "simulator":
-            unused = {
-                "--start": self.start,
-                "--sweeps": self.sweeps,
-                "--train-shots": self.train_shots,
-                "--checkpoint": self.checkpoint,
-                "--retry-failed": self.retry_failed,
-            }
-            refuse_given(unused, "without --train backend")
+            refuse_given(vars(self) | {"train": None}, "without --train backend")
             return None
         start = self.start or ("cold" if checks.squash(ansatz or "") == "layered" else "warm")
-        counts = given(
-            sweeps=optional(whole, "--sweeps", self.sweeps),
-            shots=optional(whole, "--train-shots", self.train_shots),
-        )
-        return qlgt.ShotTraining(
-            start=start, checkpoint=self.checkpoint, retry_failed=self.retry_failed, **counts
-        )
+        options = given(sweeps=self.sweeps, shots=self.train_shots, checkpoint=self.checkpoint)
+        return qlgt.ShotTraining(start=start, retry_failed=self.retry_failed, **options)
 
 
 @FLATTENED
 @dataclass(frozen=True, kw_only=True)
 class FormulaOptions:
-    order: Annotated[Text, option("1, 2 or 4; 1 by default, and 2 for a quench.", metavar="N")] = (
-        None
-    )
-    max_ancillas: Annotated[Text, option("The most ancillas; by default a few.", metavar="N")] = (
-        None
-    )
+    order: Annotated[Whole, option("1, 2 or 4; 1 by default, and 2 for a quench.")] = None
+    max_ancillas: Annotated[Whole, option("The most ancillas; by default a few.")] = None
     no_ancillas: Annotated[bool, option("The same as --max-ancillas 0.")] = False
 
     def keywords(self) -> dict[str, Any]:
         if self.no_ancillas:
             refuse_given({"--max-ancillas": self.max_ancillas}, "with --no-ancillas")
-        ancillas = 0 if self.no_ancillas else optional(whole, "--max-ancillas", self.max_ancillas)
-        return given(order=optional(whole, "--order", self.order), max_ancillas=ancillas)
+        return given(order=self.order, max_ancillas=0 if self.no_ancillas else self.max_ancillas)
 
 
-DEFAULT_ANSATZ, DEFAULT_TRAINING, DEFAULT_FORMULA = (
-    AnsatzOptions(),
-    TrainingOptions(),
-    FormulaOptions(),
-)
+DEFAULT_ANSATZ, DEFAULT_TRAINING = AnsatzOptions(), TrainingOptions()
+DEFAULT_FORMULA = FormulaOptions()
 
 
 def vqe(
@@ -132,7 +88,7 @@ def vqe(
     potential: Annotated[bool, option("Also V(r) of the local ansatz, without shots.")] = False,
     first_charge: FirstCharge = None,
     reference: Annotated[
-        str, option("auto (default), none, or a --method of qlgt reference.", metavar="NAME")
+        Choice, option("auto (default), none, or a --method of qlgt reference.")
     ] = "auto",
     encoding: Encoding = None,
     plot: PlotFile = None,
@@ -146,8 +102,7 @@ def vqe(
     with output.session(plot) as terminal:
         output.check("-o", out, CIRCUIT_SUFFIXES)
         running.check({"-o": out, "--plot": plot})
-        keywords = circuit.keywords() | running.keywords() | {"observe": observed(observe)}
-        charge = charge_option(first_charge, potential)
+        keywords = given(**vars(circuit)) | running.keywords() | {"observe": observed(observe)}
         encoded = problem.encoded(encoding, observed(observe))
         from qlgt.ansatze.choice import default_ansatz, require_fit
 
@@ -157,23 +112,13 @@ def vqe(
         ansatz = checks.squash(ansatz)
         if ansatz == "adaptive":
             require_fit(ansatz, encoded, limited)
-        if ansatz != "local":  # which knows its values without a state vector
-            running.check_size(encoded)
-        curve = None
         if potential:
-            refuse_given(
-                {"--dry-run": running.dry_run, "--no-wait": running.no_wait}, "with --potential"
-            )
+            unsent = {"--dry-run": running.dry_run, "--no-wait": running.no_wait}
+            refuse_given(unsent, "with --potential")
             if ansatz != "local":
                 raise InputError("--potential: is that of the local ansatz; add --ansatz local")
-            curve = qlgt.static_potential(
-                problem.model(),
-                problem.one_basis(),
-                method="local",
-                layers=keywords.get("layers"),
-                progress=terminal.progress,
-                first_charge=charge,
-            )
+        options = {"method": "local", "layers": circuit.layers}
+        curve = potential_of(problem, potential, first_charge, terminal, **options)
         run = qlgt.prepare_vqe(
             encoded,
             training=training.training(circuit.ansatz),
@@ -186,8 +131,8 @@ def vqe(
 
 def trotter(
     *,
-    dt: Annotated[str, option("The time of one step.", metavar="T")],
-    steps: Annotated[str, option("1 by default.", metavar="N")] = "1",
+    dt: Annotated[Time, option("The time of one step.")],
+    steps: Annotated[Whole, option("1 by default.")] = None,
     out: CircuitFile = None,
     encoding: Encoding = None,
     backend: CompileBackend = None,
@@ -203,13 +148,11 @@ def trotter(
         output.check("-o", out, CIRCUIT_SUFFIXES)
         if backend is None:
             refuse_given({"--plot": plot}, "without --backend, whose chip it draws")
-        keywords = formula.keywords() | given(
-            backend=with_gates(backend, fractional_gates), seed=optional(whole, "--seed", seed)
-        )
-        arguments = real("--dt", dt), whole("--steps", steps)
+        keywords = formula.keywords() | given(steps=steps, seed=seed, progress=terminal.progress)
+        keywords |= given(backend=with_gates(backend, fractional_gates))
         encoded = problem.encoded(encoding)
-        _check_compilable(encoded, arguments[1])
-        result = qlgt.compile_trotter(encoded, *arguments, progress=terminal.progress, **keywords)
+        _check_compilable(encoded, steps or 1)
+        result = qlgt.compile_trotter(encoded, dt, **keywords)
         if out is not None:
             qlgt.save_circuit(result.circuit, out, overwrite=output.force)
         terminal.show(result.to_dict(), views.trotter(result.to_dict()), result)
@@ -217,17 +160,11 @@ def trotter(
 
 def evolve(
     *,
-    time: Annotated[str, option("The total time.", metavar="T")],
-    steps: Annotated[
-        Text, option("Trotter steps; the state is measured after each.", metavar="N")
-    ] = None,
-    error: Annotated[Text, option("Choose the steps for this error in the state.")] = None,
+    time: Annotated[Time, option("The total time.")],
+    steps: Annotated[Whole, option("Trotter steps; the state is measured after each.")] = None,
+    error: Annotated[Real, option("Choose the steps for this error in the state.")] = None,
     from_beta: Annotated[
-        Text,
-        option(
-            "Start from the ground state at this coupling, "
-            "not from the vacuum or the string between static charges."
-        ),
+        Real, option("Start from the ground state at this coupling, not from the bare vacuum.")
     ] = None,
     observe: Observe = None,
     encoding: Encoding = None,
@@ -241,17 +178,12 @@ def evolve(
     with output.session(plot) as terminal:
         running.check({"--plot": plot})
         keywords = formula.keywords() | running.keywords() | {"observe": observed(observe)}
-        keywords |= given(
-            error=optional(real, "--error", error),
-            from_beta=optional(real, "--from-beta", from_beta),
-        )
-        arguments = real("--time", time), optional(whole, "--steps", steps)
-        quench = {"time": arguments[0], "from_beta": keywords.get("from_beta")}
-        ham = qlgt.truncate(problem.model(), problem.one_basis(observe=observed(observe)), **quench)
-        encoded = qlgt.encode(ham, "gray" if encoding is None else encoding)
-        running.check_size(encoded)
-        _check_compilable(encoded, arguments[1] or 1)
-        run = qlgt.prepare_evolve(encoded, *arguments, progress=terminal.progress, **keywords)
+        keywords |= given(error=error, from_beta=from_beta, progress=terminal.progress)
+        model, basis = problem.model(), problem.one_basis(observe=observed(observe))
+        ham = qlgt.truncate(model, basis, time=time, from_beta=from_beta)
+        encoded = qlgt.encode(ham, **given(encoding=encoding))
+        _check_compilable(encoded, steps or 1)
+        run = qlgt.prepare_evolve(encoded, time, steps, **keywords)
         _report(running.carry_out(run, terminal), terminal, None, output)
 
 

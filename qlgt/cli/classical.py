@@ -4,16 +4,9 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import qlgt
 from qlgt.cli import parsing, views
-from qlgt.cli.declare import BASIS, option
-from qlgt.cli.output import DEFAULT_OUTPUT, Output, PlotFile, Terminal, Text
-from qlgt.cli.problem import (
-    DEFAULT_MODEL,
-    DEFAULT_PROBLEM,
-    Encoding,
-    ModelOptions,
-    Problem,
-    refuse_given,
-)
+from qlgt.cli.declare import BASIS, Real, Whole, given, option, refuse_given
+from qlgt.cli.output import DEFAULT_OUTPUT, Output, PlotFile, Terminal
+from qlgt.cli.problem import DEFAULT_MODEL, DEFAULT_PROBLEM, Encoding, ModelOptions, Problem, Scheme
 from qlgt.support.headings import heading, truncation
 
 if TYPE_CHECKING:
@@ -27,14 +20,12 @@ Observe = Annotated[
         metavar="NAMES",
     ),
 ]
-States = Annotated[Text, option("How many of the lowest states; 2 gives the gap.", metavar="K")]
+States = Annotated[Whole, option("How many of the lowest states; 2 gives the gap.")]
 FirstCharge = Annotated[
-    Text,
+    Whole,
     option(
         "With --potential: the charge of lower x; by default 1, or the sign that fermions can "
-        "screen there.",
-        metavar="Q",
-        signed=True,
+        "screen there."
     ),
 ]
 
@@ -43,10 +34,15 @@ def observed(observe: list[str] | None) -> list[str]:
     return [name for text in observe or () for name in parsing.items(text)]
 
 
-def charge_option(first_charge: Text, potential: bool) -> int | None:
-    if not potential:
+def potential_of(
+    problem: Problem, wanted: bool, first_charge: int | None, terminal: Terminal, **options: Any
+) -> "StaticPotential | None":
+    """V(r) if it is `wanted`. The `options` may name a method that takes no `basis`."""
+    if not wanted:
         refuse_given({"--first-charge": first_charge}, "without --potential")
-    return parsing.optional(parsing.whole, "--first-charge", first_charge)
+        return None
+    options = {"basis": problem.one_basis(), "progress": terminal.progress} | options
+    return qlgt.static_potential(problem.model(), first_charge=first_charge, **options)
 
 
 def show(
@@ -80,13 +76,8 @@ def exact(
 ) -> None:
     """Find the lowest states by exact diagonalisation."""
     with output.session(plot) as terminal:
-        count = 1 if states is None else parsing.whole("--states", states)
-        groups, charge, curve = observed(observe), charge_option(first_charge, potential), None
-        if potential:
-            model, basis = problem.model(), problem.one_basis()
-            curve = qlgt.static_potential(
-                model, basis, first_charge=charge, progress=terminal.progress
-            )
+        count, groups = 1 if states is None else states, observed(observe)
+        curve = potential_of(problem, potential, first_charge, terminal)
         result = qlgt.ground_state(problem.hamiltonian(count, groups), count, observe=groups)
         show(terminal, result.to_dict(), result, curve)
 
@@ -116,13 +107,11 @@ def pauli(
 def converge(
     *,
     cutoff: Annotated[
-        str, option("Cutoffs, such as 2 or 1:4; 1 by default.", BASIS, "l", "-l")
+        str, option("Cutoffs, such as 2 or 1:4; 1 by default.", BASIS, "-l", metavar="l")
     ] = "1",
-    scheme: Annotated[
-        str, option("The magnetic scheme: projected (default) or series.", BASIS, "NAME")
-    ] = "projected",
+    scheme: Scheme = None,
     accuracy: Annotated[
-        Text, option("The relative accuracy for the counts of states; 0.01 by default.")
+        Real, option("The relative accuracy for the counts of states; 0.01 by default.")
     ] = None,
     quick: Annotated[bool, option("Leave out g_m and the counts of states.")] = False,
     plot: PlotFile = None,
@@ -137,14 +126,6 @@ def converge(
         if quick:
             refuse_given({"--accuracy": accuracy}, "with --quick")
         betas, cutoffs = model.betas(), parsing.wholes("-l/--cutoff", cutoff)
-        wanted = 0.01 if accuracy is None else parsing.real("--accuracy", accuracy)
-        result = qlgt.converge(
-            model.model(betas[0]),
-            cutoffs,
-            betas,
-            scheme=scheme,
-            accuracy=wanted,
-            quick=quick,
-            progress=terminal.progress,
-        )
+        options = given(scheme=scheme, accuracy=accuracy, quick=quick, progress=terminal.progress)
+        result = qlgt.converge(model.model(betas[0]), cutoffs, betas, **options)
         terminal.show(result.to_dict(), [result], result)

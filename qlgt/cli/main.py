@@ -72,6 +72,8 @@ def _dispatch(name: str = "--help", *arguments: str) -> int:
             or 0
         )
     except CycloptsError as error:
+        if isinstance(error.__cause__, InputError):
+            raise error.__cause__ from None
         raise InputError(f"{' '.join(str(error).split())} See `qlgt {name} --help`.") from None
 
 

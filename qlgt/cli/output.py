@@ -10,19 +10,15 @@ from dataclasses import dataclass
 from typing import Annotated, Any
 
 import qlgt
-from qlgt.cli import parsing
-from qlgt.cli.declare import FLATTENED, OUTPUT, option
+from qlgt.cli.declare import FLATTENED, OUTPUT, File, Real, Text, Whole, option
 from qlgt.cli.flags import with_flags
 from qlgt.support.errors import QlgtWarning
 from qlgt.support.files import FIGURE_SUFFIXES, check_output
 from qlgt.support.progress import Event, listening
 
-Text = str | None
-PlotFile = Annotated[Text, option("Draw the result: .png, .pdf or .svg.", OUTPUT, "FILE")]
-CsvFile = Annotated[Text, option("Write the rows as CSV.", OUTPUT, "FILE")]
-CircuitFile = Annotated[
-    Text, option("Save the circuit: .qpy, .qasm or .qasm2.", OUTPUT, "FILE", "-o")
-]
+PlotFile = Annotated[File, option("Draw the result: .png, .pdf or .svg.", OUTPUT)]
+CsvFile = Annotated[File, option("Write the rows as CSV.", OUTPUT)]
+CircuitFile = Annotated[File, option("Save the circuit: .qpy, .qasm or .qasm2.", OUTPUT, "-o")]
 
 _SECONDS_PER_LINE, _BAR = 2.0, 24
 
@@ -33,23 +29,15 @@ class Output:
     json: Annotated[bool, option("Print one JSON object and nothing else.", OUTPUT)] = False
     quiet: Annotated[bool, option("Show no progress.", OUTPUT)] = False
     force: Annotated[bool, option("Overwrite output files.", OUTPUT)] = False
-    max_memory: Annotated[Text, option("Memory limit; 8 GB by default.", OUTPUT, "GB")] = None
-    max_terms: Annotated[Text, option("Limit on Pauli terms; 5e6 by default.", OUTPUT, "N")] = None
-    max_circuit_gates: Annotated[Text, option("Limit on gates; 2e6 by default.", OUTPUT, "N")] = (
-        None
-    )
-    max_sites: Annotated[Text, option("Limit on lattice sites; 2500 by default.", OUTPUT, "N")] = (
-        None
-    )
+    max_work: Annotated[Real, option("Seconds per search, simulation or reference.", OUTPUT)] = None
+    max_memory: Annotated[Real, option("Memory limit in GB; 8 by default.", OUTPUT)] = None
+    max_terms: Annotated[Whole, option("Limit on Pauli terms; 5e6 by default.", OUTPUT)] = None
+    max_circuit_gates: Annotated[Whole, option("Limit on gates; 2e6 by default.", OUTPUT)] = None
+    max_sites: Annotated[Whole, option("Limit on lattice sites; 2500 by default.", OUTPUT)] = None
     max_train_qubits: Annotated[
-        Text, option("Limit on qubits in simulated training; 16 by default.", OUTPUT, "N")
+        Whole, option("Limit on qubits in simulated training; 16 by default.", OUTPUT)
     ] = None
-    max_bond_dimension: Annotated[
-        Text, option("Limit for matrix product states; by default set by the work.", OUTPUT, "N")
-    ] = None
-    max_work: Annotated[
-        Text, option("Limit for each search, simulation or reference.", OUTPUT, "SECONDS")
-    ] = None
+    max_bond_dimension: Annotated[Whole, option("Limit for matrix product states.", OUTPUT)] = None
 
     def check(self, name: str, path: Text, suffixes: Collection[str] = ()) -> None:
         if path is not None:
@@ -59,23 +47,8 @@ class Output:
     def session(self, plot: Text = None) -> Iterator["Terminal"]:
         """Limits in force and warnings on standard error, with the figure's path checked first."""
         self.check("--plot", plot, FIGURE_SUFFIXES)
-        counts = (
-            "max_terms",
-            "max_circuit_gates",
-            "max_sites",
-            "max_train_qubits",
-            "max_bond_dimension",
-        )
-        raised = {
-            name: parsing.optional(
-                parsing.whole, f"--{name.replace('_', '-')}", getattr(self, name)
-            )
-            for name in counts
-        }
-        memory = parsing.optional(parsing.real, "--max-memory", self.max_memory)
         terminal = Terminal(self, plot)
-        work = parsing.optional(parsing.real, "--max-work", self.max_work)
-        limits = qlgt.limits(max_memory=memory, max_work=work, **raised)
+        limits = qlgt.limits(**{n: v for n, v in vars(self).items() if n.startswith("max_")})
         with limits, warnings.catch_warnings(), listening(terminal.progress):
             warnings.simplefilter("always", QlgtWarning)
             warnings.showwarning = terminal.warning

@@ -2,7 +2,6 @@
 
 import math
 import re
-from collections.abc import Callable
 from typing import TypeVar
 
 from qlgt.support import checks
@@ -32,10 +31,6 @@ def whole(option: str, text: str) -> int:
     except ValueError:
         pass
     raise InputError(f"{option} {text}: not a whole number; give one such as 2")
-
-
-def optional(parse: Callable[[str, str], Value], option: str, text: str | None) -> Value | None:
-    return None if text is None else parse(option, text)
 
 
 def items(text: str) -> list[str]:

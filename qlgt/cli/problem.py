@@ -7,81 +7,68 @@ from typing import Annotated, Any
 
 import qlgt
 from qlgt.cli import parsing
-from qlgt.cli.declare import BASIS, FLATTENED, MODEL, option
+from qlgt.cli.declare import (
+    BASIS,
+    FLATTENED,
+    MODEL,
+    Choice,
+    Name,
+    Real,
+    Text,
+    Whole,
+    given,
+    option,
+    refuse_given,
+)
 from qlgt.support import checks
 from qlgt.support.errors import InputError
 
-Text = str | None
-Encoding = Annotated[
-    Text, option("The code on qubits: gray (default), binary, one-hot or compact.", BASIS, "NAME")
-]
+Encoding = Annotated[Name, option("The code: gray (default), binary, one-hot or compact.", BASIS)]
+Scheme = Annotated[Name, option("The magnetic scheme: projected (default) or series.", BASIS)]
 
 
 @FLATTENED
 @dataclass(frozen=True, kw_only=True)
 class ModelOptions:
     lattice: Annotated[
-        str, option("Sites along each axis: 8, 4x4 or 2x2x2; 2x2 by default.", MODEL, "NXxNY")
+        str,
+        option("Sites along each axis: 8, 4x4 or 2x2x2; 2x2 by default.", MODEL, metavar="NXxNY"),
     ] = "2x2"
     boundary: Annotated[
-        str, option("periodic (default) or open, or one per axis: periodic,open.", MODEL, "NAME")
+        Choice, option("periodic (default) or open, or one per axis: periodic,open.", MODEL)
     ] = "periodic"
     beta: Annotated[Text, option("The inverse coupling 1/g²; 1 by default.", MODEL)] = None
     g: Annotated[Text, option("The coupling g, in place of --beta.", MODEL)] = None
-    spacing: Annotated[str, option("The lattice spacing a; 1 by default.", MODEL, "A")] = "1"
-    matter: Annotated[str, option("none (default), fermions or bosons.", MODEL, "NAME")] = "none"
-    mass: Annotated[
-        Text,
-        option(
-            "The matter's mass; 0 by default. In a scan, a list or FROM:TO:N.",
-            MODEL,
-            "M",
-            signed=True,
-        ),
-    ] = None
+    spacing: Annotated[Real, option("The lattice spacing a; 1 by default.", MODEL)] = None
+    matter: Annotated[Choice, option("none (default), fermions or bosons.", MODEL)] = "none"
+    mass: Annotated[Text, option("The matter's mass; 0 by default.", MODEL)] = None
     flavour: Annotated[
         list[str] | None,
         option(
             "In place of --mass: a flavour of fermions, with its chemical potential; may be "
             "repeated.",
             MODEL,
-            "MASS[,MU]",
             "--flavor",
-            signed=True,
+            metavar="MASS[,MU]",
         ),
     ] = None
-    kappa: Annotated[Text, option("The hopping strength; 1 by default.", MODEL)] = None
-    matter_charge: Annotated[
-        Text, option("The matter's integer charge; 1 by default.", MODEL, "Q")
-    ] = None
-    hopping: Annotated[
-        Text, option("Hopping signs: uniform (default) or staggered.", MODEL, "NAME")
-    ] = None
+    kappa: Annotated[Real, option("The hopping strength; 1 by default.", MODEL)] = None
+    matter_charge: Annotated[Whole, option("The matter's charge; 1 by default.", MODEL)] = None
+    hopping: Annotated[Name, option("Hopping signs: uniform (default) or staggered.", MODEL)] = None
     static: Annotated[
         list[str] | None,
-        option(
-            "A site, with one coordinate per axis, and its static charge; may be repeated.",
-            MODEL,
-            "X,Y,Q",
-            signed=True,
-        ),
+        option("A site's coordinates, and its charge; may be repeated.", MODEL, metavar="X,Y,Q"),
     ] = None
     winding: Annotated[
         Text,
-        option(
-            "The flux round each periodic axis; by default that of lowest energy.",
-            MODEL,
-            "RX,RY",
-            signed=True,
-        ),
+        option("The flux round each periodic axis; by default the best.", MODEL, metavar="RX,RY"),
     ] = None
     variables: Annotated[
-        str,
+        Choice,
         option(
             "rotators (loop fluxes; default), all-rotators, links, or all-links (more qubits, "
             "but every term is local, with matter too).",
             MODEL,
-            "NAME",
         ),
     ] = "rotators"
 
@@ -101,18 +88,15 @@ class ModelOptions:
         winding = (
             None if self.winding is None else parsing.integers("--winding", self.winding, "RX,RY")
         )
-        shared: dict[str, Any] = {"static": static, "winding": winding, "variables": self.variables}
-        spacing = parsing.real("--spacing", self.spacing)
+        shared = given(
+            static=static, winding=winding, variables=self.variables, spacing=self.spacing
+        )
         return [
             qlgt.QED(
-                qlgt.Lattice.of(parsing.sides(text), self.boundary),
-                beta,
-                spacing=spacing,
-                matter=matter,
-                **shared,
+                qlgt.Lattice.of(parsing.sides(text), self.boundary), beta, matter=own, **shared
             )
             for text in parsing.items(self.lattice)
-            for matter in self._matters()
+            for own in self._matters()
             for beta in betas
         ]
 
@@ -122,35 +106,21 @@ class ModelOptions:
         return self.models([beta or parsing.only("--beta", self.betas())])[0]
 
     def _matters(self) -> "list[qlgt.Fermions | qlgt.Bosons | None]":
-        kind = checks.choice(
-            "--matter",
-            self.matter,
-            ("none", "fermions", "bosons"),
-            fermion="fermions",
-            boson="bosons",
-        )
-        given = {
-            "--mass": self.mass,
-            "--kappa": self.kappa,
-            "--matter-charge": self.matter_charge,
-            "--hopping": self.hopping,
-        }
+        names, singular = ("none", "fermions", "bosons"), {"fermion": "fermions", "boson": "bosons"}
+        kind = checks.choice("--matter", self.matter, names, **singular)
+        rest = given(kappa=self.kappa, charge=self.matter_charge, hopping=self.hopping)
         if self.flavour and kind != "fermions":
             raise checks.no_effect("--flavour", self.flavour[0], "without --matter fermions")
         if kind == "none":
-            refuse_given(given, "without --matter")
+            refuse_given({"mass": self.mass} | rest, "without --matter")
             return [None]
-        mass, kappa, charge, hopping = (
-            default if text is None else text
-            for text, default in zip(given.values(), ("0", "1", "1", "uniform"), strict=True)
-        )
-        rest = parsing.real("--kappa", kappa), parsing.whole("--matter-charge", charge), hopping
         if self.flavour:
             refuse_given({"--mass": self.mass}, "with --flavour, which gives each flavour's mass")
             choices = itertools.product(*map(parsing.flavour, self.flavour))
-            return [qlgt.Fermions(0, *rest, flavours=flavours) for flavours in choices]
+            return [qlgt.Fermions(flavours=flavours, **rest) for flavours in choices]
         build = qlgt.Fermions if kind == "fermions" else qlgt.Bosons
-        return [build(value, *rest) for value in parsing.reals("--mass", mass)]
+        masses = parsing.reals("--mass", "0" if self.mass is None else self.mass)
+        return [build(mass, **rest) for mass in masses]
 
 
 @FLATTENED
@@ -163,37 +133,27 @@ class Problem(ModelOptions):
             "absolute error below EPS, and that of the gap, condensate or potential if you ask for "
             "them. On a chain, the condensate's and the energy's per site.",
             BASIS,
-            "EPS",
+            metavar="EPS",
         ),
     ] = None
-    basis: Annotated[
-        str, option("auto (default), electric, magnetic or adapted.", BASIS, "NAME")
-    ] = "auto"
-    cutoff: Annotated[
-        Text, option("Keep 2l+1 levels per register; l = 1 by default.", BASIS, "l", "-l")
-    ] = None
+    basis: Annotated[Choice, option("auto (default), electric, magnetic or adapted.", BASIS)] = (
+        "auto"
+    )
+    cutoff: Annotated[Text, option("Keep 2l+1 levels per register; 1 by default.", BASIS, "-l")] = (
+        None
+    )
     resolution: Annotated[
         Text,
-        option(
-            "The magnetic basis uses Z_(2L+1): a number, auto (default) or sequence.",
-            BASIS,
-            "L",
-            "-L",
-        ),
+        option("The magnetic basis uses Z_(2L+1): L, auto (default) or sequence.", BASIS, "-L"),
     ] = None
-    scheme: Annotated[
-        Text, option("The magnetic scheme: projected (default) or series.", BASIS, "NAME")
-    ] = None
-    levels: Annotated[
-        Text, option("Levels per register in the adapted basis; 4 by default.", BASIS, "D")
-    ] = None
+    scheme: Scheme = None
+    levels: Annotated[Text, option("Levels in the adapted basis; 4 by default.", BASIS)] = None
     background: Annotated[
-        Text,
+        Name,
         option(
             "The field around which each register is cut off: centred (the shortest strings "
             "between the charges), or tree (the default with --basis electric or magnetic).",
             BASIS,
-            "NAME",
         ),
     ] = None
 
@@ -239,7 +199,7 @@ class Problem(ModelOptions):
         return qlgt.truncate(model, basis)
 
     def encoded(self, encoding: Text, observe: Sequence[str] = ()) -> "qlgt.Encoded":
-        return qlgt.encode(self.hamiltonian(1, observe), "gray" if encoding is None else encoding)
+        return qlgt.encode(self.hamiltonian(1, observe), **given(encoding=encoding))
 
     def _wants_magnetic(self) -> bool:
         stated = (self.resolution, "auto"), (self.scheme, "projected")
@@ -251,20 +211,13 @@ class Problem(ModelOptions):
             return kinds[name](size, **self._background())
         text = "auto" if self.resolution is None else self.resolution
         resolution = text if text.isalpha() else parsing.whole("-L/--resolution", text)
-        scheme = "projected" if self.scheme is None else self.scheme
-        return qlgt.Magnetic(size, resolution, scheme, **self._background())
+        return qlgt.Magnetic(size, resolution, **given(scheme=self.scheme), **self._background())
 
     def _background(self) -> dict[str, Any]:
         if checks.squash(self.variables) == checks.squash("all-links"):
             reason = "with --variables all-links, which cuts every link off around zero"
             refuse_given({"--background": self.background}, reason)
-        return {} if self.background is None else {"background": self.background}
-
-
-def refuse_given(options: dict[str, Any], reason: str) -> None:
-    for name, value in options.items():
-        if value is not None and value is not False:
-            raise checks.no_effect(name, value, reason)
+        return given(background=self.background)
 
 
 DEFAULT_MODEL, DEFAULT_PROBLEM = ModelOptions(), Problem()

@@ -4,51 +4,40 @@ import dataclasses
 from typing import Annotated
 
 import qlgt
-from qlgt.cli.classical import (
-    FirstCharge,
-    Observe,
-    charge_option,
-    observed,
-    show,
-)
-from qlgt.cli.declare import option
-from qlgt.cli.output import DEFAULT_OUTPUT, Output, PlotFile, Text
-from qlgt.cli.parsing import optional, real, whole
+from qlgt.cli.classical import FirstCharge, Observe, observed, potential_of, show
+from qlgt.cli.declare import Choice, Real, Whole, option, refuse_given
+from qlgt.cli.output import DEFAULT_OUTPUT, Output, PlotFile
 from qlgt.cli.problem import DEFAULT_PROBLEM, ModelOptions, Problem
 from qlgt.references.choice import BUILT_IN, is_untruncated, named_reference
 from qlgt.support import checks
 
 METHODS = "; ".join(f"{name}, {kind.summary}" for name, kind in BUILT_IN.items())
 Precision = Annotated[
-    Text, option("The error in the plaquette that Monte Carlo or DMRG runs until.", metavar="EPS")
+    Real, option("The error in the plaquette that Monte Carlo or DMRG runs until.")
 ]
 
 
 def reference(
     *,
     method: Annotated[
-        str,
-        option(f"{METHODS}; or auto (default), the first that fits.", metavar="NAME"),
+        Choice, option(f"{METHODS}; or auto (default), the first that fits.")
     ] = "auto",
     precision: Precision = None,
-    energy_precision: Annotated[Text, option("The same for the energy.", metavar="EPS")] = None,
+    energy_precision: Annotated[Real, option("The same for the energy.")] = None,
     observe: Observe = None,
     potential: Annotated[bool, option("Also the static potential V(r).")] = False,
     first_charge: FirstCharge = None,
     plot: PlotFile = None,
-    seed: Annotated[str, option("The random seed; 0 by default.", metavar="N")] = "0",
+    seed: Annotated[Whole, option("The random seed; 0 by default.")] = None,
     problem: Problem = DEFAULT_PROBLEM,
     output: Output = DEFAULT_OUTPUT,
 ) -> None:
     """Find the ground state's values classically: exactly, by Monte Carlo or by DMRG."""
     with output.session(plot) as terminal:
-        model, number = problem.model(), whole("--seed", seed)
-        charge = charge_option(first_charge, potential)
-        asked = {
-            "precision": optional(real, "--precision", precision),
-            "energy_precision": optional(real, "--energy-precision", energy_precision),
-        }
-        named = named_reference(method, model, **asked)
+        if not potential:
+            refuse_given({"--first-charge": first_charge}, "without --potential")
+        model, seed = problem.model(), seed or 0
+        named = named_reference(method, model, precision, energy_precision)
         untruncated = named is not None and refuses_truncation(problem, named.name)
         if plot and not potential:
             observe = [*(observe or ()), "field", *["charge"] * bool(model.matter)]
@@ -57,24 +46,16 @@ def reference(
             ham or model,
             method,
             observe=observed(observe),
-            seed=number,
+            precision=precision,
+            energy_precision=energy_precision,
+            seed=seed,
             progress=terminal.progress,
-            **asked,
         )
-        untruncated = is_untruncated(result.method)
-        solved = model if ham is None else ham.model if untruncated else ham
-        data = solved.describe() | {"seed": number} | result.to_dict()
-        curve = None
-        if potential:
-            basis = None if untruncated else problem.one_basis()
-            curve = qlgt.static_potential(
-                model,
-                basis,
-                method=result.method,
-                first_charge=charge,
-                seed=number,
-                progress=terminal.progress,
-            )
+        solved, options = ham or model, {"method": result.method, "seed": seed}
+        if is_untruncated(result.method):
+            solved, options["basis"] = ham.model if ham else model, None
+        curve = potential_of(problem, potential, first_charge, terminal, **options)
+        data = solved.describe() | {"seed": seed} | result.to_dict()
         show(terminal, data, result, curve, drawn=curve)
 
 

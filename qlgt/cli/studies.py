@@ -6,13 +6,12 @@ from typing import Annotated
 
 import qlgt
 from qlgt.cli import parsing
-from qlgt.cli.backends import DEFAULT_SAMPLING, CompileBackend, Sampling, Seed, given
+from qlgt.cli.backends import DEFAULT_SAMPLING, CompileBackend, Sampling, Seed
 from qlgt.cli.circuits import DEFAULT_ANSATZ, DEFAULT_FORMULA, AnsatzOptions, FormulaOptions
 from qlgt.cli.classical import Observe, States, observed
-from qlgt.cli.declare import option
+from qlgt.cli.declare import Choice, File, Name, Real, Text, Whole, given, option
 from qlgt.cli.flags import with_flags
-from qlgt.cli.output import DEFAULT_OUTPUT, CsvFile, Output, PlotFile, Text
-from qlgt.cli.parsing import optional, real, whole
+from qlgt.cli.output import DEFAULT_OUTPUT, CsvFile, Output, PlotFile
 from qlgt.cli.problem import DEFAULT_PROBLEM, Encoding, Problem
 from qlgt.cli.references import METHODS, Precision, refuses_truncation
 from qlgt.support import checks
@@ -22,9 +21,9 @@ from qlgt.support.files import FIGURE_SUFFIXES
 
 def resources(
     *,
-    dt: Annotated[Text, option("The Trotter time step; 0.05 by default.", metavar="T")] = None,
+    dt: Annotated[Real, option("The Trotter time step; 0.05 by default.")] = None,
     t_precision: Annotated[
-        Text, option("The error per rotation in the T count; 1e-6 by default.", metavar="EPS")
+        Real, option("The T count's error per rotation; 1e-6 by default.")
     ] = None,
     encoding: Encoding = None,
     backend: CompileBackend = None,
@@ -43,9 +42,8 @@ def resources(
     with output.session(plot) as terminal:
         output.check("--csv", csv)
         keywords = formula.keywords() | given(
-            dt=optional(real, "--dt", dt), backend=backend, seed=optional(whole, "--seed", seed)
+            dt=dt, t_precision=t_precision, backend=backend, seed=seed
         )
-        keywords |= given(t_precision=optional(real, "--t-precision", t_precision))
         cases = (
             _models(problem, problem.betas()),
             problem.bases(),
@@ -64,18 +62,12 @@ def scan(
     out: Annotated[
         str, option("The JSON Lines file; a rerun adds missing points.", metavar="FILE", alias="-o")
     ],
-    method: Annotated[
-        str, option(f"{METHODS}; or vqe. By default exact.", metavar="NAME")
-    ] = "exact",
+    method: Annotated[Choice, option(f"{METHODS}; or vqe. By default exact.")] = "exact",
     reference: Annotated[
-        Text,
-        option(
-            "What VQE is compared with: auto (default), none, or a classical method.",
-            metavar="NAME",
-        ),
+        Name, option("What VQE is compared with: auto (default), none, or a classical method.")
     ] = None,
     precision: Precision = None,
-    workers: Annotated[str, option("Local processes; 1 by default.", metavar="N")] = "1",
+    workers: Annotated[Whole, option("Local processes; 1 by default.")] = None,
     scheduler: Annotated[Text, option("Run on this Dask scheduler.", metavar="ADDRESS")] = None,
     retry_failed: Annotated[bool, option("Recompute the points that failed.")] = False,
     states: States = None,
@@ -101,22 +93,14 @@ def scan(
                 f"--backend {sampling.backend}: every point spends QPU time; "
                 "see one's cost with `qlgt vqe --dry-run`, then add --yes"
             )
-        keywords = circuit.keywords() | sampling.keywords() | {"observe": observed(observe)}
+        keywords = given(**vars(circuit)) | sampling.keywords() | {"observe": observed(observe)}
         keywords |= given(
-            encoding=encoding, states=optional(whole, "--states", states), scheduler=scheduler
+            encoding=encoding, states=states, reference=reference, precision=precision
         )
-        keywords |= given(reference=reference, precision=optional(real, "--precision", precision))
+        keywords |= given(workers=workers, scheduler=scheduler, retry_failed=retry_failed)
         betas, untruncated = problem.betas(), refuses_truncation(problem, method)
         cases = _models(problem, betas[:1]), betas, None if untruncated else problem.bases()
-        result = qlgt.scan(
-            *cases,
-            out,
-            method=method,
-            workers=whole("--workers", workers),
-            retry_failed=retry_failed,
-            progress=terminal.progress,
-            **keywords,
-        )
+        result = qlgt.scan(*cases, out, method=method, progress=terminal.progress, **keywords)
         if csv is not None:
             result.to_csv(csv, overwrite=output.force)
         terminal.show(result.to_dict(), [result], result)
@@ -127,15 +111,12 @@ def plot(
     file: Annotated[str, option("A scan's file.", metavar="FILE")],
     /,
     *,
-    out: Annotated[
-        Text, option("The figure: .png, .pdf or .svg.", metavar="FILE", alias="-o")
-    ] = None,
+    out: Annotated[File, option("The figure: .png, .pdf or .svg.", alias="-o")] = None,
     quantity: Annotated[
-        Text,
+        Name,
         option(
             "plaquette, energy, gap, or an observable; by default the plaquette, on a chain the "
-            "condensate, and against a chemical potential the densities.",
-            metavar="NAME",
+            "condensate, and against a chemical potential the densities."
         ),
     ] = None,
     csv: CsvFile = None,
@@ -166,7 +147,7 @@ def paper(
     out: Annotated[
         str, option("An existing folder for the figures and tables.", metavar="FOLDER", alias="-o")
     ],
-    format: Annotated[str, option("png (default), pdf or svg.", metavar="NAME")] = "png",
+    format: Annotated[Choice, option("png (default), pdf or svg.")] = "png",
     quick: Annotated[bool, option("Use few couplings and small cutoffs.")] = False,
     output: Output = DEFAULT_OUTPUT,
 ) -> None:
