@@ -50,7 +50,9 @@ def omissions(subject, exported):
     arguments = {name for name in signature.parameters if name != "self" and name[0] != "_"}
     if not (exported or arguments):
         return []
-    listed = section(text, "Args", *["Attributes"] * is_class)
+    listed = section(text, "Args")
+    for base in subject.__mro__ if is_class else ():
+        listed += section(inspect.getdoc(base) or "", "Attributes")
     described = set(re.findall(r"^    \**(\w+): +\S", listed, re.MULTILINE))
     lacking = [f"the argument {name}" for name in sorted(arguments - described)]
     stated = set(re.findall(r"^    \**(\w+):", section(text, "Args"), re.MULTILINE))

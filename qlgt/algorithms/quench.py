@@ -5,7 +5,6 @@ from typing import TYPE_CHECKING
 
 from qiskit import QuantumCircuit
 
-from qlgt.algorithms.estimate import estimate
 from qlgt.algorithms.quench_run import QuenchMeasurement
 from qlgt.algorithms.quench_states import QuenchStates
 from qlgt.devices.choice import Backend
@@ -17,7 +16,6 @@ from qlgt.runs.estimator import Estimator, Observe
 from qlgt.runs.prepared import PreparedRun
 from qlgt.runs.results import QuenchResult
 from qlgt.support import checks
-from qlgt.support.docstrings import documented_as
 from qlgt.support.errors import InputError
 from qlgt.support.files import PathLike, check_new_job_file
 from qlgt.support.progress import Progress, silent
@@ -30,7 +28,6 @@ _SHOTS_PER_TIME = 10_000
 _MOST_TIMES = 20  # measured, when qlgt chooses the steps
 
 
-@documented_as(estimate)
 def evolve(
     encoded: Encoded,
     time: float,
@@ -65,8 +62,17 @@ def evolve(
         from_beta: Start from the ground state at this coupling, on the same registers.
         start: Start from this circuit's state. It must give code words of the encoded qubits.
         max_ancillas: As for `trotter`.
+        backend: "statevector", "aer", "fake_NAME", "ibm_NAME", a `BackendV2` or a `Device`.
+        observe: Further observables: names of groups, a dictionary of your own `SparsePauliOp`s on
+            the encoded qubits, or a list of both.
         shots: All the shots of one estimate, calibration included; by default 10,000 per time,
             or fewer on a large lattice.
+        seed: Fixes the whole run; by default a fresh one, which the result reports.
+        mitigation: Names, `Mitigation` objects, "all" or "none"; by default all on a noisy backend.
+        noise_model: Aer's, with the backend "aer".
+        max_shots: The most shots per call to another vendor's backend.
+        job_file: Where to keep the job's ids and raw counts. A real device always gets one.
+        progress: Called with an `Event` as the work goes on.
 
     Returns:
         Each observable at each time, beside exact evolution.
@@ -84,7 +90,6 @@ def evolve(
     return prepare_evolve(**arguments).run(job_file)
 
 
-@documented_as(evolve)
 def prepare_evolve(
     encoded: Encoded,
     time: float,
@@ -108,6 +113,23 @@ def prepare_evolve(
 
     Args:
         encoded: The Hamiltonian on qubits.
+        time: The total time t.
+        steps: How many Trotter steps.
+        error: In place of `steps`, the ‖ψ_circuit − ψ_exact‖ allowed at the end.
+        order: That of the product formula: 1, 2 or 4.
+        from_beta: Start from the ground state at this coupling, on the same registers.
+        start: Start from this circuit's state. It must give code words of the encoded qubits.
+        max_ancillas: As for `trotter`.
+        backend: "statevector", "aer", "fake_NAME", "ibm_NAME", a `BackendV2` or a `Device`.
+        observe: Further observables: names of groups, a dictionary of your own `SparsePauliOp`s on
+            the encoded qubits, or a list of both.
+        shots: All the shots of one estimate, calibration included; by default 10,000 per time,
+            or fewer on a large lattice.
+        seed: Fixes the whole run; by default a fresh one, which the result reports.
+        mitigation: Names, `Mitigation` objects, "all" or "none"; by default all on a noisy backend.
+        noise_model: Aer's, with the backend "aer".
+        max_shots: The most shots per call to another vendor's backend.
+        progress: Called with an `Event` as the work goes on.
 
     Returns:
         The run, to preview, submit or carry out.

@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from qiskit import QuantumCircuit
 
-from qlgt.algorithms.estimate import estimate
 from qlgt.algorithms.vqe_run import VQEMeasurement
 from qlgt.ansatze.base import Ansatz, Trained, Training
 from qlgt.ansatze.resolve import BUILT_IN, described, resolve_ansatz
@@ -30,7 +29,6 @@ from qlgt.runs.shot_training import (
 )
 from qlgt.simulate.choice import require_engine
 from qlgt.support import checks
-from qlgt.support.docstrings import documented_as
 from qlgt.support.errors import InputError
 from qlgt.support.files import PathLike, check_new_job_file, naming_damage
 from qlgt.support.progress import Progress, silent
@@ -44,7 +42,6 @@ _ERROR_PER_CZ = 1.5  # coupler errors, with the one-qubit gates that come with i
 _LEFT_BY_EXTRAPOLATION = 0.15
 
 
-@documented_as(estimate)
 def vqe(
     encoded: Encoded,
     backend: Backend = "aer",
@@ -69,6 +66,15 @@ def vqe(
 
     Args:
         encoded: The Hamiltonian on qubits.
+        backend: "statevector", "aer", "fake_NAME", "ibm_NAME", a `BackendV2` or a `Device`.
+        observe: Further observables: names of groups, a dictionary of your own `SparsePauliOp`s on
+            the encoded qubits, or a list of both.
+        shots: All the shots of one estimate, calibration included; by default 100,000,
+            or fewer on a large lattice.
+        seed: Fixes the whole run; by default a fresh one, which the result reports.
+        mitigation: Names, `Mitigation` objects, "all" or "none"; by default all on a noisy backend.
+        noise_model: Aer's, with the backend "aer".
+        max_shots: The most shots per call to another vendor's backend.
         ansatz: "adaptive", "local", "layered", for matter "compressed" or "physical", a circuit
             with free parameters, or an `Ansatz`. The default is adaptive up to 16 qubits, or
             layered with all links, and local beyond. With matter it is compressed from 9 to 17
@@ -83,6 +89,8 @@ def vqe(
         warm_start: A result or a scan's point, whose circuit the search starts from.
         reference: "auto", "none", the name of a method of `reference`, or a `Reference`. It is
             solved only after all training.
+        job_file: Where to keep the job's ids and raw counts. A real device always gets one.
+        progress: Called with an `Event` as the work goes on.
 
     Returns:
         The values and their errors, the circuit and its parameters, and the comparison.
@@ -100,7 +108,6 @@ def vqe(
     return prepare_vqe(**arguments).run(job_file)
 
 
-@documented_as(vqe)
 def prepare_vqe(
     encoded: Encoded,
     backend: Backend = "aer",
@@ -124,6 +131,30 @@ def prepare_vqe(
 
     Args:
         encoded: The Hamiltonian on qubits.
+        backend: "statevector", "aer", "fake_NAME", "ibm_NAME", a `BackendV2` or a `Device`.
+        observe: Further observables: names of groups, a dictionary of your own `SparsePauliOp`s on
+            the encoded qubits, or a list of both.
+        shots: All the shots of one estimate, calibration included; by default 100,000,
+            or fewer on a large lattice.
+        seed: Fixes the whole run; by default a fresh one, which the result reports.
+        mitigation: Names, `Mitigation` objects, "all" or "none"; by default all on a noisy backend.
+        noise_model: Aer's, with the backend "aer".
+        max_shots: The most shots per call to another vendor's backend.
+        ansatz: "adaptive", "local", "layered", for matter "compressed" or "physical", a circuit
+            with free parameters, or an `Ansatz`. The default is adaptive up to 16 qubits, or
+            layered with all links, and local beyond. With matter it is compressed from 9 to 17
+            qubits, and up to 24 it is physical with all links, or beyond 17 in the electric basis.
+            With all links, no matter, and `max_gates` or `tolerance`, it is compressed. The
+            adaptive, compressed and physical circuits come from a state that is solved classically.
+        max_gates: The most two-qubit gates of the adaptive, compressed or physical ansatz.
+        tolerance: The infidelity aimed at. The adaptive ansatz takes 1e-3; the compressed and the
+            physical one 0.01, and less while that takes few gates.
+        layers: Those of the local or the layered ansatz; 1 by default.
+        training: How to train from shots; by default the training is by simulation.
+        warm_start: A result or a scan's point, whose circuit the search starts from.
+        reference: "auto", "none", the name of a method of `reference`, or a `Reference`. It is
+            solved only after all training.
+        progress: Called with an `Event` as the work goes on.
 
     Returns:
         The run, to preview, submit or carry out.

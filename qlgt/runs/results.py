@@ -12,7 +12,6 @@ from qlgt.hamiltonian.observables import flavour_numbers, numbers_entry
 from qlgt.references.base import ReferenceResult, errors_of
 from qlgt.runs.methods import RunResult, run_lines, where
 from qlgt.support.display import Parts, Table, beside_truncation_errors, cell, estimated, with_error
-from qlgt.support.docstrings import documented_as
 
 _MAIN = ("energy", "plaquette")
 
@@ -142,10 +141,11 @@ class EstimateResult(RunResult):
         return [*run_lines(self.to_dict()), "", table]
 
 
-@documented_as(EstimateResult)
 @dataclass(frozen=True, repr=False)
 class VQEResult(EstimateResult):
     """An `EstimateResult` of the trained circuit, and what it is compared with.
+
+    It has all the attributes of that class, and those below.
 
     Attributes:
         observables: Further values as (value, error) pairs, by name.
@@ -202,7 +202,6 @@ class Curve:
     error: tuple[float, ...]
 
 
-@documented_as(EstimateResult)
 @dataclass(frozen=True, repr=False)
 class QuenchResult(RunResult):
     """What `evolve` measured at each time.
@@ -215,6 +214,16 @@ class QuenchResult(RunResult):
         trotter_error: ‖ψ_circuit − ψ_exact‖ at the last time, where that can be computed.
         truncation_error: The estimated greatest distance of the exact ⟨□⟩ from U(1).
         two_qubit_gates: Those of the last circuit.
+        shots: All that were taken, calibration included.
+        discarded_shots: Those that post-selection removed.
+        inputs: The options as they were resolved.
+        job_ids: The service's names for the jobs.
+        discarded_weight: The weight that a matrix product state dropped; None if none was used.
+        simulation: The `method` that approximated a large run, with its figures; else None.
+        methods: The `ansatz`, `simulator` and `reference` that ran, each None if there was none,
+            and as `circuit_check` how the circuit was checked against values that it didn't give.
+        truncation_errors: For the energy, the plaquette and the condensate, the estimated distance
+            of the truncation's exact value from U(1); None where there is no estimate.
 
     Examples:
         >>> plaquette = qlgt.QED(qlgt.Lattice(2, 2, "open"))
