@@ -15,7 +15,6 @@ from qlgt.synthesis.sizes import dense_qubits, require_train_qubits
 
 _QUICK_QUBITS = 8  # up to here the search needs no classical solution, even with matter
 _PHYSICAL_QUBITS = 24  # beyond this a run can't simulate a deep circuit to report its values
-_PHYSICAL_STATES = 1 << 15  # and beyond this its search doesn't end within the usual budget
 
 
 class Family(NamedTuple):
@@ -78,8 +77,9 @@ def _is_quick(encoded: Encoded) -> bool:
 
 
 def _has_few_states(encoded: Encoded) -> bool:
+    """At the most states that it may take, the search doesn't end within the usual budget."""
     narrow = encoded.num_qubits <= _PHYSICAL_QUBITS
-    return narrow and encoded.hamiltonian.dimension <= _PHYSICAL_STATES
+    return narrow and _numbering_qubits(encoded) < Limits.max_train_qubits
 
 
 # The default is the first that fits, in a row whose condition holds.

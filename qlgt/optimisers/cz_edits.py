@@ -15,7 +15,7 @@ from qlgt.optimisers.search import LEAST_GAIN, Candidate, Edits
 _RATE = 2e9  # amplitudes that the kernel updates in a second
 _SPREAD = 0.1  # of the random changes that take angles off a saddle
 _LAP = 40  # steps of BFGS, for each turn of a slot
-_RIVALS = 8  # the most alternatives that are trained, while gates are added one at a time
+_RIVALS = 10  # the most alternatives that are trained, while gates are added one at a time
 
 
 class CZEdits(Edits[CZCircuit]):

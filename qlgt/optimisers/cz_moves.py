@@ -18,7 +18,6 @@ from qlgt.support.types import Array
 from qlgt.synthesis.parity import bits
 
 _CANDIDATES = 50  # of each kind, for the model to judge
-_PER_PAIR = 3  # of those, so that they differ
 _NONLINEAR = 0.1  # the model's error, over the square of a change's weight
 _X, _Y, _Z = np.array([[[0, 1], [1, 0]], [[0, -1], [1, 0]], [[1, 0], [0, -1]]], float)
 
@@ -100,12 +99,12 @@ def _places(circuit: CZCircuit, pairs: Array) -> Array:
 
 
 def _leading(scores: Array, places: Array) -> Array:
-    """The places of the highest scores, spread over many pairs."""
+    """The places of the highest scores, spread over at least as many pairs as qubits."""
     seen: Counter[tuple[int, ...]] = Counter()
-    chosen = []
+    chosen, per_pair = [], _CANDIDATES // (places[:, 1:].max() + 1)
     for index in np.argsort(-scores):
         seen[pair := tuple(places[index, 1:].tolist())] += 1
-        if seen[pair] <= _PER_PAIR:
+        if seen[pair] <= per_pair:
             chosen.append(index)
         if len(chosen) == _CANDIDATES:
             break

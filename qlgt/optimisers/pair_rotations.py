@@ -8,7 +8,7 @@ import numpy as np
 from scipy.optimize import minimize
 
 from qlgt.optimisers.objectives import RIDGE, Objective
-from qlgt.optimisers.search import Candidate, Edits
+from qlgt.optimisers.search import LOOK_AHEAD, Candidate, Edits
 from qlgt.support.tolerances import ROUNDING
 from qlgt.support.types import Array
 
@@ -115,7 +115,9 @@ class PairEdits(Edits[Rotations]):
             places[scores > best], best = place, np.maximum(best, scores)
             before = slice(max(place - stride, 0), place)
             unwind(state, image, *_joined([*map(self._pairs, chosen[before])]), angles[before])
-        leading = np.transpose(np.unravel_index(np.argsort(-best, None)[:4], best.shape)).tolist()
+        leading = np.transpose(
+            np.unravel_index(np.argsort(-best, None)[:LOOK_AHEAD], best.shape)
+        ).tolist()
         return [(int(places[k, sign]), (k, sign)) for k, sign in leading if best[k, sign]]
 
     def _weights(self, circuit: Rotations, state: Array) -> Array:

@@ -15,7 +15,7 @@ from qlgt.support.progress import Event, Progress
 from qlgt.support.types import Array
 from qlgt.support.work import Budget
 
-LOOK_AHEAD = 4  # pieces or rounds that are tried beyond the best so far
+LOOK_AHEAD = 4  # pieces, choices or rounds that are tried beyond the best so far
 LEAST_GAIN = 0.02  # the share of what is left to gain that counts as progress
 _BATCH_SHARE = 0.08  # of a circuit's pieces, added at a time
 _COMPARING = 5e-4  # of the budget, for an edit to compare alternatives; a search makes hundreds

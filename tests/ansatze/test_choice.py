@@ -59,7 +59,8 @@ def test_no_limit_changes_the_default(encoding):
         for options in ({"max_gates": 0}, {"max_gates": 1000}, {"tolerance": 0.1}):
             limited = resolve_ansatz(None, encoded, **options)
             if name == "local":  # which takes neither
-                pytest.raises(qlgt.TooLargeError, limited.check, encoded, True)
+                with pytest.raises(qlgt.TooLargeError):
+                    limited.check(encoded, True)
             else:
                 assert limited.name == name
         for qubits in (1, 30):

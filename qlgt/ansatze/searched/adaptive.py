@@ -58,7 +58,7 @@ class Adaptive(Searched):
             # On a plateau the state doesn't move either, but one step of perturbation theory would.
             step = energy(own.state)[1] / np.maximum(diagonal - own.value, scale / 4)
             moved = target(own).errors(search.best[max(earlier)].state)
-            return bool(max(step @ step, *moved) < _GROWN * self.tolerance)
+            return bool(max(float(step @ step), *moved) < _GROWN * self.tolerance)
 
         if not search.grow(has_settled):
             warn_unfinished(search)
