@@ -1,7 +1,6 @@
 """Which ansatz fits a problem, and which is the default. Qiskit is not imported, so both come at
 once."""
 
-import sys
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -43,9 +42,7 @@ def _free_qubits(encoded: Encoded) -> int:
 
 
 def _numbering_qubits(encoded: Encoded) -> int:
-    """Those that would number the physical states, if a bit string fits in an integer."""
-    if (width := dense_qubits(encoded)) >= sys.maxsize.bit_length():
-        return width
+    """Those that would number the physical states."""
     return (encoded.hamiltonian.dimension - 1).bit_length()
 
 
