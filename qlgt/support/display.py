@@ -64,7 +64,7 @@ def beside_truncation_errors(table: Table, errors: Mapping[str, float | None]) -
         return table
 
     def beside(row: Sequence[object]) -> list[object]:
-        return [*row, estimated(errors[row[0]]) if row[0] in errors else ""]
+        return [*row, estimated(errors[str(row[0])]) if row[0] in errors else ""]
 
     return Table([*table.header, "truncation error"], [*map(beside, table.rows)], table.digits)
 

@@ -65,7 +65,7 @@ def run_cases(check: Callable[[QED, Basis], None], cases: Cases) -> dict[str, st
     return refusals
 
 
-def ensure(holds: bool, fault: str) -> None:
+def ensure(holds: object, fault: str) -> None:
     """Like `assert`, which Python's option -O would remove."""
     if not holds:
         raise AssertionError(fault)

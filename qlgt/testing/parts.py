@@ -112,7 +112,7 @@ def check_basis(basis: Basis, cases: Cases = CATALOGUE) -> dict[str, str]:
         ensure(np.allclose(on_words.toarray(), matrix), "the Pauli sum is not the Hamiltonian")
         ensure(abs(ground_state(ham).energy - lowest) < _EQUAL, "the ground state is not found")
         start = np.exp(1j * np.arange(len(matrix)) ** 2) / np.sqrt(len(matrix))
-        dt = 0.01 / np.linalg.norm(matrix, 2)
+        dt = 0.01 / float(np.linalg.norm(matrix, 2))
         step, wanted = trotter(encoded, dt), expm(-1j * dt * matrix) @ start
         state = np.zeros(2**step.num_qubits, complex)
         state[words] = start
