@@ -99,7 +99,7 @@ def coverage() -> None:
             )
             hits.append(
                 [
-                    abs(value - record.noiseless[name]) <= error
+                    abs(value - record["noiseless"][name]) <= error
                     for name, (value, error) in point.mitigated.items()
                 ]
             )

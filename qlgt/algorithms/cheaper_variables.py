@@ -5,7 +5,6 @@ from collections import Counter
 
 from qlgt.bases.electric import Electric
 from qlgt.hamiltonian.hamiltonian import Hamiltonian, assemble
-from qlgt.model.formulation import FORMULATIONS
 from qlgt.model.matter import Fermions
 from qlgt.support.errors import InputError
 
@@ -26,14 +25,6 @@ def cheaper_variables(ham: Hamiltonian) -> str | None:
     except InputError:
         return None
     return local if _busiest_register(ham) >= _FAR * least > 0 else None
-
-
-def advice(ham: Hamiltonian, cheaper: str) -> str:
-    return (
-        f"{ham.model.variables} are far from the cheapest variables on this lattice: `variables` "
-        f"{cheaper} should give a much shallower step; {FORMULATIONS[cheaper].price}, so the "
-        "truncation differs"
-    )
 
 
 def _busiest_register(ham: Hamiltonian) -> int:

@@ -1,7 +1,7 @@
 """The ground state and what can be read from it."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from functools import cached_property
 from typing import Any
 
@@ -107,19 +107,9 @@ class ExactResult(Tabular):
             The values, under the keys that the command line prints.
         """
         numbers = numbers_entry({name: round(value) for name, value in self.observables.items()})
-        values = {
-            "dimension": self.dimension,
-            "energy": self.energy,
-            "plaquette": self.plaquette,
-            "truncation_error": self.truncation_error,
-            "truncation_errors": self.truncation_errors,
-            "methods": self.methods,
-            "energies": list(self.energies),
-            "gap": self.gap,
-            "degenerate": self.degenerate,
-            "residual": self.residual,
-            "observables": self.observables,
-        }
+        stored = (own.name for own in fields(self) if own.repr)
+        names = "dimension", *stored, "truncation_error", "truncation_errors", "methods"
+        values = {name: getattr(self, name) for name in names} | {"energies": list(self.energies)}
         return self.hamiltonian.describe() | numbers | values
 
 

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from functools import cache, partial
 from typing import Any
 
+from qlgt.algorithms.reference import reference as solve_by
 from qlgt.ansatze.local.ansatz import local_values, trained_circuit
 from qlgt.ansatze.local.fit import require_local
 from qlgt.bases.auto import Auto
@@ -16,8 +17,8 @@ from qlgt.hamiltonian.hamiltonian import Hamiltonian
 from qlgt.model.matter import Fermions
 from qlgt.model.theory import QED
 from qlgt.qubits.encode import encode
-from qlgt.references.base import Reference, classical_methods
-from qlgt.references.choice import BUILT_IN, named_reference, refinable
+from qlgt.references.base import Reference, Refinable, classical_methods
+from qlgt.references.choice import BUILT_IN
 from qlgt.support import checks
 from qlgt.support.display import Parts, Table, Tabular, estimated, with_error
 from qlgt.support.errors import InputError, warn
@@ -118,7 +119,7 @@ def static_potential(
     if layers is not None and reference:
         raise checks.no_effect("layers", layers, "without the local ansatz")
     count = checks.integer("layers", 1 if layers is None else layers, 1)
-    is_exact = bool(reference and reference.gives_states)
+    is_exact = bool(reference and reference.is_exact)
     models = {0: model} | _pairs(model, distances, first_charge, in_middle=not is_exact)
     seed, simulators = run_seed(seed), set[str]()
     if reference and reference.is_truncated is False:
@@ -153,7 +154,16 @@ def static_potential(
         answers = reported(chosen, ((own, own.values) for own in questions))
     known = [error for own in answers if (error := own["potential"]) is not None]
     found.truncation_errors["potential"] = known if len(known) == len(answers) else None
-    return found if reference else _of_the_ansatz(found, chosen, simulators)
+    if reference:
+        return found
+    found.methods.update(ansatz="local", simulator=" and ".join(sorted(simulators)), reference=None)
+    if len(known) == len(answers) and chosen.plaquette:  # its whole distance from U(1) is its error
+        return dataclasses.replace(found, potential_errors=tuple(known))
+    warn(
+        "the local ansatz's own error in the potential is unknown here, and can be several per "
+        "cent; compare with the reference `method` exact or dmrg"
+    )
+    return found
 
 
 def _curve(
@@ -168,21 +178,6 @@ def _curve(
         errors.append(math.hypot(pair.doubt, vacuum.doubt))
     found = apart, tuple(values), vacuum.value, tuple(errors)
     return StaticPotential(*found, {"potential": [0.0] * len(apart)}, classical_methods(method))
-
-
-def _of_the_ansatz(
-    found: StaticPotential, ham: Hamiltonian, simulators: set[str]
-) -> StaticPotential:
-    """The result with the local ansatz's methods, and its whole distance from U(1) as the error."""
-    methods = {"ansatz": "local", "simulator": " and ".join(sorted(simulators)), "reference": None}
-    errors = found.truncation_errors["potential"]
-    if errors is None or not ham.plaquette:
-        warn(
-            "the local ansatz's own error in the potential is unknown here, and can be several per "
-            "cent; compare with the reference `method` exact or dmrg"
-        )
-        return dataclasses.replace(found, methods=methods)
-    return dataclasses.replace(found, methods=methods, potential_errors=tuple(errors))
 
 
 def _pairs(
@@ -208,7 +203,7 @@ def _pairs(
 
 
 def _solved(reference: Reference, seed: int, progress: Progress, ham: Hamiltonian) -> Uncertain:
-    if reference.gives_states:  # the energy alone needs no search for a degenerate level
+    if reference.is_exact:  # the energy alone needs no search for a degenerate level
         return Uncertain(float(lowest_states(ham)[0][0]), 0.0)
     found = reference.solve(ham, [], seed, progress)
     return Uncertain(found.energy, found.energy_error)
@@ -225,8 +220,7 @@ def _trained(layers: int, simulators: set[str], ham: Hamiltonian) -> Uncertain:
 
 def _untruncated(method: str, models: dict[int, QED], seed: int, distance: int) -> Uncertain:
     model, seed = models[distance], derive_seed(seed, distance)
-    precision = _ENERGY_PRECISION / max(1, model.beta) ** 0.5 if method in refinable() else None
-    reference = named_reference(method, model, energy_precision=precision)
-    assert reference is not None
-    found = reference.solve_model(model, [], seed, silent)
+    precision = _ENERGY_PRECISION / max(1, model.beta) ** 0.5
+    is_refinable = issubclass(BUILT_IN[method], Refinable)
+    found = solve_by(model, method, energy_precision=precision if is_refinable else None, seed=seed)
     return Uncertain(found.energy, found.energy_error)

@@ -16,7 +16,7 @@ from qlgt.runs.estimator import Estimator, Observe
 from qlgt.runs.prepared import PreparedRun
 from qlgt.runs.results import QuenchResult
 from qlgt.support import checks
-from qlgt.support.errors import InputError
+from qlgt.support.errors import InputError, collected_warnings, warn
 from qlgt.support.files import PathLike, check_new_job_file
 from qlgt.support.progress import Progress, silent
 from qlgt.synthesis.trotter.compile import TrotterCompiler, check_formula
@@ -161,7 +161,10 @@ def prepare_evolve(
         default_shots=_SHOTS_PER_TIME,
         small_turns=True,
     )
-    states = QuenchStates(estimator, TrotterCompiler(encoded, max_ancillas), quench, order, start)
+    with collected_warnings() as notes:  # they wait, as the run may yet be refused
+        states = QuenchStates(
+            estimator, TrotterCompiler(encoded, max_ancillas), quench, order, start
+        )
     if error is not None:
         count = states.steps_for(error)
         marks = sorted({round(count * k / _MOST_TIMES) for k in range(_MOST_TIMES + 1)})
@@ -169,9 +172,12 @@ def prepare_evolve(
         states.require_steps(count, count / 2 if estimator.device.sampled else 1)
         marks = list(range(count + 1))
     try:
-        return PreparedRun(QuenchMeasurement(estimator, states, count, marks))
+        measurement = QuenchMeasurement(estimator, states, count, marks)
     except NoCalibrationError:  # long steps, or the user's own start
         if mitigation not in (None, "all"):
             raise
-    estimator = replace(estimator, mitigation=resolve_mitigation("all", estimator.device))
-    return PreparedRun(QuenchMeasurement(estimator, states, count, marks))
+        estimator = replace(estimator, mitigation=resolve_mitigation("all", estimator.device))
+        measurement = QuenchMeasurement(estimator, states, count, marks)
+    for note in notes:
+        warn(note)
+    return PreparedRun(measurement)

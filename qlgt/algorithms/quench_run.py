@@ -10,7 +10,7 @@ from qlgt.exact.evolution import evolved_states
 from qlgt.experiments.experiment import Experiment
 from qlgt.runs.estimator import Estimator
 from qlgt.runs.measurement import Measurement
-from qlgt.runs.records import QuenchRecord
+from qlgt.runs.records import Record
 from qlgt.simulate.state import Preparation
 from qlgt.simulate.vector import is_affordable, vector_means
 from qlgt.support.progress import Event
@@ -55,34 +55,33 @@ class QuenchMeasurement(Measurement):
             exact = {name: [row[name] for row in rows] for name in rows[0]}
             if vector is not None:
                 trotter_error = float(np.linalg.norm(vector - encoded.embed(state)))
-        if sampled:
-            circuits = []
-            for mark in marks:
-                estimator.progress(Event(f"compiling step {mark}", mark, steps))
-                circuits.append(states.circuit(steps, mark))
-        last = circuits[-1] if sampled else states.circuit(steps, steps)
-        check, gates = states.check(last, steps, vector), two_qubit_gates(last)
+        circuits = []
+        for mark in marks if sampled else [steps]:
+            estimator.progress(Event(f"compiling step {mark}", mark, steps))
+            circuits.append(states.circuit(steps, mark))
+        check, gates = states.check(circuits[-1], steps, vector), two_qubit_gates(circuits[-1])
         if sampled:
             self._experiment, gates = estimator.experiment(circuits, guides)
         errors = states.truncation_errors(estimator.observables)
         formula = {"time": states.time, "steps": steps, "order": states.order}
         start = {"start": states.start_name, "from_beta": states.quench.from_beta}
-        self._record = QuenchRecord(
-            inputs=estimator.inputs() | formula | start,
-            two_qubit_gates=gates,
-            times=[states.time * mark / steps for mark in marks],
-            exact=exact,
-            trotter_error=trotter_error,
-            truncation_error=errors.get("plaquette") if encoded.hamiltonian.plaquette else None,
-            truncation_errors=errors,
-            methods={"ansatz": states.ansatz, "circuit_check": check}
-            | ({"simulator": simulator} if simulator else {}),
-            units=estimator.units(),
-            noiseless=noiseless or None,
-        )
+        methods = {"ansatz": states.ansatz, "circuit_check": check}
+        self._record = {
+            "kind": "evolve",
+            "inputs": estimator.inputs() | formula | start,
+            "two_qubit_gates": gates,
+            "times": [states.time * mark / steps for mark in marks],
+            "exact": exact,
+            "trotter_error": trotter_error,
+            "truncation_error": errors.get("plaquette") if encoded.hamiltonian.plaquette else None,
+            "truncation_errors": errors,
+            "methods": methods | ({"simulator": simulator} if simulator else {}),
+            "units": estimator.units(),
+            "noiseless": noiseless or None,
+        }
 
     def experiment(self) -> Experiment:
         return self._experiment
 
-    def record(self) -> QuenchRecord:
+    def record(self) -> Record:
         return self._record

@@ -19,7 +19,6 @@ from qlgt.runs.agreement import MOST_INFIDELITY
 from qlgt.runs.estimator import Estimator
 from qlgt.simulate.choice import overlap_of
 from qlgt.simulate.circuit_check import TOLERANCE, require_same, undone_within
-from qlgt.simulate.forecast.outcomes import METHOD
 from qlgt.simulate.state import Preparation
 from qlgt.simulate.vector import Vector, is_affordable, vector_seconds, weight_on
 from qlgt.support.errors import InputError, warn
@@ -172,9 +171,8 @@ class QuenchStates:
         mirror, step = circuit.copy(), self.compiler.circuit(self.time / steps, 1, self.order)
         for inverse in [step.inverse()] * steps + [self.start.inverse()]:
             mirror.compose(inverse, range(inverse.num_qubits), inplace=True)
-        if (within := undone_within(mirror, "quench's", origin)) == np.inf:
-            return None
-        return f"the last circuit makes the state of {origin}, to {within:.0e} by {METHOD}"
+        how = undone_within(mirror, "quench's", origin)
+        return how and f"the last circuit makes the state of {origin}, {how}"
 
     def steps_for(self, error: float) -> int:
         """About the fewest steps that keep the Trotter error below `error`, found by simulation."""
@@ -191,9 +189,5 @@ class QuenchStates:
             self.progress(Event(f"{steps} steps: error {found:.2g}"))
             if found <= error:
                 return steps
-            steps = max(
-                steps + 1,
-                math.ceil(
-                    steps * min(2.0 if found > 0.3 else 8.0, (found / error) ** (1 / self.order))
-                ),
-            )
+            growth = min(2.0 if found > 0.3 else 8.0, (found / error) ** (1 / self.order))
+            steps = max(steps + 1, math.ceil(steps * growth))

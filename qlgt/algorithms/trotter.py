@@ -5,9 +5,10 @@ from typing import Any
 
 from qiskit import QuantumCircuit
 
-from qlgt.algorithms.cheaper_variables import advice, cheaper_variables
+from qlgt.algorithms.cheaper_variables import cheaper_variables
 from qlgt.devices.choice import Backend, resolve_device
 from qlgt.devices.patch import Pair, coupler_errors
+from qlgt.model.formulation import FORMULATIONS
 from qlgt.qubits.encoded import Encoded
 from qlgt.routing.transpile import final_positions, place
 from qlgt.support import checks
@@ -107,7 +108,12 @@ def compile_trotter(
     steps, order = check_formula(steps, order)
     device = resolve_device(backend or "aer")
     if cheaper := cheaper_variables(encoded.hamiltonian):
-        progress(Notice(advice(encoded.hamiltonian, cheaper)))
+        advice = (
+            f"{encoded.hamiltonian.model.variables} are far from the cheapest variables on this "
+            f"lattice: `variables` {cheaper} should give a much shallower step; "
+            f"{FORMULATIONS[cheaper].price}, so the truncation differs"
+        )
+        progress(Notice(advice))
     logical = compiler.circuit(dt, steps, order)
     if device.backend is not None:
         progress(Event(f"routing {len(logical):,} gates on {device.name}"))

@@ -1,17 +1,14 @@
 """VQE: find a circuit for the ground state, and measure it on a backend."""
 
-import dataclasses
-from contextlib import nullcontext
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from qiskit import QuantumCircuit
 
 from qlgt.algorithms.vqe_run import VQEMeasurement
-from qlgt.ansatze.base import Ansatz, Trained, Training
-from qlgt.ansatze.resolve import BUILT_IN, described, resolve_ansatz
+from qlgt.ansatze.base import Ansatz, Training
+from qlgt.ansatze.resolve import BUILT_IN, resolve_ansatz
 from qlgt.devices.choice import Backend
-from qlgt.devices.identity import backend_identity
 from qlgt.devices.patch import coupler_errors
 from qlgt.mitigation.choice import Mitigations
 from qlgt.qubits.encoded import Encoded, require_encoded
@@ -20,19 +17,12 @@ from qlgt.references.choice import resolve_reference
 from qlgt.runs.estimator import Estimator, Observe
 from qlgt.runs.prepared import PreparedRun
 from qlgt.runs.results import VQEResult
-from qlgt.runs.shot_training import (
-    ShotTraining,
-    Trainer,
-    load_checkpoint,
-    with_own_parts,
-    with_stored_choices,
-)
+from qlgt.runs.shot_training import ShotTraining, Trainer, load_checkpoint, with_stored_choices
 from qlgt.simulate.choice import require_engine
 from qlgt.support import checks
 from qlgt.support.errors import InputError
-from qlgt.support.files import PathLike, check_new_job_file, naming_damage
+from qlgt.support.files import PathLike, check_new_job_file
 from qlgt.support.progress import Progress, silent
-from qlgt.support.provenance import fingerprint
 from qlgt.support.seeds import derive_seed
 
 if TYPE_CHECKING:
@@ -193,12 +183,10 @@ def prepare_vqe(
     )
     require_engine(encoded, estimator.device, chosen.whole_rotations)
     task = _training_for(estimator, _warm_circuit(warm_start, chosen), simulate)
-    if training is None:
-        trained, trainer = chosen.train(task), None
-    else:
-        trained, trainer = _from_shots(estimator, chosen, task, training)
+    trainer = Trainer(training, estimator, chosen, task, saved) if training else None
+    trained = trainer.trained if trainer else chosen.train(task)
     compare = method is not None or checks.squash(str(reference)) != "none"
-    return PreparedRun(VQEMeasurement(estimator, chosen, trained, trainer, method, compare))
+    return PreparedRun(VQEMeasurement(estimator, chosen, trained, method, compare, trainer))
 
 
 def _training_for(estimator: Estimator, warm: dict[str, Any] | None, simulate: bool) -> Training:
@@ -206,42 +194,13 @@ def _training_for(estimator: Estimator, warm: dict[str, Any] | None, simulate: b
     patch = estimator.patch(encoded.num_qubits)
     if estimator.device.sampled:
         estimator.builder(patch)  # too few shots are refused before the training
-    errors = list(coupler_errors(patch.target).values()) if patch.target is not None else []
+    errors = coupler_errors(patch.target) if patch.target is not None else {}
     extrapolated = any(len(method.noise_scales(0.0)) > 1 for method in estimator.mitigation)
-    gate_error = _ERROR_PER_CZ * float(np.mean(errors or [0]))
+    gate_error = _ERROR_PER_CZ * float(np.mean([*errors.values()] or [0]))
     gate_error *= _LEFT_BY_EXTRAPOLATION if extrapolated else 1
-    pairs = patch.pairs if len(patch.qubits) == encoded.num_qubits else None
+    pairs = sorted(errors) if errors and len(patch.qubits) == encoded.num_qubits else None
     seed = derive_seed(estimator.seed, 1)
     return Training(encoded, seed, estimator.progress, pairs, gate_error, warm, simulate)
-
-
-def _from_shots(
-    estimator: Estimator, ansatz: Ansatz, task: Training, training: ShotTraining
-) -> tuple[Trained, Trainer]:
-    if not estimator.device.sampled:
-        raise InputError("`training`: `backend` statevector has no shots; use `backend` aer")
-    if estimator.device.remote and training.checkpoint is None:
-        raise InputError("`training`: paid training needs a checkpoint; give `checkpoint` a file")
-    inputs = estimator.inputs() | described(ansatz)
-    inputs |= {
-        "train_shots": training.shots,
-        "start": training.start,
-        "noise": backend_identity(estimator.device),
-        "warm_start": task.warm and fingerprint(task.warm),
-    }
-    inputs = with_own_parts(inputs, training, estimator, ansatz)
-    if saved := load_checkpoint(training):
-        shape = saved.inputs.get("circuit")
-        load_checkpoint(training, inputs | {"circuit": shape})
-        # The errors of a user's ansatz are not the file's.
-        with nullcontext() if ansatz.from_user else naming_damage(str(training.checkpoint)):
-            trained = ansatz.resume(
-                dataclasses.replace(task, simulate=False), np.array(saved.parameters), shape
-            )
-    else:
-        trained = ansatz.train(task)
-    inputs["circuit"] = trained.stored and trained.stored["pairs"]
-    return trained, Trainer(training, estimator, trained, inputs, ansatz.from_user)
 
 
 def _warm_circuit(

@@ -1,28 +1,24 @@
 """A VQE run from its trained circuit on: training from shots, the estimate, the comparison."""
 
 from dataclasses import InitVar, dataclass, field, replace
-from typing import Any
 
 import numpy as np
 
 from qlgt.ansatze.base import Ansatz, Trained
 from qlgt.ansatze.resolve import described
 from qlgt.experiments.experiment import Experiment, mitigated_by_term
-from qlgt.jobs.job import Job
-from qlgt.jobs.preview import Preview, preview_of
 from qlgt.references.base import Reference
 from qlgt.references.choice import resolve_reference, why_no_reference
-from qlgt.references.exact import as_result
+from qlgt.references.exact import as_result, ground_level
 from qlgt.runs.estimator import Estimator
 from qlgt.runs.measurement import Measurement, StateMeasurement
-from qlgt.runs.records import VQERecord
+from qlgt.runs.records import Record
 from qlgt.runs.results import by_name
 from qlgt.runs.shot_training import Trainer
 from qlgt.simulate.choice import overlap_of
 from qlgt.simulate.state import Preparation
-from qlgt.support.errors import InputError, warn
+from qlgt.support.errors import warn
 from qlgt.support.progress import Event, listening
-from qlgt.support.provenance import fingerprint
 from qlgt.support.seeds import derive_seed
 from qlgt.support.types import Array
 from qlgt.truncation.error_report import ground_errors
@@ -35,9 +31,9 @@ class VQEMeasurement(Measurement):
     estimator: Estimator
     ansatz: InitVar[Ansatz]
     trained: Trained
-    trainer: Trainer | None
     reference: Reference | None
     compare: bool
+    trainer: Trainer | None = None
     _states: dict[bytes, StateMeasurement] = field(default_factory=dict)
 
     def __post_init__(self, ansatz: Ansatz) -> None:
@@ -68,32 +64,7 @@ class VQEMeasurement(Measurement):
     def preparation(self) -> Preparation:
         return self._state().preparation()
 
-    def cost(self) -> Preview:
-        final, trainer, estimator = super().cost(), self.trainer, self.estimator
-        if trainer is None or not trainer.iterations_left:
-            return final
-        iteration = preview_of(trainer.next_experiment(), estimator.device, estimator.max_shots)
-        return final.plus(iteration, trainer.iterations_left)
-
-    def forecast(self) -> dict[str, Any]:
-        if self.trainer is not None and self.trainer.iterations_left:
-            raise InputError("the circuit's parameters are yet to be trained on the backend")
-        return super().forecast()
-
-    def kept_job(self) -> Job | None:
-        """A paid training keeps its last job beside the checkpoint too, where a rerun finds it."""
-        trainer, estimator = self.trainer, self.estimator
-        if trainer is None or not trainer.keeps_jobs:
-            return None
-        trainer.train()
-        own = {name: str(op.to_list()) for name, op in estimator.own_observables.items()}
-        asked = [trainer.inputs, trainer.energies, estimator.shots, sorted(estimator.observables)]
-        path = trainer.job_file(f"final-{fingerprint([*asked, own])}")
-        return (
-            trainer.resumed(Job.load(path, estimator.device)) if path.exists() else self.job(path)
-        )
-
-    def record(self) -> VQERecord:
+    def record(self) -> Record:
         """Any classical solution is first computed here, after all training."""
         estimator, trainer = self.estimator, self.trainer
         trained = trainer.train() if trainer else self.trained
@@ -104,56 +75,56 @@ class VQEMeasurement(Measurement):
             product_state = rotations.product_values(estimator.operators)
         level = self._ground_level() if self.compare else None
         # A state vector that is found for the fidelity then gives the values too.
-        fidelity = level and overlap_of(self._state().prepared, level[1], needed=True)
-        measured = self._state().record()
-        checks = "; ".join(filter(None, [measured.methods["circuit_check"], check]))
-        methods = measured.methods | {"ansatz": self.name, "circuit_check": checks or None}
-        methods |= {"training": trained.method} if trained.method else {}
-        record = VQERecord(
-            **vars(measured) | {"inputs": measured.inputs | self.options, "methods": methods},
-            parameters=np.asarray(trained.parameters, float).tolist(),
-            exact=level and estimator.exact(level[1][0]),
-            fidelity=fidelity,
-            product_state=product_state,
-            chain=trained.stored,
-            history=trained.history,
-            history_unit=trained.history_unit,
-            training_shots=trainer.shots if trainer else 0,
-            energy_scale=estimator.encoded.hamiltonian.energy_scale,
-            degenerate=level is not None and len(level[1]) > 1,
-        )
-        return self._compared(record, level[0] if level else "") if self.compare else record
+        fidelity = None if level is None else overlap_of(self._state().prepared, level, needed=True)
+        record = self._state().record()
+        checks = "; ".join(filter(None, [record["methods"]["circuit_check"], check]))
+        record["inputs"] |= self.options
+        record["methods"] |= {"ansatz": self.name, "circuit_check": checks or None}
+        record["methods"] |= {"training": trained.method} if trained.method else {}
+        record |= {
+            "kind": "vqe",
+            "parameters": np.asarray(trained.parameters, float).tolist(),
+            "exact": None if level is None else estimator.exact(level[0]),
+            "fidelity": fidelity,
+            "product_state": product_state,
+            "chain": trained.stored,
+            "history": trained.history,
+            "history_unit": trained.history_unit,
+            "training_shots": trainer.shots if trainer else 0,
+            "energy_scale": estimator.encoded.hamiltonian.energy_scale,
+            "degenerate": level is not None and len(level) > 1,
+        }
+        return self._compared(record) if self.compare else record
 
-    def _ground_level(self) -> tuple[str, Array] | None:
-        """The name of a reference that can find the ground states, and those as rows."""
+    def _ground_level(self) -> Array | None:
+        """The ground states as rows, if diagonalisation was asked for or is the best reference."""
         ham, progress = self.estimator.encoded.hamiltonian, self.estimator.progress
-        for method in self.reference, resolve_reference("auto", ham):
-            if method is not None and method.gives_states:
-                progress(Event(f"comparing with the {method.name} ground state"))
-                with listening(progress):
-                    return method.name, method.ground_level(ham)
-        return None
+        methods = self.reference, resolve_reference("auto", ham)
+        if not any(method and method.is_exact for method in methods):
+            return None
+        progress(Event("comparing with the exact ground state"))
+        with listening(progress):
+            return ground_level(ham)
 
-    def _compared(self, record: VQERecord, exact_by: str) -> VQERecord:
+    def _compared(self, record: Record) -> Record:
         """The record with the reference's values, and the error of the truncation."""
-        estimator, reference, exact = self.estimator, self.reference, record.exact
+        estimator, reference, exact = self.estimator, self.reference, record["exact"]
         ham, qubits = estimator.encoded.hamiltonian, estimator.encoded.num_qubits
-        if exact and record.fidelity is None:
+        if exact and record["fidelity"] is None:
             warn(f"no fidelity: the circuit's {qubits} qubits are too many to simulate")
-        if reference is not None and not reference.gives_states:
+        if reference is not None and not reference.is_exact:
             seed = derive_seed(estimator.seed, 5)
             found = reference.solve(ham, estimator.groups, seed, estimator.progress)
         elif exact:
-            found = as_result(exact, exact_by)
+            found = as_result(exact)
         else:
             warn(f"no exact values, fidelity or truncation error: {why_no_reference(ham)}")
             return record
         values = {n: v for n, v in (exact or by_name(found)).items() if n in estimator.observables}
         errors = ground_errors(ham, values, bool(exact or (reference and reference.is_truncated)))
-        return replace(
-            record,
-            truncation_error=errors.get("plaquette"),
-            truncation_errors=errors,
-            reference=found.to_dict(),
-            degenerate=record.degenerate or bool(ham.tied_windings),
-        )
+        return record | {
+            "truncation_error": errors.get("plaquette"),
+            "truncation_errors": errors,
+            "reference": found.to_dict(),
+            "degenerate": record["degenerate"] or bool(ham.tied_windings),
+        }

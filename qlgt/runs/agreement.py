@@ -17,6 +17,8 @@ MOST_INFIDELITY = 0.01  # the weight on wrong states at which a circuit is still
 _MEAN = 0.02  # of its size, in a mean over the lattice
 _MOST_NAMED = 3
 
+Misses = dict[str, tuple[float, str]]  # by name, a miss over its allowance, and in words
+
 
 def check_vqe(
     result: VQEResult, energy_scale: float, units: Mapping[str, float], degenerate: bool
@@ -40,26 +42,23 @@ def check_vqe(
         allowances = {}
     allowances["energy"] = energy_scale * max(0.05, _ENERGY_PER_QUBIT * result.num_qubits)
 
-    misses = {}
-    for name, allowance in allowances.items():
+    misses: Misses = {}
+    for name in sorted(allowances, key=lambda name: name != "energy"):
+        (value, own), true = found[name], trues[name]
         # A bound counts once, and so does the error of a value that no shot went into.
-        errors = (found[name].error, not result.shots), (doubts.get(name, 0.0), bounds)
-        allowance += sum(error for error, is_bound in errors if is_bound)
+        errors = (own, not result.shots), (doubts.get(name, 0.0), bounds)
+        allowance = allowances[name] + sum(error for error, is_bound in errors if is_bound)
         allowance += _SIGMAS * math.hypot(*(error for error, is_bound in errors if not is_bound))
-        if (miss := abs(found[name].value - trues[name])) > allowance:
-            misses[name] = miss / allowance
-    for name in ("energy", "plaquette"):
-        if misses.pop(name, None):
-            value, own = found[name]
-            warn(f"the {name}, {value:.6g} ± {own:.2g}, disagrees with {title} {trues[name]:.6g}")
+        if (miss := abs(value - true)) > allowance and name in ("energy", "plaquette"):
+            warn(f"the {name}, {value:.6g} ± {own:.2g}, disagrees with {title} {true:.6g}")
+        elif miss > allowance:
+            misses[name] = miss / allowance, f"{value:.4g}, not {true:.4g}"
     title = "the exact ground state" if result.exact else title.rstrip(",")
     if not degenerate:
-        _check_sector(
-            found, getattr(truth, "flavour_numbers", None) or flavour_numbers(trues), title
-        )
+        numbers = getattr(truth, "flavour_numbers", None) or flavour_numbers(trues)
+        _check_sector(found, numbers, title)
     if misses:
-        texts = {name: f"{found[name].value:.4g}, not {trues[name]:.4g}" for name in misses}
-        warn(f"the circuit disagrees with {title} in {_worst(misses, texts)}")
+        warn(f"the circuit disagrees with {title} in {_worst(misses)}")
 
 
 def _check_sector(found: Mapping[str, Estimate], trues: Sequence[float] | None, title: str) -> None:
@@ -77,7 +76,7 @@ def check_quench(result: QuenchResult, units: Mapping[str, float]) -> None:
     curves, first = result.curves, headline(result.curves)
     conserved = ["energy", *(flavour_numbers({name: name for name in curves}) or ())]
     trues = result.exact or {name: curves[name].value[:1] for name in conserved}
-    misses, texts = {}, {}
+    misses: Misses = {}
     for name in (name for name in curves if name in trues):
         errors = np.hypot(curves[name].error, 0 if result.exact else curves[name].error[0])
         distances = abs(np.subtract(curves[name].value, trues[name]))
@@ -87,16 +86,15 @@ def check_quench(result: QuenchResult, units: Mapping[str, float]) -> None:
         elif name == "energy" and not result.exact:  # then nothing else shows a poor circuit
             allowance *= _ENERGY_PER_QUBIT / _MEAN
         if (beyond := distances[distances > _SIGMAS * errors + allowance]).size:
-            misses[name], texts[name] = beyond.max() / allowance, f"by up to {beyond.max():.3f}"
+            misses[name] = beyond.max() / allowance, f"by up to {beyond.max():.3f}"
     if not misses:
         return
     if not result.exact:
-        what = f"the circuit disagrees with a conservation law: it moves {_worst(misses, texts)}"
+        what = f"the circuit disagrees with a conservation law: it moves {_worst(misses)}"
     else:
         first = first if first in misses else max(misses, key=misses.__getitem__)
-        what = f"the {first} disagrees with exact evolution {texts[first]}"
-        del misses[first]
-        what += f", as well as {_worst(misses, texts)}" if misses else ""
+        what = f"the {first} disagrees with exact evolution {misses.pop(first)[1]}"
+        what += f", as well as {_worst(misses)}" if misses else ""
     warn(f"{what}; more `steps` reduce the Trotter error, and fewer reduce a device's noise")
 
 
@@ -112,7 +110,7 @@ def _allowance(name: str, true: float, units: Mapping[str, float]) -> float:
     return (2 * _MEAN if name == "condensate" else math.sqrt(_ENERGY_PER_QUBIT)) * size
 
 
-def _worst(misses: Mapping[str, float], texts: Mapping[str, str]) -> str:
+def _worst(misses: Misses) -> str:
     names = sorted(misses, key=misses.__getitem__, reverse=True)
     more = [f"{len(names) - _MOST_NAMED} more"] * (len(names) > _MOST_NAMED)
-    return ", ".join([f"{name} ({texts[name]})" for name in names[:_MOST_NAMED]] + more)
+    return ", ".join([f"{name} ({misses[name][1]})" for name in names[:_MOST_NAMED]] + more)

@@ -1,23 +1,18 @@
-"""The measurement of one state, or of several: its experiment, its record and its job."""
+"""The measurement of one state, or of several: its experiment and its record."""
 
 from abc import ABC, abstractmethod
 from dataclasses import replace
 from functools import cached_property
-from pathlib import Path
-from typing import Any
 
 from qlgt.experiments.experiment import Experiment
 from qlgt.export.files import pack_circuits
-from qlgt.jobs.job import Job
-from qlgt.jobs.preview import Preview, preview_of
 from qlgt.routing.transpile import place
 from qlgt.runs.agreement import MOST_INFIDELITY
 from qlgt.runs.estimator import Estimator
-from qlgt.runs.methods import Methods
-from qlgt.runs.records import EstimateRecord, Record
+from qlgt.runs.records import Record
+from qlgt.runs.shot_training import Trainer
 from qlgt.simulate.choice import overlap_of
 from qlgt.simulate.circuit_check import check_routing
-from qlgt.simulate.forecast.bias import forecast_bias
 from qlgt.simulate.state import Preparation
 from qlgt.simulate.vector import Vector
 from qlgt.support.errors import warn
@@ -27,7 +22,10 @@ from qlgt.synthesis.gates import two_qubit_gates
 
 
 class Measurement(ABC):
+    """A `trainer` takes shots of its own, before the record and the experiment are final."""
+
     estimator: Estimator
+    trainer: Trainer | None = None
 
     @abstractmethod
     def experiment(self) -> Experiment:
@@ -37,25 +35,8 @@ class Measurement(ABC):
     def record(self) -> Record:
         """All that the result needs beside their counts."""
 
-    def cost(self) -> Preview:
-        return preview_of(self.experiment(), self.estimator.device, self.estimator.max_shots)
-
-    def forecast(self) -> dict[str, Any]:
-        """What `Preview.forecast` holds. An `InputError` or a `JobError` says why there is none."""
-        return forecast_bias(self.experiment(), self.estimator.device, self.estimator.progress)
-
-    def job(self, path: Path | None) -> Job:
-        record, estimator = self.record().to_json(), self.estimator
-        job = Job.create(self.experiment(), record, estimator.device, path, estimator.max_shots)
-        job.preparation = self.preparation()
-        return job
-
     def preparation(self) -> Preparation | None:
         """What the circuits prepare, if that is one state. More engines can then draw the shots."""
-        return None
-
-    def kept_job(self) -> Job | None:
-        """The job, if the measurement has a place of its own to keep it in."""
         return None
 
 
@@ -91,7 +72,7 @@ class StateMeasurement(Measurement):
     def experiment(self) -> Experiment:
         return self._experiment
 
-    def record(self) -> EstimateRecord:
+    def record(self) -> Record:
         estimator, circuit = self.estimator, self.prepared.circuit
         qubits = estimator.patch(circuit.num_qubits).qubits if self.on_couplers else None
         placed = place(circuit, estimator.device, derive_seed(estimator.seed, 2), qubits)
@@ -100,16 +81,17 @@ class StateMeasurement(Measurement):
         if placed is not circuit:
             estimator.progress(Event("checking the routed circuit"))
             checks.append(check_routing(placed, circuit))
-        methods: Methods = {"simulator": method} if method and not estimator.device.sampled else {}
-        return EstimateRecord(
-            inputs=estimator.inputs(),
-            methods=methods | {"circuit_check": "; ".join(checks) or None},
-            units=estimator.units(),
-            two_qubit_gates=two_qubit_gates(placed),
-            circuit=pack_circuits([placed]),
-            noiseless={name: own.value for name, own in values.items()} or None,
-            noiseless_errors={name: own.doubt for name, own in values.items() if own.doubt},
-        )
+        methods = {"simulator": method} if method and not estimator.device.sampled else {}
+        return {
+            "kind": "estimate",
+            "inputs": estimator.inputs(),
+            "methods": methods | {"circuit_check": "; ".join(checks) or None},
+            "units": estimator.units(),
+            "two_qubit_gates": two_qubit_gates(placed),
+            "circuit": pack_circuits([placed]),
+            "noiseless": {name: own.value for name, own in values.items()} or None,
+            "noiseless_errors": {name: own.doubt for name, own in values.items() if own.doubt},
+        }
 
     def preparation(self) -> Preparation:
         if not any(method.needs_gates for method in self.estimator.mitigation):

@@ -1,24 +1,9 @@
-"""What really made a run's result: its ansatz, simulator and reference."""
+"""The lines that say what really made a run's result: its ansatz, simulator and reference."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
 from typing import Any
 
-from qlgt.devices.names import is_simulator, simulator_of
-from qlgt.support.display import Tabular
-
-Methods = dict[str, str | None]
-
-
-def methods_of(backend: str, remote: bool, known: Mapping[str, str | None]) -> Methods:
-    """All the keys, with those that are not `known` as they are for any run on that backend."""
-    simulator = None if remote else simulator_of(backend)
-    return {
-        "ansatz": None,
-        "simulator": simulator,
-        "reference": None,
-        "circuit_check": None,
-    } | dict(known)
+from qlgt.devices.names import is_simulator
 
 
 def where(backend: str, methods: Mapping[str, str | None]) -> str:
@@ -65,20 +50,3 @@ def simulation_line(data: Mapping[str, Any]) -> str:
         f"{cut if data['threshold'] else 'nothing was cut'}"
         f"{'' if data.get('covariance', True) else apart}"
     )
-
-
-@dataclass(frozen=True, repr=False, kw_only=True)
-class RunResult(Tabular):
-    """What every run's result says of its making."""
-
-    discarded_weight: float | None = None
-    simulation: dict[str, Any] | None = None
-    methods: Methods = field(default_factory=lambda: methods_of("", True, {}))
-    truncation_errors: dict[str, float | None] = field(default_factory=dict)
-
-    def __post_init__(self) -> None:
-        """Only the finished job knows whether one of qlgt's own simulators drew its shots."""
-        if self.simulation:
-            object.__setattr__(
-                self, "methods", self.methods | {"simulator": self.simulation["method"]}
-            )

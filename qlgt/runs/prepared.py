@@ -16,11 +16,12 @@ from qlgt.experiments.analysis import analyse
 from qlgt.experiments.experiment import Marginals
 from qlgt.experiments.samplers import checked_shot_limit
 from qlgt.jobs.job import Job
-from qlgt.jobs.preview import Preview
+from qlgt.jobs.preview import Preview, preview_of
 from qlgt.mitigation.choice import BUILT_IN
 from qlgt.runs.measurement import Measurement
-from qlgt.runs.records import record_from_json
+from qlgt.runs.records import check_record, result_of, without_shots
 from qlgt.runs.results import EstimateResult, QuenchResult
+from qlgt.simulate.forecast.bias import forecast_bias
 from qlgt.support import checks
 from qlgt.support.errors import InputError, JobError, collected_warnings
 from qlgt.support.files import PathLike, check_new_job_file, naming_damage
@@ -63,14 +64,22 @@ class PreparedRun(Generic[Result]):
     def cost(self) -> Preview:
         """Jobs, circuits, shots and estimated QPU time, training included. It has no forecast."""
         self._require_shots("preview")
-        return self._measurement.cost()
+        measurement, trainer = self._measurement, self._measurement.trainer
+        final = preview_of(measurement.experiment(), self._device, measurement.estimator.max_shots)
+        if trainer is None or not trainer.iterations_left:
+            return final
+        iteration = preview_of(trainer.next_experiment(), self._device, trainer.estimator.max_shots)
+        return final.plus(iteration, trainer.iterations_left)
 
     @cached_property
     def preview(self) -> Preview:
         """The `cost`, with a `forecast` of each value's bias and error bar on a noisy device."""
-        cost = self.cost
+        cost, trainer = self.cost, self._measurement.trainer
         try:
-            return dataclasses.replace(cost, forecast=self._measurement.forecast())
+            if trainer is not None and trainer.iterations_left:
+                raise InputError("the circuit's parameters are yet to be trained on the backend")
+            forecast = forecast_bias(self._measurement.experiment(), self._device, self._progress)
+            return dataclasses.replace(cost, forecast=forecast)
         except (InputError, JobError) as reason:
             return dataclasses.replace(cost, no_forecast=str(reason))
 
@@ -109,7 +118,7 @@ class PreparedRun(Generic[Result]):
             500
         """
         if not self._device.sampled and job_file is None:
-            return cast(Result, self._measurement.record().without_shots())
+            return cast(Result, without_shots(self._measurement.record()))
         job = self._submit(job_file, keep=self.remote)
         if job.path is not None:  # the very result that `collect` would give
             job = Job.load(job.path, self._device)
@@ -126,10 +135,7 @@ class PreparedRun(Generic[Result]):
 
     def _submit(self, job_file: PathLike | None, *, keep: bool) -> Job:
         self._require_shots("job_file")
-        job = None if job_file else self._measurement.kept_job()
-        if job is None:
-            path = check_new_job_file(job_file) if job_file else _dated_job_file() if keep else None
-            job = self._measurement.job(path)
+        job = self._job(job_file, keep)
         if self.remote:
             finish = f"qlgt collect {job.path} --submit"
             self._progress(Notice(f"saved {job.path}; if this run stops, `{finish}` finishes it"))
@@ -148,6 +154,21 @@ class PreparedRun(Generic[Result]):
                 raise JobError(f"{error}; {remedy}") from error.__cause__
             error.add_note(remedy)
             raise
+        return job
+
+    def _job(self, job_file: PathLike | None, keep: bool) -> Job:
+        """A paid training keeps its last job beside the checkpoint too, where a rerun finds it."""
+        own, trainer, path = self._measurement, self._measurement.trainer, None
+        if job_file:
+            path = check_new_job_file(job_file)
+        elif trainer is not None and trainer.keeps_jobs:
+            if (path := trainer.final_job_file()).exists():
+                return trainer.resumed(Job.load(path, self._device))
+        elif keep:
+            path = _dated_job_file()
+        record = own.record()
+        job = Job.create(own.experiment(), record, self._device, path, own.estimator.max_shots)
+        job.preparation = own.preparation()
         return job
 
     def _require_shots(self, option: str) -> None:
@@ -198,8 +219,7 @@ def collect(
     """
     given = backend is not None or noise_model is not None
     job = Job.load(job_file, resolve_device(backend or "aer", noise_model) if given else None)
-    with naming_damage(job_file):
-        record_from_json(job.record, job_file)  # so that nothing is sent for a damaged file
+    check_record(job.record, job_file)  # so that nothing is sent for a damaged file
     if max_shots is not None:
         if job.device is None:
             raise checks.no_effect("max_shots", max_shots, "without backend")
@@ -223,9 +243,4 @@ def collect(
 
 def _finish(job: Job, counts: Sequence[Counts | Marginals]) -> Any:
     points = analyse(job.experiment, counts)
-    record = record_from_json(job.record, job.path)
-    result = record.result(points, job.experiment.shots, job.job_ids)
-    if job.simulation is None:
-        return result
-    weight = job.simulation.get("discarded_weight")
-    return dataclasses.replace(result, discarded_weight=weight, simulation=job.simulation)
+    return result_of(job.record, points, job.experiment.shots, job.job_ids, job.simulation)

@@ -10,10 +10,19 @@ from qlgt.experiments.analysis import Estimate
 from qlgt.export.files import unpack_circuits
 from qlgt.hamiltonian.observables import flavour_numbers, numbers_entry
 from qlgt.references.base import ReferenceResult, errors_of
-from qlgt.runs.methods import RunResult, run_lines, where
-from qlgt.support.display import Parts, Table, beside_truncation_errors, cell, estimated, with_error
+from qlgt.runs.methods import run_lines, where
+from qlgt.support.display import (
+    Parts,
+    Table,
+    Tabular,
+    beside_truncation_errors,
+    cell,
+    estimated,
+    with_error,
+)
 
 _MAIN = ("energy", "plaquette")
+_ROLES = ("ansatz", "simulator", "reference", "circuit_check")
 
 
 @dataclass(frozen=True)
@@ -33,6 +42,16 @@ class Values:
 def by_name(values: Values | ReferenceResult) -> dict[str, float]:
     main = {name: getattr(values, name) for name in _MAIN}
     return {name: value for name, value in main.items() if value is not None} | values.observables
+
+
+@dataclass(frozen=True, repr=False, kw_only=True)
+class RunResult(Tabular):
+    """What every run's result says of its making."""
+
+    discarded_weight: float | None = None
+    simulation: dict[str, Any] | None = None
+    methods: dict[str, str | None] = field(default_factory=lambda: dict.fromkeys(_ROLES))
+    truncation_errors: dict[str, float | None] = field(default_factory=dict)
 
 
 @dataclass(frozen=True, repr=False)
@@ -85,6 +104,8 @@ class EstimateResult(RunResult):
     job_ids: tuple[str, ...]
     _packed_circuit: str = field(compare=False)
 
+    _title = "measured"  # of the table's first column
+
     @cached_property
     def circuit(self) -> QuantumCircuit:
         """The logical circuit, or for a device the transpiled one. It has no measurements."""
@@ -101,39 +122,31 @@ class EstimateResult(RunResult):
         Returns:
             What `--json` prints.
         """
-        means = {name: own.value for name, own in self._further().items()}
-        return _as_json(self, self._estimates()) | numbers_entry(means)
+        return _as_json(self, self._estimates())
 
     def __repr__(self) -> str:
-        values = (f"{name}={with_error(*own)}" for name, own in self._main().items())
+        values = (f"{n}={with_error(*own)}" for n, own in self._estimates().items() if n in _MAIN)
         size = f"{self.num_qubits} qubits, {self.two_qubit_gates} two-qubit gates"
         place = where(self.inputs["backend"], self.methods)
         return f"{type(self).__name__}({', '.join(values)}, {size}, {place})"
 
-    def _main(self) -> dict[str, Estimate]:
-        present = (name for name in reversed(_MAIN) if getattr(self, name) is not None)
-        return {n: Estimate(getattr(self, n), getattr(self, f"{n}_error")) for n in present}
-
     def _estimates(self) -> dict[str, Estimate]:
-        return self._main() | self._further()
+        present = (name for name in reversed(_MAIN) if getattr(self, name) is not None)
+        main = {n: Estimate(getattr(self, n), getattr(self, f"{n}_error")) for n in present}
+        return main | self._further()
 
     def _further(self) -> dict[str, Estimate]:
         return {n: Estimate(v, self.observable_errors[n]) for n, v in self.observables.items()}
 
-    def _columns(self) -> dict[str, dict[str, Any]]:
-        """The table's columns, each with its cells by the name of their row."""
-        return self._measured("measured") | {"noiseless": _cells(self.noiseless)}
-
-    def _measured(self, title: str) -> dict[str, dict[str, Any]]:
-        found = {title: self._estimates()} | (
-            {"raw": self.raw} if self.inputs["mitigation"] else {}
-        )
-        return {
-            key: {n: with_error(*own[n]) for n in self._estimates()} for key, own in found.items()
-        }
+    def _comparisons(self) -> dict[str, Values | ReferenceResult | None]:
+        """The values that the table shows beside the measured ones, by their column's title."""
+        return {"noiseless": self.noiseless}
 
     def _parts(self) -> Parts:
-        shown = {title: own for title, own in self._columns().items() if own}
+        shown = {self._title: {n: with_error(*own) for n, own in self._estimates().items()}}
+        if self.inputs["mitigation"]:
+            shown["raw"] = {name: with_error(*own) for name, own in self.raw.items()}
+        shown |= {title: _cells(own) for title, own in self._comparisons().items() if own}
         rows = [(n, *(own.get(n) for own in shown.values())) for n in self._estimates()]
         if fidelity := getattr(self, "fidelity", None):
             rows.append(("fidelity", f"{fidelity:.5f}", *[""] * (len(shown) - 1)))
@@ -181,17 +194,17 @@ class VQEResult(EstimateResult):
     chain: dict[str, Any] | None = field(compare=False)
     parameters: tuple[float, ...] | None = field(default=None, kw_only=True)
 
+    _title = "VQE"
+
     def _further(self) -> dict[str, Estimate]:
         return self.observables
 
-    def _columns(self) -> dict[str, dict[str, Any]]:
+    def _comparisons(self) -> dict[str, Values | ReferenceResult | None]:
         """Without a fidelity, the noiseless values tell the circuit's error from the shots'."""
-        found = self._measured("VQE")
-        if self.product_state or not self.exact:
-            found |= {"noiseless": _cells(self.noiseless)}
-        found |= {"product state": _cells(self.product_state)}
-        found |= {self.reference.method: _cells(self.reference)} if self.reference else {}
-        return found | ({"exact": _cells(self.exact)} if self.exact else {})
+        found = super()._comparisons() if self.product_state or not self.exact else {}
+        found |= {"product state": self.product_state}
+        found |= {self.reference.method: self.reference} if self.reference else {}
+        return found | ({"exact": self.exact} if self.exact else {})
 
 
 @dataclass(frozen=True)
@@ -265,9 +278,7 @@ class QuenchResult(RunResult):
         Returns:
             What `qlgt evolve --json` prints.
         """
-        exact = {"exact": self.exact and split(self.exact)}
-        starts = {name: curve.value[0] for name, curve in self.curves.items()}
-        return _as_json(self, self.curves) | exact | numbers_entry(starts)
+        return _as_json(self, self.curves) | {"exact": self.exact and split(self.exact)}
 
     def __repr__(self) -> str:
         return (
@@ -297,10 +308,8 @@ class QuenchResult(RunResult):
         return parts
 
 
-def _cells(values: Values | ReferenceResult | None) -> dict[str, Any]:
+def _cells(values: Values | ReferenceResult) -> dict[str, Any]:
     """An approximate value is shown with its error."""
-    if values is None:
-        return {}
     errors = values.errors if isinstance(values, Values) else errors_of(values)
     return {n: with_error(v, errors[n]) if errors.get(n) else v for n, v in by_name(values).items()}
 
@@ -327,4 +336,5 @@ def _as_json(result: EstimateResult | QuenchResult, estimates: dict[str, Any]) -
         if own.compare and own.name not in ("inputs", "curves", *found):
             value = getattr(result, own.name)
             found[own.name] = value.to_dict() if hasattr(value, "to_dict") else value
-    return result.inputs | found
+    numbers = result.flavour_numbers
+    return result.inputs | found | ({} if numbers is None else {"flavour_numbers": numbers})

@@ -1,17 +1,20 @@
 """Training from shots on the backend, with a checkpoint after every iteration."""
 
 import dataclasses
+from contextlib import nullcontext
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from qlgt.ansatze.base import Ansatz, Trained
+from qlgt.ansatze.base import Ansatz, Trained, Training
+from qlgt.ansatze.resolve import described
 from qlgt.bases.adapted import Adapted
 from qlgt.bases.electric import Electric
 from qlgt.bases.magnetic import Magnetic
 from qlgt.bases.register import Basis
+from qlgt.devices.identity import backend_identity
 from qlgt.experiments.analysis import analyse
 from qlgt.experiments.designer import ExperimentBuilder, RoutedState
 from qlgt.experiments.experiment import Experiment
@@ -37,10 +40,13 @@ _MOST_HARMONICS = 4  # each takes two more energies, where a parabola takes thre
 
 
 class Checkpoint(NamedTuple):
+    """The releases' have no `rules`, and had other registers round static charges."""
+
     inputs: dict[str, Any]
     parameters: list[float]
     energies: list[float]
     shots: int
+    rules: bool = True
 
 
 @dataclass(frozen=True)
@@ -82,29 +88,15 @@ class ShotTraining:
             )
 
 
-def load_checkpoint(
-    training: ShotTraining, inputs: dict[str, Any] | None = None
-) -> Checkpoint | None:
-    """The checkpoint's content, if there is one. It must be that of a run with these `inputs`."""
+def load_checkpoint(training: ShotTraining) -> Checkpoint | None:
     path = training.checkpoint
     if path is None or not Path(path).exists():
         return None
-    saved = read_document(path, FORMAT, FORMAT_VERSION, Checkpoint._fields)
+    saved = read_document(path, FORMAT, FORMAT_VERSION, Checkpoint._fields[:-1])
     with naming_damage(path):
         parameters, energies = ([*map(float, saved[key])] for key in ("parameters", "energies"))
-        found = Checkpoint(dict(saved["inputs"].items()), parameters, energies, int(saved["shots"]))
-    if inputs is not None and (changed := _changed(found.inputs, inputs)):
-        raise InputError(
-            f"`checkpoint` {path}: belongs to a run with another "
-            f"{', '.join(changed)}; repeat its options, or name a new file"
-        )
-    kind = found.inputs.get("basis"), found.inputs.get("background")
-    if inputs and inputs["static"] and kind == ("magnetic", "centred") and "rules" not in saved:
-        warn(
-            f"`checkpoint` {path}: an earlier release trained its angles on other registers round "
-            "the `static` charges; give more `sweeps`, so that they adapt"
-        )
-    return found
+        inputs = dict(saved["inputs"].items())
+        return Checkpoint(inputs, parameters, energies, int(saved["shots"]), "rules" in saved)
 
 
 def with_stored_choices(encoded: Encoded, saved: Checkpoint | None) -> Encoded:
@@ -134,28 +126,6 @@ def with_stored_choices(encoded: Encoded, saved: Checkpoint | None) -> Encoded:
     return encode(stored, getattr(encoded, "code", encoded.encoding))
 
 
-def with_own_parts(
-    inputs: dict[str, Any], training: ShotTraining, estimator: Estimator, ansatz: Ansatz
-) -> dict[str, Any]:
-    """A run's inputs with the hashes of the user's parts, in the form that its checkpoint has.
-
-    The form is kept because the inputs name the files of paid jobs.
-    """
-    hashes, saved = own_hashes(estimator, ansatz), load_checkpoint(training)
-    if saved is None:
-        return inputs | hashes
-    hashes = {name: value for name, value in hashes.items() if name in saved.inputs}
-    stored = saved.inputs.get("custom_ansatz")
-    if is_own(ansatz) and hashes.get("custom_ansatz") != stored == released_ansatz(ansatz):
-        hashes["custom_ansatz"] = str(stored)
-        if not is_all_content(ansatz):
-            warn(
-                f"`checkpoint` {training.checkpoint}: an earlier release wrote it, and knew an "
-                "ansatz only by its public attributes; if it had another circuit, name a new file"
-            )
-    return inputs | hashes
-
-
 def _changed(saved: dict[str, Any], inputs: dict[str, Any]) -> list[str]:
     """Only what was saved is compared: an earlier release recorded fewer inputs."""
     if saved.get("static") or any(saved.get("winding") or ()):
@@ -164,7 +134,7 @@ def _changed(saved: dict[str, Any], inputs: dict[str, Any]) -> list[str]:
 
 
 class Trainer:
-    """`inputs` names the run: a checkpoint of other inputs is refused.
+    """`trained` is the circuit that it starts from. `inputs` names the run, and its paid jobs.
 
     Only the energy is measured, with no mitigation that costs shots: a bias hardly moves the
     minimum.
@@ -174,14 +144,35 @@ class Trainer:
         self,
         training: ShotTraining,
         estimator: Estimator,
-        trained: Trained,
-        inputs: dict[str, Any],
-        from_user: bool,
+        ansatz: Ansatz,
+        task: Training,
+        saved: Checkpoint | None,
     ) -> None:
-        self.training, self.trained, self.inputs = training, trained, inputs
+        if not estimator.device.sampled:
+            raise InputError("`training`: `backend` statevector has no shots; use `backend` aer")
+        if estimator.device.remote and training.checkpoint is None:
+            raise InputError(
+                "`training`: paid training needs a checkpoint; give `checkpoint` a file"
+            )
+        self.training, self.estimator = training, estimator
+        self.inputs = estimator.inputs() | described(ansatz)
+        self.inputs |= {
+            "train_shots": training.shots,
+            "start": training.start,
+            "noise": backend_identity(estimator.device),
+            "warm_start": task.warm and fingerprint(task.warm),
+        }
+        hashes = own_hashes(estimator, ansatz)
+        # A checkpoint keeps the form that it has, because its jobs' files are named by it.
+        self.inputs |= {n: own for n, own in hashes.items() if not saved or n in saved.inputs}
+        trained = self.trained = self._resume(ansatz, task, saved) if saved else ansatz.train(task)
+        self.inputs["circuit"] = trained.stored and trained.stored["pairs"]
+        saved = saved or Checkpoint(self.inputs, [*trained.parameters], [], 0)
+        self.energies, self.shots = saved.energies, saved.shots
+        with naming_damage(str(training.checkpoint)):
+            self.parameters = np.reshape(saved.parameters, trained.parameters.shape)
         periodic = trained.harmonics is not None and trained.harmonics <= _MOST_HARMONICS
         self.step = sinusoid_step(trained.harmonics or 1) if periodic else parabola_step()
-        self.progress, self.max_shots = estimator.progress, estimator.max_shots
         encoded, patch = estimator.encoded, estimator.patch(trained.circuit.num_qubits)
         plan = measurement_plan(encoded, {"energy": Observable(encoded.hamiltonian.terms, True)})
         if trained.rotations is not None and trained.rotations.keeps_charges:
@@ -192,23 +183,45 @@ class Trainer:
             if not (method.calibration_share or method.renormalises)
             if len(method.noise_scales(0.0)) == 1
             # The user's circuit may leave the code space, and only the penalty holds it back.
-            if not (method.postselects and from_user)
+            if not (method.postselects and ansatz.from_user)
         )
         self.builder = ExperimentBuilder(estimator.device, patch, plan, free)
         self.builder.check_shots(training.shots, "ShotTraining.shots")
         seed = derive_seed(estimator.seed, 2)
         self.routed = self.builder.route(trained.circuit, seed, in_order=trained.on_couplers)
-        saved = load_checkpoint(training, inputs) or Checkpoint(
-            inputs, [*trained.parameters], [], 0
-        )
-        if from_user and len(saved.parameters) != len(trained.parameters):
+
+    def _resume(self, ansatz: Ansatz, task: Training, saved: Checkpoint) -> Trained:
+        """The checkpoint's circuit. One of another run is refused."""
+        path, inputs, was = self.training.checkpoint, self.inputs, saved.inputs
+        stored = was.get("custom_ansatz")
+        if is_own(ansatz) and inputs.get("custom_ansatz") != stored == released_ansatz(ansatz):
+            inputs["custom_ansatz"] = stored
+            if not is_all_content(ansatz):
+                warn(
+                    f"`checkpoint` {path}: an earlier release wrote it, and knew an ansatz only by "
+                    "its public attributes; if it had another circuit, name a new file"
+                )
+        if changed := _changed(was, inputs | {"circuit": was.get("circuit")}):
             raise InputError(
-                f"`checkpoint` {training.checkpoint}: has {len(saved.parameters)} parameters, and "
+                f"`checkpoint` {path}: belongs to a run with another "
+                f"{', '.join(changed)}; repeat its options, or name a new file"
+            )
+        kind = was.get("basis"), was.get("background")
+        if inputs["static"] and kind == ("magnetic", "centred") and not saved.rules:
+            warn(
+                f"`checkpoint` {path}: an earlier release trained its angles on other registers "
+                "round the `static` charges; give more `sweeps`, so that they adapt"
+            )
+        task = dataclasses.replace(task, simulate=False)
+        # The errors of a user's ansatz are not the file's.
+        with nullcontext() if ansatz.from_user else naming_damage(str(path)):
+            trained = ansatz.resume(task, np.array(saved.parameters), was.get("circuit"))
+        if ansatz.from_user and len(saved.parameters) != len(trained.parameters):
+            raise InputError(
+                f"`checkpoint` {path}: has {len(saved.parameters)} parameters, and "
                 f"`ansatz` has {len(trained.parameters)}; repeat its ansatz, or name a new file"
             )
-        self.energies, self.shots = saved.energies, saved.shots
-        with naming_damage(str(training.checkpoint)):
-            self.parameters = np.reshape(saved.parameters, trained.parameters.shape)
+        return trained
 
     @property
     def iterations_left(self) -> int:
@@ -228,7 +241,7 @@ class Trainer:
         self._save()
         while self.iterations_left:
             job = self._job()
-            notes = self.progress if job.remote else silent
+            notes = self.estimator.progress if job.remote else silent
             job.submit(notes)
             estimates = [
                 point.mitigated["energy"]
@@ -239,7 +252,7 @@ class Trainer:
             self.energies.append(energy)
             self.shots += job.experiment.shots
             self._save()
-            self.progress(
+            self.estimator.progress(
                 Event(f"training: energy {energy:.4f}, {self.iterations_left} iterations left")
             )
         if (stored := self.trained.stored) is not None:
@@ -259,15 +272,23 @@ class Trainer:
         """Whether each job has a file beside the checkpoint, so that a crash resends nothing."""
         return self.builder.device.paid and self.training.checkpoint is not None
 
-    def job_file(self, name: str) -> Path:
+    def final_job_file(self) -> Path:
+        """Finish the training, and name the file for the estimate that follows it."""
+        self.train()
+        estimator = self.estimator
+        own = {name: str(op.to_list()) for name, op in estimator.own_observables.items()}
+        asked = [self.inputs, self.energies, estimator.shots, sorted(estimator.observables), own]
+        return self._job_file(f"final-{fingerprint(asked)}")
+
+    def _job_file(self, name: str) -> Path:
         folder = Path(f"{self.training.checkpoint}.jobs")
         folder.mkdir(exist_ok=True)
         return folder / f"{self.inputs['seed']}-{name}.json"
 
     def resumed(self, job: Job) -> Job:
-        job.max_shots = self.max_shots or job.max_shots
+        job.max_shots = self.estimator.max_shots or job.max_shots
         if self.training.retry_failed:
-            job.resend_failed(self.progress)
+            job.resend_failed(self.estimator.progress)
         return job
 
     def _job(self) -> Job:
@@ -280,7 +301,7 @@ class Trainer:
         # A file that another run left under the same name holds paid counts, so it stays.
         iteration = f"{len(self.energies):05d}"
         for name in (iteration, f"{iteration}-{fingerprint(record)}") if self.keeps_jobs else ():
-            path = self.job_file(name)
+            path = self._job_file(name)
             if not path.exists():
                 break
             job = Job.load(path, device)
@@ -289,12 +310,9 @@ class Trainer:
                 same = same and not _changed(job.record["inputs"], self.inputs)
             if same:
                 return self.resumed(job)
-        return Job.create(self.next_experiment(), record, device, path, self.max_shots)
+        return Job.create(self.next_experiment(), record, device, path, self.estimator.max_shots)
 
     def _save(self) -> None:
         if self.training.checkpoint is not None:
             state = Checkpoint(self.inputs, self.parameters.tolist(), self.energies, self.shots)
-            content = state._asdict() | {
-                "rules": True
-            }  # the releases, with other registers, had none
-            write_document(Path(self.training.checkpoint), FORMAT, FORMAT_VERSION, content)
+            write_document(Path(self.training.checkpoint), FORMAT, FORMAT_VERSION, state._asdict())

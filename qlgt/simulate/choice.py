@@ -12,7 +12,7 @@ from qlgt.qubits.encoded import Encoded
 from qlgt.simulate.forecast.engine import PauliPropagation
 from qlgt.simulate.local.engines import ENGINES as FOR_WHOLE_ROTATIONS
 from qlgt.simulate.mps.engine import MatrixProduct
-from qlgt.simulate.state import Figures, Preparation, State, unmeasured
+from qlgt.simulate.state import Figures, Preparation, State
 from qlgt.simulate.vector import QUICK, NoisyVector, Vector, is_affordable
 from qlgt.support.errors import TooLargeError, collected_warnings, warn
 from qlgt.support.progress import Progress
@@ -53,7 +53,8 @@ def ask(
         if best is not None and (best[1].converged or not (needed or best[2])):
             break
     if best is None:  # an engine that tried has the most to say
-        raise [*failed, *unfit, TooLargeError("no simulator fits; use a smaller `lattice`")][0]
+        reasons = ". Also, ".join(map(str, failed[:1] + unfit[:1]))
+        raise TooLargeError(reasons or "no simulator fits; use a smaller `lattice`")
     for remark in best[2]:
         warn(remark)
     return best[:2]
@@ -114,9 +115,8 @@ def shots_of(
     experiment: Experiment, device: Device, progress: Progress, known: Preparation | None = None
 ) -> tuple[Sequence[Any], Figures | None]:
     """Each task's outcomes; and unless they are the device's own, the `simulation` of results."""
-    preparation = known or Preparation(
-        unmeasured(max(experiment.circuits, key=len)), None, progress
-    )
+    longest = max(experiment.circuits, key=len)
+    preparation = known or Preparation(longest.remove_final_measurements(False), None, progress)
     try:
         found, state = ask(preparation, lambda s: s.run(experiment, device), (experiment, device))
     except TooLargeError as error:

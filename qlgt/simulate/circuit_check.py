@@ -33,31 +33,28 @@ def check_routing(routed: QuantumCircuit, logical: QuantumCircuit) -> str:
     narrow, ends = off_device(routed)
     mirror = narrow.compose(logical.inverse(), ends)
     seconds = vector_seconds(mirror.num_qubits, len(mirror))
-    if seconds > QUICK and (within := undone_within(mirror, "routed", "the logical one")) < np.inf:
-        return f"the routed circuit makes the logical one's state, to {within:.0e} by {METHOD}"
+    if seconds > QUICK and (how := undone_within(mirror, "routed", "the logical one")):
+        return f"the routed circuit makes the logical one's state, {how}"
     if not is_affordable(seconds):
         return "the routed circuit is too large to check against the logical one"
     require_same(abs(final_state(mirror)[0]) > 1 - TOLERANCE, "routed", "the logical one")
     return "the routed circuit makes the logical one's state vector"
 
 
-def undone_within(mirror: QuantumCircuit, circuit: str, origin: str) -> float:
-    """How far a qubit's ⟨Z⟩ may be from 1 after a `circuit` and the inverse of its `origin`.
+def undone_within(mirror: QuantumCircuit, circuit: str, origin: str) -> str | None:
+    """Say how near to 1 each qubit's ⟨Z⟩ is after a `circuit` and the inverse of its `origin`.
 
-    A clear miss is refused. It takes a small share of a forecast's work, and is infinite if the
+    A clear miss is refused. It takes a small share of a forecast's work, and gives None if the
     circuit is too deep for that.
     """
-    channels, allowance = (
-        as_channels(mirror, DeviceNoise(None), twirled=False),
-        Budget().seconds / 50,
-    )
-    qubits = [(qubit,) for qubit in channels.position]
+    channels = as_channels(mirror, DeviceNoise(None), twirled=False)
+    qubits, allowance = [(qubit,) for qubit in channels.position], Budget().seconds / 50
     try:
         values = parities(channels, qubits, allowance).values
         # The error is that of a few probes, so the worst qubit is judged on its own, more finely.
         worst = parities(channels, [qubits[np.argmin(values)]], allowance / 4)
     except TooLargeError:
-        return np.inf
+        return None
     require_same(worst.values[0] > 1 - DOUBTFUL - 4 * worst.error, circuit, origin)
     within = max(float(abs(1 - values).max()), TOLERANCE)
-    return within if within < DOUBTFUL else np.inf
+    return f"to {within:.0e} by {METHOD}" if within < DOUBTFUL else None

@@ -142,7 +142,7 @@ class State(ABC):
             if prepared.settings:
                 state, setting = self, prepared.settings[task.setting]
             else:
-                circuit = unmeasured(experiment.circuits[index])
+                circuit = experiment.circuits[index].remove_final_measurements(inplace=False)
                 state = type(self)(replace(prepared, circuit=circuit, rotations=None))
                 setting = circuit.copy_empty_like()
             seed = derive_seed(experiment.seed, index, 0)
@@ -160,10 +160,3 @@ class State(ABC):
     def caveat(cls, figures: Figures) -> str | None:
         """The warning that shots with these `figures` need, if any."""
         return None
-
-
-def unmeasured(circuit: QuantumCircuit) -> QuantumCircuit:
-    """An experiment's circuit without the measurements that it ends with."""
-    gates = circuit.copy()
-    del gates.data[len(gates) - gates.num_clbits :]
-    return gates

@@ -120,8 +120,8 @@ def test_growth_on_a_device_needs_no_routing_and_stops_sooner_when_noisy():
         record = qlgt.prepare_vqe(
             encoded("electric"), backend, mitigation="none", seed=1
         )._measurement.record()
-        assert record.two_qubit_gates == len(record.chain["pairs"])
-        counts.append(record.two_qubit_gates)
+        assert record["two_qubit_gates"] == len(record["chain"]["pairs"])
+        counts.append(record["two_qubit_gates"])
     assert 0 < counts[1] < counts[0]
 
 

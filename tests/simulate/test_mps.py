@@ -34,24 +34,24 @@ def bond_rotations(nx, ny, angle=ANGLE):
 
 def dense(blocks, state):
     vector = np.ones(1)
-    for site, tensor in zip(blocks.order, state.tensors, strict=True):
+    for site, tensor in enumerate(state.tensors):
         rotation = blocks.rotations.get(site, np.eye(tensor.shape[1]))
         vector = np.tensordot(vector, rotation @ tensor, 1)
-    qubits = [qubit for site in blocks.order for qubit in reversed(blocks.sites[site])]
+    qubits = [qubit for site in blocks.sites for qubit in reversed(site)]
     return vector.reshape([2] * len(qubits)).transpose(np.argsort(qubits)[::-1]).ravel()
 
 
 @pytest.mark.parametrize("registers", [[], [(0, 1), (5, 2), (3, 4, 7)]])
 def test_any_circuit_gives_its_state_vector(registers):
     circuit = random_circuit(8, 8, max_operands=3, seed=3)
-    blocks = as_blocks(circuit, sites_of(registers, 8))
+    blocks = as_blocks(circuit, sites_of(registers, 8)).ordered()
     state = convergence.converged_state(blocks, Budget(), silent)
     assert abs(np.vdot(dense(blocks, state), Statevector(circuit).data)) == pytest.approx(1)
 
 
 def test_the_discarded_weight_is_the_infidelity():
     circuit, _ = bond_rotations(4, 4, 0.1)
-    blocks = as_blocks(circuit, sites_of([], 16))
+    blocks = as_blocks(circuit, sites_of([], 16)).ordered()
     with qlgt.limits(max_bond_dimension=4):
         state = convergence.converged_state(blocks, Budget(), silent)
     infidelity = 1 - abs(np.vdot(dense(blocks, state), Statevector(circuit).data)) ** 2
@@ -61,7 +61,8 @@ def test_the_discarded_weight_is_the_infidelity():
 
 def test_a_strip_is_cut_across_its_short_side():
     circuit, _ = bond_rotations(12, 3, 0.5)
-    state = convergence.converged_state(as_blocks(circuit, sites_of([], 36)), Budget(), silent)
+    blocks = as_blocks(circuit, sites_of([], 36)).ordered()
+    state = convergence.converged_state(blocks, Budget(), silent)
     assert state.bond_dimension <= 16
     assert state.discarded.sum() < 1e-9
 

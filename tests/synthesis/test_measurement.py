@@ -101,7 +101,7 @@ def test_one_sigma_covers_the_true_value(name, mitigation):
         (point,) = analyse(experiment, list(sample_locally(run._device, experiment)))
         covered.append(
             [
-                abs(value - record.noiseless[key]) <= error
+                abs(value - record["noiseless"][key]) <= error
                 for key, (value, error) in point.mitigated.items()
             ]
         )

@@ -21,7 +21,7 @@ _WIDEST_SITE = 3  # qubits; a gate between wider sites is a sum of too many prod
 
 
 class PairGate(NamedTuple):
-    """Σₖ on_first[k] ⊗ on_last[k], on the positions `first` < `last`."""
+    """Σₖ on_first[k] ⊗ on_last[k], on the sites `first` < `last`."""
 
     first: int
     last: int
@@ -44,9 +44,8 @@ class Blocks:
             for mine, theirs in zip(self.blocks, other.blocks, strict=True)
         )
 
-    @cached_property
-    def order(self) -> list[int]:
-        """The site at each position: of three orders, that with the fewest pairs across a bond."""
+    def ordered(self) -> "Blocks":
+        """With the sites in that of three orders which has the fewest pairs across a bond."""
         size = len(self.sites)
         pairs = np.array(sorted({block[:2] for block in self.blocks}), int).reshape(-1, 2)
         graph = np.zeros((size, size))
@@ -63,36 +62,28 @@ class Blocks:
             np.argsort(slowest_mode.round(9), kind="stable"),
             reverse_cuthill_mckee(csr_array(graph), symmetric_mode=True),
         )
-        return [int(site) for site in min(orders, key=cost)]
-
-    @cached_property
-    def positions(self) -> list[Qubits]:
-        return [self.sites[site] for site in self.order]
+        best = min(orders, key=cost)
+        place = {int(site): position for position, site in enumerate(best)}
+        blocks = [(place[a], place[b], matrix) for a, b, matrix in self.blocks]
+        rotations = {place[site]: matrix for site, matrix in self.rotations.items()}
+        return Blocks([self.sites[site] for site in place], blocks, rotations)
 
     @cached_property
     def levels(self) -> list[int]:
-        return [1 << len(site) for site in self.positions]
-
-    def last_rotations(self, order: list[int]) -> dict[int, Array]:
-        """The `rotations` by position."""
-        return {k: self.rotations[site] for k, site in enumerate(order) if site in self.rotations}
+        return [1 << len(site) for site in self.sites]
 
     @cached_property
     def gates(self) -> list[PairGate]:
-        """Layer by layer, up and down the positions in turn, so that each gate is near the last."""
-        position, depth, layered = np.argsort(self.order).tolist(), [0] * len(self.sites), []
+        """Layer by layer, up and down the sites in turn, so that each gate is near the last."""
+        depth, layered = [0] * len(self.sites), []
         for a, b, matrix in self.blocks:
-            rows, columns = 1 << len(self.sites[a]), 1 << len(self.sites[b])
+            rows, columns = self.levels[a], self.levels[b]
             by_site = matrix.reshape(rows, columns, rows, columns).swapaxes(1, 2)
             u, sizes, v = np.linalg.svd(by_site.reshape(rows**2, -1), full_matrices=False)
             used = sizes > ROUNDING
-            parts = (
-                (u * sizes).T[used].reshape(-1, rows, rows),
-                v[used].reshape(-1, columns, columns),
-            )
-            gate = PairGate(position[a], position[b], *parts)
-            if gate.first > gate.last:
-                gate = PairGate(gate.last, gate.first, gate.on_last, gate.on_first)
+            on_a = (u * sizes).T[used].reshape(-1, rows, rows)
+            on_b = v[used].reshape(-1, columns, columns)
+            gate = PairGate(a, b, on_a, on_b) if a < b else PairGate(b, a, on_b, on_a)
             layer = depth[a] = depth[b] = max(depth[a], depth[b]) + 1
             layered.append(((layer, gate.first if layer % 2 else -gate.first), gate))
         return [gate for _, gate in sorted(layered, key=lambda entry: entry[0])]

@@ -51,7 +51,8 @@ class MatrixProduct(State):
     @cached_property
     def _blocks(self) -> Blocks:
         circuit, problem = self.preparation.circuit, self.preparation.problem
-        return as_blocks(circuit, sites_of(problem.qubits if problem else (), circuit.num_qubits))
+        sites = sites_of(problem.qubits if problem else (), circuit.num_qubits)
+        return as_blocks(circuit, sites).ordered()
 
     def _state(self, blocks: Blocks) -> MatrixProductState:
         if self._last is None or not self._last[0].entangles_like(blocks):
@@ -66,7 +67,13 @@ class MatrixProduct(State):
     def expect(self, observables: Observables) -> ByQuantity:
         """The error is the change since half the bond dimension, and the worst bond's weight."""
         blocks, progress = self._blocks, self.preparation.progress
-        sums = {name: self.preparation.as_paulis(own) for name, own in observables.items()}
+        try:
+            sums = {name: self.preparation.as_paulis(own) for name, own in observables.items()}
+        except TooLargeError:
+            raise TooLargeError(
+                f"the observables have too many Pauli terms for a {self.method}; use a smaller "
+                "`lattice` or `cutoff`, or raise the limits `max_terms` and `max_memory`"
+            ) from None
         values = rougher = _means(state := self._state(blocks), blocks, sums)
         lost, self.converged = 0.0, state.is_exact
         if not state.is_exact:
@@ -92,9 +99,9 @@ class MatrixProduct(State):
         words, self.converged = encoded.code_words(), state.is_exact
         levels = [
             np.sum([(words >> q & 1).astype(int) << bit for bit, q in enumerate(site)], axis=0)
-            for site in blocks.positions
+            for site in blocks.sites
         ]
-        return weight_on(states, state.amplitudes(blocks.last_rotations(blocks.order), levels))
+        return weight_on(states, state.amplitudes(blocks.rotations, levels))
 
     def run(self, experiment: Experiment, device: Device) -> Sequence[Counts]:
         tasks, width = experiment.tasks, max(circuit.num_qubits for circuit in experiment.circuits)
@@ -108,7 +115,7 @@ class MatrixProduct(State):
         # A quench's last state is its most entangled, so a refusal comes first.
         for point in sorted({task.point for task in tasks}, reverse=True):
             own = (index for index, task in enumerate(tasks) if task.point == point)
-            left = {index: as_blocks(experiment.circuits[index], sites) for index in own}
+            left = {index: as_blocks(experiment.circuits[index], sites).ordered() for index in own}
             while left:
                 state = self._state(first := next(iter(left.values())))
                 self.note(**state.figures)
@@ -116,9 +123,9 @@ class MatrixProduct(State):
                     progress = Event(f"sampling a {self.method}", len(counts), len(tasks))
                     self.preparation.progress(progress)
                     rng = np.random.default_rng(derive_seed(experiment.seed, index, 0))
-                    rotations = left.pop(index).last_rotations(first.order)
-                    levels = state.sample(rotations, tasks[index].shots, rng)
-                    counts[index] = as_counts(levels, None, first.positions, tasks[index].qubits)
+                    levels = state.sample(left.pop(index).rotations, tasks[index].shots, rng)
+                    once = np.ones(tasks[index].shots)
+                    counts[index] = as_counts(levels, once, first.sites, tasks[index].qubits)
         self.converged = self.figures["worst_bond_weight"] <= NEGLIGIBLE
         return [counts[index] for index in range(len(tasks))]
 
@@ -135,16 +142,16 @@ def _means(
     for name, paulis in sums.items():
         letters = paulis.paulis.x + np.uint8(2) * paulis.paulis.z
         spelt = np.zeros((len(letters), len(blocks.sites)), np.uint8)
-        for position, site in enumerate(blocks.positions):
+        for position, site in enumerate(blocks.sites):
             for bit, qubit in enumerate(site):
                 spelt[:, position] += letters[:, qubit] << 2 * bit if qubit < len(letters.T) else 0
         words[name] = [row.tobytes().rstrip(b"\0") for row in spelt]
 
     def matrix(position: int, byte: int) -> Array:
-        bits = reversed(range(len(blocks.positions[position])))
+        bits = reversed(range(len(blocks.sites[position])))
         return np.asarray(Pauli("".join("IXZY"[byte >> 2 * bit & 3] for bit in bits)).to_matrix())
 
-    means = state.means(blocks.last_rotations(blocks.order), set().union(*words.values()), matrix)
+    means = state.means(blocks.rotations, set().union(*words.values()), matrix)
     return {n: float(sums[n].coeffs.real @ [means[word] for word in words[n]]) for n in sums}
 
 

@@ -10,9 +10,9 @@ from qlgt.support.types import Array
 
 
 def as_counts(
-    levels: Array, times: Array | None, sites: Sequence[Sequence[int]], qubits: Sequence[int]
+    levels: Array, times: Array, sites: Sequence[Sequence[int]], qubits: Sequence[int]
 ) -> Counts:
-    """Count outcomes whose `levels` are by (site, outcome), and that came so many `times` or once.
+    """Count outcomes whose `levels` are by (site, outcome), and that came so many `times`.
 
     `sites[k]` has the qubits of site k, and `qubits[k]` becomes bit k.
     """
@@ -20,8 +20,6 @@ def as_counts(
     positions, bits = np.array([home[qubit] for qubit in qubits]).T
     ones = levels[positions].T >> bits.astype(np.uint8) & 1
     counts = Counter[int]()
-    for index, string in enumerate(np.packbits(ones, axis=1, bitorder="little")):
-        counts[int.from_bytes(string.tobytes(), "little")] += (
-            1 if times is None else int(times[index])
-        )
+    for string, count in zip(np.packbits(ones, axis=1, bitorder="little"), times, strict=True):
+        counts[int.from_bytes(string.tobytes(), "little")] += int(count)
     return dict(counts)
