@@ -13,7 +13,7 @@ from numpy.random import random
 
 from qlgt.devices.patch import Pair
 from qlgt.routing.chip import Chip, neighbour_table
-from qlgt.routing.placement import annealed, placements
+from qlgt.routing.placement import Problem, annealed, placements
 from qlgt.support.compiling import compiler
 from qlgt.support.types import Array
 
@@ -29,7 +29,7 @@ def best_tracks(size: int, bonds: Sequence[Pair], chip: Chip, moves: int) -> Arr
         starts.append(np.repeat(places[:, None], _ROUNDS + 1, axis=1))
     # A bridge is deep, and other qubits wait for it, so it pays for a further bond of two CX.
     bond = chip.bond + (chip.bond < chip.direct) * 2 * chip.typical
-    costs = (cost / chip.typical for cost in (chip.cx, bond, np.array(chip.qubit_errors)))
+    costs = (cost / chip.typical for cost in (chip.cx, bond, chip.qubit_errors))
     problem = neighbour_table(size, bonds), neighbour_table(chip.size, chip.couplers), *costs
     least = len(bonds) * chip.direct.min() + sum(sorted(chip.qubit_errors)[:size])
     if _anneal(starts[0], problem, 0, 0) * chip.typical <= least * (1 + 1e-9):
@@ -38,17 +38,9 @@ def best_tracks(size: int, bonds: Sequence[Pair], chip: Chip, moves: int) -> Arr
 
 
 @compiler(**_INLINED)
-def _cost(
-    qubit: int,
-    counted: int,
-    tracks: Array,
-    holders: Array,
-    partners: Array,
-    cx: Array,
-    bond: Array,
-    own: Array,
-) -> float:
+def _cost(qubit: int, counted: int, tracks: Array, holders: Array, problem: Problem) -> float:
     """The cost of a qubit's swaps, bonds and readout, less those shared with qubit `counted`."""
+    partners, _, cx, bond, own = problem
     size, last, total = len(partners), tracks.shape[1] - 1, 0.0
     for time in range(last):
         here, there = tracks[qubit, time], tracks[qubit, time + 1]
@@ -80,13 +72,13 @@ def _exchange(a: int, b: int, start: int, stop: int, tracks: Array, holders: Arr
 
 
 @compiler()
-def _anneal(tracks: Array, problem: tuple[Array, ...], moves: int, seed: int) -> float:
+def _anneal(tracks: Array, problem: Problem, moves: int, seed: int) -> float:
     """Change `tracks` in place, and return their cost.
 
     A move exchanges two nearby qubits between two cuts in time. That adds, removes or shifts a
     swap, or changes the placement. The temperature falls from one typical CX's error to zero.
     """
-    partners, couplers, cx, bond, own = problem
+    partners, couplers, cx, _, own = problem
     size, times = len(partners), tracks.shape[1]
     holders, cuts = np.empty_like(tracks), np.zeros(times + 1, np.int64)
     for qubit in range(len(tracks)):
@@ -115,13 +107,13 @@ def _anneal(tracks: Array, problem: tuple[Array, ...], moves: int, seed: int) ->
         rise = 0.0
         for sign in (-1, 1):
             for qubit, counted in ((a, -1), (b, a)):
-                rise += sign * _cost(qubit, counted, tracks, holders, partners, cx, bond, own)
+                rise += sign * _cost(qubit, counted, tracks, holders, problem)
             if sign < 0:
                 _exchange(a, b, start, stop, tracks, holders)
         if rise > 0 and rise > (move / moves - 1) * np.log(1 - random()):
             _exchange(a, b, start, stop, tracks, holders)
     total = 0.0
     for qubit in range(len(tracks)):  # each swap and bond is met from both of its ends
-        total += _cost(qubit, -1, tracks, holders, partners, cx, bond, own) / 2
+        total += _cost(qubit, -1, tracks, holders, problem) / 2
         total += own[tracks[qubit, -1]] / 2 if qubit < size else 0.0
     return total

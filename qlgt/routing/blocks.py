@@ -8,7 +8,7 @@ from qiskit.circuit import CircuitInstruction
 from qiskit.transpiler import Target
 
 from qlgt.devices.patch import Pair
-from qlgt.routing.chip import chip_of
+from qlgt.routing.chip import Chip
 from qlgt.routing.on_chip import OnChip
 
 _CX_COUNTS = {"cx": 1, "cz": 1, "ecr": 1, "swap": 3}  # other gates count as two
@@ -59,7 +59,7 @@ def rerouted(
 
     The target's other qubits must start in |0⟩. The result is None if the circuit has other gates.
     """
-    qubits = (chip := chip_of(target)).qubits
+    qubits = (chip := Chip(target)).qubits
     if circuit.num_vars or not set(known) <= set(qubits) or (found := _blocks(circuit)) is None:
         return None
     blocks, closing = found

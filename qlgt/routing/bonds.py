@@ -76,13 +76,13 @@ def bond_layers(circuit: QuantumCircuit) -> BondLayers | None:
     """Each bond in the earliest layer that it can join; None if other gates join qubits."""
     if circuit.num_vars or circuit.num_stretches:
         return None
-    circuit = _as_bonds(with_rzz(circuit))
+    circuit = with_rzz(circuit)
     index = {qubit: position for position, qubit in enumerate(circuit.qubits)}
     singles: dict[int, list[CircuitInstruction]] = defaultdict(list)
     layers: dict[int, dict[Pair, Angle]] = defaultdict(dict)
     earliest = [0] * circuit.num_qubits  # the first layer that a qubit's next bond may join
     passed = [0] * circuit.num_qubits  # the layers that its next other gate must follow
-    for step in circuit.data:
+    for step in (part for whole in circuit.data for part in _as_bond(whole)):
         on = [index[qubit] for qubit in step.qubits]
         if step.name == "rzz" and step.is_standard_gate():
             layer, bond = max(earliest[q] for q in on), (min(on), max(on))
@@ -104,20 +104,14 @@ def bond_layers(circuit: QuantumCircuit) -> BondLayers | None:
     return BondLayers(
         [singles[slot] for slot in range(count + 1)],
         [layers[layer] for layer in range(count)],
-        circuit.global_phase,
+        circuit.global_phase - np.pi / 4 * sum(step.name in ("cx", "cz") for step in circuit.data),
     )
 
 
-def _as_bonds(circuit: QuantumCircuit) -> QuantumCircuit:
-    """Each CX and CZ as RZZ(−π/2) between one-qubit gates."""
-    result = circuit.copy_empty_like()
-    for step in circuit.data:
-        if step.name not in ("cx", "cz"):
-            result.append(step, copy=False)
-            continue
-        frame = [CircuitInstruction(HGate(), step.qubits[1:])] * (step.name == "cx")
-        phases = [CircuitInstruction(PhaseGate(np.pi / 2), [qubit]) for qubit in step.qubits]
-        for part in (*frame, CircuitInstruction(RZZGate(-np.pi / 2), step.qubits), *phases, *frame):
-            result.append(part, copy=False)
-        result.global_phase -= np.pi / 4
-    return result
+def _as_bond(step: CircuitInstruction) -> list[CircuitInstruction]:
+    """A CX or CZ, times exp(iπ/4), as RZZ(−π/2) between one-qubit gates. Others stay."""
+    if step.name not in ("cx", "cz"):
+        return [step]
+    frame = [CircuitInstruction(HGate(), step.qubits[1:])] * (step.name == "cx")
+    phases = [CircuitInstruction(PhaseGate(np.pi / 2), [qubit]) for qubit in step.qubits]
+    return [*frame, CircuitInstruction(RZZGate(-np.pi / 2), step.qubits), *phases, *frame]

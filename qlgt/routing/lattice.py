@@ -4,7 +4,7 @@ from qiskit import QuantumCircuit
 from qiskit.transpiler import Target
 
 from qlgt.routing.bonds import Angle, bond_layers
-from qlgt.routing.chip import Chip, chip_of
+from qlgt.routing.chip import Chip
 from qlgt.routing.network import CouplerStep, network_for
 from qlgt.routing.on_chip import OnChip
 from qlgt.support.errors import warn
@@ -22,20 +22,20 @@ def embedded(circuit: QuantumCircuit, target: Target) -> OnChip | None:
     if (found := bond_layers(circuit)) is None:
         return None
     filled = sum(map(len, found.layers)) / (len(found.bonds) * len(found.layers))
-    if filled < _SPARSEST or (chip := chip_of(target)).size < circuit.num_qubits:
+    if filled < _SPARSEST or (chip := Chip(target)).size < circuit.num_qubits:
         return None
     moves = _MOVES_PER_BOND * len(found.bonds)
     if (affordable := int(Budget().seconds / _SECONDS_PER_MOVE)) < moves:
         warn(f"the search for a layout on the chip was cut short; for fewer gates, {MORE_WORK}")
-    network = network_for(circuit.num_qubits, found.bonds, chip, min(moves, affordable))
+    tracks, steps = network_for(circuit.num_qubits, found.bonds, chip, min(moves, affordable))
     # The layers run forwards and backwards in turn. The last ends on the qubits that read best.
     forwards = len(found.layers) % 2 == 1
-    starts = [chip.qubits[place] for place in (network.starts if forwards else network.ends)]
+    starts = [chip.qubits[place] for place in tracks[:, 0 if forwards else -1]]
     result = OnChip(circuit, target, starts)
     result.circuit.global_phase = found.phase
     for singles, layer in zip(found.singles, found.layers, strict=False):
         result.append(singles)
-        for step in network.steps if forwards else network.steps[::-1]:
+        for step in steps if forwards else steps[::-1]:
             angle = layer.get(step.bond) if step.bond else None
             if step.swap:
                 result.swap(chip.qubits[step.on[0]], chip.qubits[step.on[1]], angle)

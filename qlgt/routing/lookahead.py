@@ -9,7 +9,7 @@ from numpy.random import random
 
 from qlgt.devices.patch import Pair
 from qlgt.routing.chip import Chip, neighbour_table
-from qlgt.routing.placement import annealed, placements
+from qlgt.routing.placement import Problem, annealed, placements
 from qlgt.support.compiling import compiler
 from qlgt.support.types import Array
 
@@ -27,7 +27,7 @@ def best_swaps(
     for index in reversed(range(len(blocks))):
         following[index] = first[blocks[index, :2]]
         first[blocks[index, :2]] = index
-    costs = (cost / chip.typical for cost in (chip.cx, chip.distance, np.array(chip.qubit_errors)))
+    costs = (cost / chip.typical for cost in (chip.cx, chip.distance, chip.qubit_errors))
     problem = blocks, following, first, neighbour_table(chip.size, chip.couplers), *costs
     work = int(min(_WORK * size**2, seconds / _SECONDS_PER_BLOCK))
     moves = min(180 * size * len(blocks), work // len(blocks))  # a short circuit settles sooner
@@ -45,7 +45,7 @@ def best_swaps(
 
 
 @compiler()
-def _route(start: Array, preferences: Array, problem: tuple[Array, ...], log: Array) -> float:
+def _route(start: Array, preferences: Array, problem: Problem, log: Array) -> float:
     """The cost of the routing. Each swap goes to `log` as (block, place, place), if it has room."""
     blocks, following, first, couplers, cx, distance, own = problem
     places, upcoming = start.copy(), first.copy()
@@ -99,7 +99,7 @@ def _route(start: Array, preferences: Array, problem: tuple[Array, ...], log: Ar
 
 
 @compiler()
-def _anneal(state: Array, problem: tuple[Array, ...], moves: int, seed: int) -> float:
+def _anneal(state: Array, problem: Problem, moves: int, seed: int) -> float:
     """Change the qubits' places and the blocks' preferences, and return their routing's cost."""
     start, preferences = state[: len(problem[2])], state[len(problem[2]) :]
     np.random.seed(seed)  # Numba's own generator, not NumPy's

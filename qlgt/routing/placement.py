@@ -16,6 +16,7 @@ from qlgt.routing.chip import Chip
 from qlgt.support.types import Array
 
 TRIES = 12  # of a randomised heuristic, of which the best is kept
+Problem = tuple[Array, ...]  # the tables of the circuit and the chip, for a router's kernels
 
 
 @lru_cache(maxsize=16)
@@ -46,7 +47,7 @@ def placements(
     """A place for each of `size` qubits, in a few ways; the cheapest first if none were to move."""
     lattice, sites = flat_drawing(size, tuple(bonds)), flat_drawing(chip.size, chip.couplers)
     first, second = np.array(bonds).T
-    own, costs = np.array(chip.qubit_errors), {}
+    own, costs = chip.qubit_errors, {}
     for trial in range(trials):
         shape = lattice.conj() if rng.random() < 0.5 else lattice
         # On a heavy-hex chip a bond spans one coupler or two.
@@ -62,8 +63,8 @@ def placements(
 
 
 def annealed(
-    kernel: Callable[[Array, tuple[Array, ...], int, int], float],
-    problem: tuple[Array, ...],
+    kernel: Callable[[Array, Problem, int, int], float],
+    problem: Problem,
     starts: Sequence[Array],
     moves: int,
     rng: np.random.Generator,

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from functools import partial
 
 from qiskit import QuantumCircuit
 from qiskit.quantum_info import SparsePauliOp
@@ -40,27 +41,21 @@ from qlgt.synthesis.unrolling import unrolled
 
 Layouts = Sequence[Sequence[int] | None]
 
-_SHARE = (
-    1 / 20
-)  # of the budget, for Qiskit's router and for the look-ahead: a run has many circuits
+_SHARE = 1 / 20  # of the budget, for Qiskit's router and the look-ahead: a run has many circuits
 _SECONDS_PER_GATE = 5e-4  # on two qubits, for one of Qiskit's routings
 _FEWEST_EMBEDDED = 4  # qubits; Qiskit places fewer as well, and Numba is slow to import
 _CLEAR_LEAD = 0.8  # a ratio of errors that further seeds don't make up
+_preset = partial(generate_preset_pass_manager, qubits_initially_zero=False)
 
 
 def fit_to_target(
-    circuit: QuantumCircuit,
-    target: Target | None,
-    seed: int,
-    layouts: Layouts,
-    *,
-    brief: bool = False,
+    circuit: QuantumCircuit, target: Target | None, seed: int, layouts: Layouts
 ) -> QuantumCircuit:
     """The least noisy of several routings from each initial layout; None leaves the layout free.
 
     With a free layout, two routes of our own compete with Qiskit's: layers of commuting bonds laid
     on the chip as a lattice, and any gates routed by the couplers' errors. Both take the target's
-    other qubits to start in |0⟩. With `brief`, Qiskit gets two seeds.
+    other qubits to start in |0⟩. Without a free layout, Qiskit gets two seeds.
     """
     circuit = unrolled(circuit)
     if target is None:
@@ -78,45 +73,32 @@ def fit_to_target(
     if "rzz" in target.operation_names:
         circuit = with_rzz(circuit, unbound=False)
     gates, seconds = two_qubit_gates(circuit), _SHARE * Budget().seconds
-    seeds = min(2 if brief else TRIES, int(seconds / (_SECONDS_PER_GATE * max(1, gates))))
+    seeds = min(TRIES if free else 2, int(seconds / (_SECONDS_PER_GATE * max(1, gates))))
     close = False  # whether a router that keeps the gates' order has a chance
     for layout in layouts if coupled else [None]:
         for attempt in range(max(1, seeds)):
-            manager = _manager(target, layout, derive_seed(seed, attempt))
+            manager = _manager(target, layout, own_seed := derive_seed(seed, attempt))
             if layout is None and attempt:  # a wider search; this stage changes no gate
-                manager.layout = _preset(3, target, None, derive_seed(seed, attempt)).layout
+                manager.layout = _preset(3, target=target, seed_transpiler=own_seed).layout
             error = add(routed := manager.run(circuit))
             close |= error <= hopeless
             if error > hopeless or two_qubit_gates(routed) <= gates:
                 break
     _, fewest, _, best = min(routes)
-    finalists = [best] if free and close else []
-    if finalists and seeds and fewest > gates:
-        own = rerouted(circuit, target, initial_positions(best), seed, seconds)
-        finalists += [_translated(own, target)] if own else []
-    for routed in finalists:
-        add(routed)
-        add(moved(routed, target))
+    if free and close:
+        add(moved(best, target))
+        starts, improvable = initial_positions(best), seeds and fewest > gates
+        if improvable and (own := rerouted(circuit, target, starts, seed, seconds)):
+            add(routed := _translated(own, target))
+            add(moved(routed, target))
     return min(routes)[-1]
-
-
-def _preset(
-    level: int, target: Target, layout: Sequence[int] | None, seed: int
-) -> StagedPassManager:
-    return generate_preset_pass_manager(
-        level,
-        target=target,
-        initial_layout=layout and list(layout),
-        seed_transpiler=seed,
-        qubits_initially_zero=False,
-    )
 
 
 def _manager(
     target: Target, layout: Sequence[int] | None, seed: int, *, shorten: bool = True
 ) -> StagedPassManager:
     """Optimisation level 1 is the highest that keeps small rotations."""
-    manager = _preset(1, target, layout, seed)
+    manager = _preset(1, target=target, initial_layout=layout and [*layout], seed_transpiler=seed)
     manager.post_routing = PassManager([ShortenPairs()] * shorten)
     if ROTATIONS.keys() & set(target.operation_names):
         manager.post_routing.append(FoldAngles())
@@ -127,13 +109,11 @@ def _manager(
 
 def _translated(route: OnChip, target: Target) -> QuantumCircuit:
     """A circuit that is on the couplers already, in the target's gates."""
-    on_couplers = route.circuit
+    shorter = ShortenPairs()(route.circuit)
     # Rewritten pairs hide which rotations are the Hamiltonian's, so they must be worth it.
-    shorter = ShortenPairs()(on_couplers)
-    if two_qubit_gates(shorter) < 0.98 * two_qubit_gates(on_couplers):
-        on_couplers = shorter
+    worth = two_qubit_gates(shorter) < 0.98 * two_qubit_gates(route.circuit)
     manager = _manager(target, range(target.num_qubits), 0, shorten=False)
-    routed = manager.run(on_couplers)
+    routed = manager.run(shorter if worth else route.circuit)
     set_layout(routed, route.starts, route.ends)
     return routed
 
@@ -203,8 +183,8 @@ def place(
     target = device.target
     if device.backend is None or target is None:
         return circuit
-    if target.has_angle_bounds():
-        circuit = _without_free_rotations(circuit)
+    if target.has_angle_bounds() and circuit.parameters:  # an unbound angle may leave the bounds
+        circuit = circuit.decompose([*ROTATIONS])
     couplers = healthy_couplers(device, circuit.num_qubits)
     # Along a path, in the circuit's order, the qubits of each register are neighbours.
     path = best_path(target, couplers, circuit.num_qubits) if qubits is None else None
@@ -214,19 +194,6 @@ def place(
     routed = fit_to_target(circuit, healthy, seed, [qubits, path] if path else [qubits])
     check_target(routed, target)
     return routed
-
-
-def _without_free_rotations(circuit: QuantumCircuit) -> QuantumCircuit:
-    """A two-qubit rotation by a parameter may leave its bounds, so it is written with CX gates."""
-    if not circuit.parameters:
-        return circuit
-    result = circuit.copy_empty_like()
-    for step in circuit.data:
-        if step.name in ROTATIONS and step.is_parameterized():
-            result.compose(step.operation.definition, step.qubits, inplace=True)
-        else:
-            result.append(step)
-    return result
 
 
 def map_observable(operator: SparsePauliOp, circuit: QuantumCircuit) -> SparsePauliOp:
