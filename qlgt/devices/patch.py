@@ -3,7 +3,6 @@
 from collections import Counter
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 import rustworkx
@@ -29,11 +28,6 @@ class Patch:
     qubits: tuple[int, ...]
     target: Target | None
 
-    @cached_property
-    def pairs(self) -> list[Pair] | None:
-        """The coupled pairs, or None if all are."""
-        return sorted(coupler_errors(self.target)) or None if self.target is not None else None
-
 
 def _stated(properties: InstructionProperties | None) -> float | None:
     error = properties.error if properties else None
@@ -47,19 +41,16 @@ class Errors:
         self._target = target
         self._assumed: dict[str | None, float] = {}
 
-    def stated(self, name: str, qubits: tuple[int, ...]) -> float | None:
-        entries = self._target[name]
-        return _stated(entries.get(qubits) or entries.get(None))
-
     def __call__(self, name: str, qubits: tuple[int, ...]) -> float:
         if name not in self._target:
             return 0.0
-        if (error := self.stated(name, qubits)) is not None:
+        entries = self._target[name]
+        if (error := _stated(entries.get(qubits) or entries.get(None))) is not None:
             return error
         kind = None if len(qubits) == 2 else name  # all two-qubit gates are of one kind
         if kind not in self._assumed:
             peers = _stated_couplers(self._target).values()
-            stated = peers if kind is None else map(_stated, self._target[name].values())
+            stated = peers if kind is None else map(_stated, entries.values())
             working = [error for error in stated if error is not None and error < DEAD]
             self._assumed[kind] = min(BAD * float(np.median(working or [0])), DEAD / 2)
         return self._assumed[kind]
@@ -132,14 +123,13 @@ def healthy_couplers(device: Device, size: int) -> dict[Pair, float]:
     dead = {
         q for q in range(target.num_qubits) if max(rate(n, (q,)) for n in ("sx", "measure")) >= DEAD
     }
-    bad = BAD * float(np.median([*stated.values()] or [0]))
     good = bad_error([*stated.values()])
     unknown = errors.keys() - stated.keys()
     for ceiling, admitted in ((good, set()), (good, unknown), (DEAD, unknown)):
         allowed = admitted | {pair for pair, error in stated.items() if error < ceiling}
         usable = {pair: e for pair, e in errors.items() if pair in allowed and not dead & set(pair)}
         if len(largest := largest_joined(usable)) >= size:
-            if ceiling == DEAD and bad < DEAD:
+            if ceiling > good:
                 warn(f"{size} qubits only fit on {device.name} by using some of its bad couplers")
             return {pair: error for pair, error in usable.items() if pair[0] in largest}
     raise InputError(
@@ -188,14 +178,6 @@ def restricted(
     `assume_errors` fills in missing error rates, which Qiskit's layouts would read as zero.
     """
     rate = Errors(target)
-
-    def completed(
-        name: str, on: tuple[int, ...], entry: InstructionProperties | None
-    ) -> InstructionProperties | None:
-        if not assume_errors or _stated(entry) is not None or not (error := rate(name, on)):
-            return entry
-        return InstructionProperties(entry and entry.duration, error)
-
     index = {qubit: position for position, qubit in enumerate(qubits)}
     properties = target.qubit_properties and [target.qubit_properties[q] for q in qubits]
     part = Target(num_qubits=len(qubits), dt=target.dt, qubit_properties=properties or None)
@@ -204,11 +186,12 @@ def restricted(
         if not isinstance(operation, Gate) and name != "measure":
             continue
         everywhere = {(q,): None for q in qubits} if operation.num_qubits == 1 else {}
-        entries = {
-            tuple(index[q] for q in on): completed(name, on, entry)
-            for on, entry in (everywhere if None in target[name] else target[name]).items()
-            if set(on) <= index.keys() and (len(on) == 1 or (min(on), max(on)) in couplers)
-        }
+        entries = {}
+        for on, entry in (everywhere if None in target[name] else target[name]).items():
+            if set(on) <= index.keys() and (len(on) == 1 or (min(on), max(on)) in couplers):
+                if assume_errors and _stated(entry) is None and (error := rate(name, on)):
+                    entry = InstructionProperties(entry and entry.duration, error)
+                entries[tuple(index[q] for q in on)] = entry
         if entries:
             part.add_instruction(operation, entries, name=name)
     return part

@@ -10,8 +10,9 @@ from functools import cache
 
 import numpy as np
 from qiskit import QuantumCircuit
+from qiskit.circuit import Gate
 from qiskit.circuit.library import get_standard_gate_name_mapping
-from qiskit.quantum_info import Pauli
+from qiskit.quantum_info import Clifford
 from qiskit.synthesis import OneQubitEulerDecomposer
 
 from qlgt.devices.native_gates import ROTATIONS
@@ -68,8 +69,9 @@ class _Tableau:
                 self.add(name, turns % 4, [qubit])
 
     def add(self, name: str, turns: int | None, qubits: list[int]) -> None:
-        getattr(self.circuit, name)(*[] if turns is None else [turns * _QUARTER], *qubits)
-        moved = [[self._at_start(s, qubits) for s in pair] for pair in _images(name, turns)]
+        gate, images = _clifford(name, turns)
+        self.circuit.append(gate, qubits, copy=False)
+        moved = [[self._at_start(string, qubits) for string in pair] for pair in images]
         for qubit, pair in zip(qubits, moved, strict=True):
             self._images[qubit] = pair
 
@@ -85,17 +87,11 @@ class _Tableau:
 
 
 @cache
-def _images(name: str, turns: int | None) -> list[list[String]]:
-    """G†·X·G and G†·Z·G for each qubit of the gate G."""
-    width = get_standard_gate_name_mapping()[name].num_qubits
-    gate = QuantumCircuit(width)
-    getattr(gate, name)(*[] if turns is None else [turns * _QUARTER], *range(width))
-    bits, images = 1 << np.arange(width), []
-    for here in np.eye(width, dtype=bool):
-        pair = [
-            Pauli(zx).evolve(gate, frame="h") for zx in ((here & False, here), (here, here & False))
-        ]
-        images.append(
-            [(int(bits @ p.x), int(bits @ p.z), int((p.x & p.z).sum() - p.phase)) for p in pair]
-        )
-    return images
+def _clifford(name: str, turns: int | None) -> tuple[Gate, list[list[String]]]:
+    """The gate G, with G†·X·G and G†·Z·G for each of its qubits."""
+    gate = get_standard_gate_name_mapping()[name]
+    gate = gate if turns is None else gate.base_class(turns * _QUARTER)
+    inverse, bits = Clifford(gate).adjoint(), 1 << np.arange(gate.num_qubits)
+    powers = (inverse.x & inverse.z).sum(axis=1) + 2 * inverse.phase
+    rows = np.column_stack([inverse.x @ bits, inverse.z @ bits, powers]).tolist()
+    return gate, [rows[qubit :: gate.num_qubits] for qubit in range(gate.num_qubits)]
