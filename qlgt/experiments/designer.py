@@ -2,7 +2,7 @@
 
 import itertools
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 from qiskit import ClassicalRegister, QuantumCircuit
@@ -35,30 +35,25 @@ class RoutedState:
     positions: tuple[int, ...]
 
 
-@dataclass
 class ExperimentBuilder:
-    device: Device
-    patch: Patch
-    plan: MeasurementPlan
-    mitigation: tuple[Mitigation, ...]
-    _rotations: dict[tuple[int, ...], list[RoutedState]] = field(default_factory=dict)
+    def __init__(
+        self, device: Device, patch: Patch, plan: MeasurementPlan, methods: tuple[Mitigation, ...]
+    ) -> None:
+        self.device, self.patch, self.plan, self.mitigation = device, patch, plan, methods
+        self._renormalised = any(method.renormalises for method in methods)
+        self._circuits = len(plan.settings) * len(self._scales(0.0)) * (1 + self._renormalised)
+        self._rotations: dict[tuple[int, ...], list[RoutedState]] = {}
 
     def route(self, circuit: QuantumCircuit, seed: int, *, in_order: bool = False) -> RoutedState:
         """`in_order` puts qubit k on the patch's qubit k, for a circuit that was grown there."""
         layouts = [range(circuit.num_qubits)] if in_order else [None, range(circuit.num_qubits)]
         return self._routed(circuit, seed, layouts)
 
-    def _routed(
-        self, circuit: QuantumCircuit, seed: int, layouts: Layouts, *, brief: bool = False
-    ) -> RoutedState:
-        routed = fit_to_target(circuit, self.patch.target, seed, layouts, brief=brief)
+    def _routed(self, circuit: QuantumCircuit, seed: int, layouts: Layouts) -> RoutedState:
+        routed = fit_to_target(circuit, self.patch.target, seed, layouts)
         # The gates without the transpiler's layout, which would outlive later changes.
         bare = QuantumCircuit(routed.num_qubits).compose(routed)
         return RoutedState(bare, tuple(final_positions(routed)))
-
-    @property
-    def _circuits(self) -> int:
-        return len(self.plan.settings) * len(self._scales(0.0)) * (1 + self._renormalised)
 
     def check_shots(self, shots: int, option: str = "shots") -> None:
         left = 1 - 2 * sum(method.calibration_share for method in self.mitigation)
@@ -81,15 +76,12 @@ class ExperimentBuilder:
         units, calibrations = shots // unit, []
         for method in (method for method in self.mitigation if method.calibration_share):
             count = len(method.calibration_circuits(len(self.plan.measured)))
-            calibrations.append(
-                (method, max(1, int(shots // unit * method.calibration_share / count)))
-            )
-            units -= count * calibrations[-1][1]
-        runs = [
-            run
-            for point, (state, vector) in enumerate(zip(states, vectors, strict=True))
-            for run in self._point(point, state, vector, units, unit, derive_seed(seed, 0, point))
-        ]
+            each = max(1, int(shots // unit * method.calibration_share / count))
+            calibrations.append((method, each))
+            units -= count * each
+        runs: list[tuple[Task, QuantumCircuit]] = []
+        for point, (state, vector) in enumerate(zip(states, vectors, strict=True)):
+            runs += self._point(point, state, vector, units, unit, derive_seed(seed, 0, point))
         measured = tuple(sorted({qubit for task, _ in runs for qubit in task.qubits}))
         width = max(circuit.num_qubits for _, circuit in runs)
         for index, (method, each) in enumerate(calibrations):
@@ -104,7 +96,7 @@ class ExperimentBuilder:
         return Experiment(
             points=len(states),
             tasks=[task for task, _ in runs],
-            circuits=circuits,
+            source=circuits,
             readouts=[setting.readout for setting in self.plan.settings],
             constants=self.plan.constants,
             mitigation=self.mitigation,
@@ -136,27 +128,20 @@ class ExperimentBuilder:
         floor = max(-(-_FEWEST_SHOTS // unit), min(50 // unit, units // (5 * weights.size)))
         if len(scales) > 1 or self._renormalised:  # each unit is one twirl, and a scatter takes two
             floor = max(floor, min(2, units // weights.size))
-        shares = allocate(units, weights.ravel(), floor).reshape(weights.shape)
+        shares = allocate(units, weights.ravel(), floor).reshape(weights.shape).tolist()
         for setting, rotation in enumerate(rotations):
             circuit = state.circuit.compose(rotation.circuit, range(rotation.circuit.num_qubits))
             qubits = tuple(rotation.positions[qubit] for qubit in self.plan.measured_in(setting))
-            both = (
-                [circuit, calibration_circuit(circuit, qubits, target)]
-                if self._renormalised
-                else [circuit]
-            )
-            for (scale, (clifford, own)), share in zip(
-                itertools.product(scales, enumerate(both)), shares[setting].tolist(), strict=True
-            ):
+            both = [circuit]
+            if self._renormalised:
+                both.append(calibration_circuit(circuit, qubits, target))
+            kinds = itertools.product(scales, enumerate(both))
+            for (scale, (clifford, own)), share in zip(kinds, shares[setting], strict=True):
                 own_seed = derive_seed(seed, setting, scale, *[1] * clifford)
                 copies = self._copies(folded(own, scale, target), share, unit, own_seed)
-                for copy, part in zip(
-                    copies, allocate(share, np.ones(len(copies)), 1), strict=True
-                ):
-                    yield (
-                        Task(point, setting, scale, int(part) * unit, qubits, bool(clifford)),
-                        copy,
-                    )
+                parts = unit * allocate(share, np.ones(len(copies)), 1)
+                for copy, shots in zip(copies, parts.tolist(), strict=True):
+                    yield Task(point, setting, scale, shots, qubits, bool(clifford)), copy
 
     def _copies(
         self, circuit: QuantumCircuit, share: int, unit: int, seed: int
@@ -171,15 +156,11 @@ class ExperimentBuilder:
             ]
         return copies
 
-    @property
-    def _renormalised(self) -> bool:
-        return any(method.renormalises for method in self.mitigation)
-
     def _routed_rotations(self, positions: tuple[int, ...]) -> list[RoutedState]:
         """Each setting's rotation, routed from where the state left the qubits."""
         if positions not in self._rotations:
             self._rotations[positions] = [
-                self._routed(rotation, 0, [positions[: rotation.num_qubits]], brief=True)
+                self._routed(rotation, 0, [positions[: rotation.num_qubits]])
                 for rotation, _ in self.plan.settings
             ]
         return self._rotations[positions]

@@ -1,7 +1,7 @@
 """The circuits to run, and everything needed to turn their counts into values."""
 
 import itertools
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -77,29 +77,12 @@ def _stored_task(qubits: list[int], twin: bool = False, **others: int) -> Task:
 
 
 @dataclass(frozen=True, eq=False)
-class StoredCircuits(Sequence[QuantumCircuit]):
-    """Circuits that are unpacked on first use, so that counts outlive their version of QPY."""
-
-    packed: str
-
-    @cached_property
-    def _circuits(self) -> list[QuantumCircuit]:
-        return unpack_circuits(self.packed)
-
-    def __getitem__(self, index: Any) -> Any:
-        return self._circuits[index]
-
-    def __len__(self) -> int:
-        return len(self._circuits)
-
-
-@dataclass(frozen=True, eq=False)
 class Experiment:
     """Estimates at `points` states. Every task's shots are a multiple of `unit`."""
 
     points: int
     tasks: list[Task]
-    circuits: Sequence[QuantumCircuit]
+    source: list[QuantumCircuit] | str  # the circuits, or the text that a job file holds of them
     readouts: list[Readout]
     constants: dict[str, float]
     mitigation: tuple[Mitigation, ...]
@@ -107,22 +90,23 @@ class Experiment:
     unit: int
     seed: int
 
+    @cached_property
+    def circuits(self) -> list[QuantumCircuit]:
+        """They are unpacked on first use, so that counts outlive their version of QPY."""
+        return unpack_circuits(self.source) if isinstance(self.source, str) else self.source
+
     @property
     def shots(self) -> int:
         return sum(task.shots for task in self.tasks)
 
     def to_json(self) -> dict[str, Any]:
-        circuits = self.circuits
-        packed = (
-            circuits.packed if isinstance(circuits, StoredCircuits) else pack_circuits(circuits)
-        )
         return {
             "points": self.points,
             "tasks": [dict(zip(_TASK_KEYS, task, strict=True)) for task in self.tasks],
-            "circuits": packed,
+            "circuits": self.source if isinstance(self.source, str) else pack_circuits(self.source),
             "readouts": [readout.to_json() for readout in self.readouts],
             "constants": self.constants,
-            "mitigation": mitigations.to_json(self.mitigation),
+            "mitigation": {method.name: vars(method) for method in self.mitigation},
             "device_qubits": self.device_qubits,
             "unit": self.unit,
             "seed": self.seed,
@@ -133,7 +117,7 @@ class Experiment:
         return cls(
             points=data["points"],
             tasks=[_stored_task(**task) for task in data["tasks"]],
-            circuits=StoredCircuits(data["circuits"]),
+            source=str(data["circuits"]),
             readouts=[Readout.from_json(readout) for readout in data["readouts"]],
             constants=data["constants"],
             mitigation=mitigations.from_json(data["mitigation"]),

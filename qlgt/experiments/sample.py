@@ -24,21 +24,17 @@ from qlgt.synthesis.measurement.readout import Readout
 
 _FEW_SHOTS = 100  # that may all agree by chance; the error is then that of one more that differs
 _OBSERVABLES_AT_ONCE = 100  # each holds a value for every shot
+_Part = tuple[float, Influence, Influence | None]  # of a mean, and how either circuit moves it
 
 
 class _TermGroup(NamedTuple):
-    """The terms that read `blocks`, and the tallies of those bits if a table can hold them."""
+    """The terms that read `blocks`, with each block's part of the outcomes that `own` tallies."""
 
     blocks: Sequence[int]
     readout: Readout
-    own: Tally | None = None
+    digits: Sequence[Array]
+    own: Tally
     clifford: Tally | None = None
-
-    def outcomes(self, shots: Shots) -> tuple[Sequence[Array], Array]:
-        """The outcomes of its bits, split into blocks, and their frequencies."""
-        if self.own is None:
-            return [shots.digits[block] for block in self.blocks], shots.counts / shots.total
-        return self.readout.split(np.arange(len(self.own.chances))), self.own.chances
 
 
 class Sample:
@@ -66,22 +62,25 @@ class Sample:
 
     def _grouped(self, shots: Shots) -> Iterator[_TermGroup]:
         readout, forecast = self._readout, shots.marginals is not None
+        strings = Tally((), shots.counts / shots.total, slice(None))
         if not (forecast or self._clifford or mitigated_by_term(len(self._qubits))):
             for part in readout.in_parts(_OBSERVABLES_AT_ONCE):
-                yield _TermGroup(range(len(readout.blocks)), part)
+                yield _TermGroup(range(len(readout.blocks)), part, shots.digits, strings)
             return
         for blocks, part in readout.by_support(gauss=not forecast):
-            small = forecast or (part.gauss is None and len(readout.bits(blocks)) <= WIDEST_TABLE)
-            both = (shots, self._clifford) if small else ()
-            yield _TermGroup(blocks, part, *(own.tally(blocks) for own in both if own))
+            width = len(readout.bits(blocks))
+            if forecast or (part.gauss is None and width <= WIDEST_TABLE):
+                tallies = (own.tally(blocks) for own in (shots, self._clifford) if own)
+                yield _TermGroup(blocks, part, part.split(np.arange(2**width)), *tallies)
+            else:
+                yield _TermGroup(blocks, part, [shots.digits[block] for block in blocks], strings)
 
     def kept(self) -> tuple[int, int]:
         """The shots that post-selection leaves: to the term with the fewest, and on average."""
         shares = []
         for group in self._groups:
-            digits, chances = group.outcomes(self.shots)
-            filters = replace(group.readout, products={})
-            shares.append(float(chances @ filters.evaluate(digits, postselect=True)[1]))
+            _, passed = replace(group.readout, products={}).evaluate(group.digits, postselect=True)
+            shares.append(float(group.own.chances @ passed))
         kept = self.shots.total * np.array(shares or [1.0])
         return round(kept.min()), round(kept.mean())
 
@@ -95,36 +94,30 @@ class Sample:
         shots = self.shots.corrected(methods, self._qubits)
         groups = self._groups if shots is self.shots else [*self._grouped(shots)]
         last = {name: group for group in groups for name in group.readout.products}
-        waiting = defaultdict[str, list[tuple[float, Influence, Influence | None]]](list)
+        waiting = defaultdict[str, list[_Part]](list)
         for group in groups:
-            for name, part in self._ratios(group, shots, methods, postselect):
+            for name, part in self._ratios(group, methods, postselect):
                 waiting[name].append(part)
                 if last[name] is group:  # its influences can be as long as the shots, so they go
-                    means, own, clifford = zip(*waiting.pop(name), strict=True)
-                    variance = self._variance(name, shots, own, clifford) if errors else (0, 0)
-                    yield name, np.array([sum(means), *variance])
+                    parts = waiting.pop(name)
+                    variance = self._variance(name, shots, parts) if errors else (0, 0)
+                    yield name, np.array([sum(mean for mean, _, _ in parts), *variance])
 
-    def _variance(
-        self,
-        name: str,
-        shots: Shots,
-        own: Sequence[Influence],
-        clifford: Sequence[Influence | None],
-    ) -> Array:
-        variance = shots.variance(own)
+    def _variance(self, name: str, shots: Shots, parts: Sequence[_Part]) -> Array:
+        variance = shots.variance([own for _, own, _ in parts])
         if shots.total < _FEW_SHOTS and variance[0] < ROUNDING**2:
             span = 2 * sum(
                 abs(coefficient) * math.prod(abs(table).max() for table in tables.values())
                 for coefficient, tables in self._readout.products[name]
             )
             variance[0] = (span / shots.total) ** 2
-        if self._clifford and any(clifford):
-            variance += self._clifford.variance([*filter(None, clifford)])
+        if self._clifford and (influences := [other for _, _, other in parts if other]):
+            variance += self._clifford.variance(influences)
         return variance
 
     def _ratios(
-        self, group: _TermGroup, shots: Shots, methods: Sequence[Mitigation], postselect: bool
-    ) -> Iterator[tuple[str, tuple[float, Influence, Influence | None]]]:
+        self, group: _TermGroup, methods: Sequence[Mitigation], postselect: bool
+    ) -> Iterator[tuple[str, _Part]]:
         """Each observable's part: its mean, and how either circuit's outcomes move that.
 
         Post-selection makes the mean a ratio, whose influences are those of the delta method.
@@ -134,7 +127,7 @@ class Sample:
             qubits = [self._qubits[bit] for bit in self._readout.bits(blocks)]
             return reduce(lambda t, method: method.correct_table(t, qubits), methods, table)
 
-        digits, chances = group.outcomes(shots)
+        digits, chances = group.digits, group.own.chances
         clifford = group.clifford if methods else None
         by_block = None if clifford else lambda at, table: corrected([group.blocks[at]], table)
         values, weights = group.readout.evaluate(digits, postselect=postselect, correct=by_block)

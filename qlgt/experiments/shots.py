@@ -5,7 +5,6 @@ from functools import cached_property, reduce
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import sparse
 
 from qlgt.experiments.experiment import Marginals, covariances, is_marginals
 from qlgt.mitigation.base import Mitigation
@@ -19,31 +18,23 @@ class Tally(NamedTuple):
 
     bits: tuple[int, ...]
     chances: Array
-    outcomes: Array | None = None
+    outcomes: Array | slice | None = None  # a slice if the outcomes are the strings themselves
 
 
 class Influence(NamedTuple):
-    """How one shot moves a mean, times the shots: for each outcome of `tally`, or each string."""
+    """How one shot moves a mean, times the shots: for each outcome of `tally`."""
 
     values: Array
-    tally: Tally | None
+    tally: Tally
 
 
 class Shots:
-    """The outcomes of a circuit's copies, such as its twirls: counts, or a forecast's marginals.
+    """The outcomes of a circuit's copies, such as its twirls: counts, or a forecast's marginals."""
 
-    `total` is the sum of the copies, unless a correction has made it something else.
-    """
-
-    def __init__(
-        self,
-        readout: Readout,
-        copies: Sequence[Mapping[Any, Any]],
-        total: Mapping[Any, Any] | None = None,
-    ) -> None:
+    def __init__(self, readout: Readout, copies: Sequence[Mapping[Any, Any]]) -> None:
         self._readout, self._copies = readout, copies
-        self._sum = dict(total or {})
-        for own in () if total else copies:
+        self._sum: dict[Any, Any] = {}
+        for own in copies:
             for outcome, count in own.items():
                 self._sum[outcome] = self._sum.get(outcome, 0) + count
         self.marginals: Marginals | None = self._sum if is_marginals(self._sum) else None
@@ -71,7 +62,9 @@ class Shots:
         )
         if len(total) == 0:
             raise InputError("`mitigation`: your method left a setting no shots; add `shots`")
-        return Shots(self._readout, copies, total)
+        shots = Shots(self._readout, [total])
+        shots._copies = copies  # only for their scatter, since they need not add up to the total
+        return shots
 
     def tally(self, blocks: Sequence[int]) -> Tally:
         bits = self._readout.bits(blocks)
@@ -91,12 +84,10 @@ class Shots:
         """
         degrees, per_string, tables = max(self.total - 1, 1), np.zeros(len(self.counts)), {}
         for values, tally in influences:
-            if tally is None:
-                per_string += values
-            elif tally.outcomes is None:
+            if tally.outcomes is None:
                 tables[tally.bits] = values - tally.chances @ values
             else:
-                per_string += (values - tally.chances @ values).take(tally.outcomes)
+                per_string += (values - tally.chances @ values)[tally.outcomes]
         if self.marginals:
             return np.array([self._of_one_shot(self.marginals, tables) / degrees, 0.0])
         variance = float(abs(self.counts) @ per_string**2) / (self.total * degrees)
@@ -115,17 +106,8 @@ class Shots:
         return paired + sum(float(part @ part) for part in drawn) / (4 * self.total)
 
     @cached_property
-    def _by_copy(self) -> sparse.csr_array:
-        column = {outcome: index for index, outcome in enumerate(self._sum)}
-        entries = [
-            (row, column[outcome], count)
-            for row, own in enumerate(self._copies)
-            for outcome, count in own.items()
-            if outcome in column
-        ]
-        rows, columns, counts = np.array(entries, float).reshape(-1, 3).T
-        places = rows.astype(int), columns.astype(int)
-        return sparse.csr_array((counts, places), shape=(len(self._copies), len(column)))
+    def _by_copy(self) -> Array:
+        return np.array([[own.get(key, 0) for key in self._sum] for own in self._copies], float)
 
     def _excess(self, per_string: Array, shot_variance: float) -> float:
         """How far the variance of a mean, judged by its copies, exceeds that from its shots.

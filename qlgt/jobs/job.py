@@ -87,28 +87,16 @@ class Job:
             experiment = Experiment.from_json(data["experiment"] | {"mitigation": own})
             batches = [Batch(**batch) for batch in data["batches"]]
             record = dict(data["context"].items())
-            simulation = stored_simulation(data.get("simulation"))
-            marginals = marginals_from_json(data.get("marginals", {}), experiment)
-        # An error in making a method of the user's says nothing about the file.
-        experiment = dataclasses.replace(experiment, mitigation=mitigations.from_json(methods))
-        target = Path(path).expanduser()
-        job = cls(
-            experiment,
-            record,
-            data["backend"],
-            data["remote"],
-            batches,
-            target,
-            device,
-            record.pop("max_shots", None),
-            not record.pop("custom_backend", False),
-            data["versions"],
-            simulation,
-            marginals,
-            data.get("calibration_id"),
-        )
-        with naming_damage(path):
+            job = cls(experiment, record, data["backend"], data["remote"], batches, device=device)
+            job.path, job.versions = Path(path).expanduser(), data["versions"]
+            job.max_shots = record.pop("max_shots", None)
+            job.found_by_name = not record.pop("custom_backend", False)
+            job.simulation = stored_simulation(data.get("simulation"))
+            job.marginals = marginals_from_json(data.get("marginals", {}), experiment)
+            job.calibration_id = data.get("calibration_id")
             job._totals()
+        # An error in making a method of the user's says nothing about the file.
+        job.experiment = dataclasses.replace(experiment, mitigation=mitigations.from_json(methods))
         return job
 
     @property
@@ -291,12 +279,8 @@ class Job:
 
     @cached_property
     def _fixed_content(self) -> dict[str, Any]:
-        return {
-            "backend": self.backend,
-            "remote": self.remote,
-            "versions": self.versions,
-            "experiment": self.experiment.to_json(),
-        }
+        own = {"backend": self.backend, "remote": self.remote, "versions": self.versions}
+        return own | {"experiment": self.experiment.to_json()}
 
 
 def _in_hex(counts: list[Counts]) -> list[dict[str, int]]:

@@ -1,6 +1,6 @@
 """What a `mitigation` argument means, and how a job file holds it."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from typing import Any, TypeAlias
 
 from qlgt.devices.base import Device
@@ -27,9 +27,7 @@ def resolve_mitigation(
     """
     if given is None:
         given = "none" if device.ideal else "all"
-    if isinstance(given, str | Mitigation):
-        given = given.split(",") if isinstance(given, str) else [given]
-    entries = list(given)
+    entries = given.split(",") if isinstance(given, str) else checks.listed(given)
     own = [entry for entry in entries if isinstance(entry, Mitigation)]
     names = {
         checks.choice(
@@ -56,10 +54,6 @@ def resolve_mitigation(
     if len({method.name for method in methods}) < len(methods):
         raise InputError("`mitigation`: two methods have one name; give each once")
     return methods
-
-
-def to_json(methods: Sequence[Mitigation]) -> dict[str, Any]:
-    return {method.name: vars(method) for method in methods}
 
 
 def from_json(stored: Mapping[str, Any]) -> tuple[Mitigation, ...]:

@@ -8,7 +8,7 @@ from qiskit_aer.noise import NoiseModel, coherent_unitary_error
 import qlgt
 from qlgt.experiments.analysis import analyse
 from qlgt.experiments.samplers import sample_locally
-from qlgt.experiments.shots import Influence, Shots
+from qlgt.experiments.shots import Influence, Shots, Tally
 from qlgt.simulate import vector
 from qlgt.simulate.forecast import engine, outcomes
 from qlgt.simulate.forecast.noise import DeviceNoise
@@ -29,7 +29,8 @@ def coherent(angle):
 def test_the_scatter_of_copies_is_the_error_of_their_mean():
     copies = [{0: 10, 1: 90}, {0: 40, 1: 60}, {1: 100}, {0: 25, 1: 75}]
     means = [own[1] / 100 for own in copies]
-    influence = Influence(np.array([0.0, 1.0]) - np.mean(means), None)
+    strings = Tally((), np.array([1 - np.mean(means), np.mean(means)]), slice(None))
+    influence = Influence(np.array([0.0, 1.0]), strings)
     variance, excess = Shots(Readout([(0, 1)]), copies).variance([influence])
     assert variance == pytest.approx(np.mean(means) * (1 - np.mean(means)) / 399)
     assert variance + excess == pytest.approx(np.var(means, ddof=1) / 4)

@@ -180,7 +180,7 @@ def test_a_forecasts_error_bar_is_the_scatter_of_its_shot_noise():
     run = qlgt.prepare_vqe(two_levels(2, (6, 6)), "fake_boston", **options)
     experiment, found = run._measurement.experiment(), []
     model = DeviceNoise(run._device.target, experiment.device_qubits)
-    chances = forecast(experiment, model, 60).chances
+    chances, _ = forecast(experiment, model, 60)
     for seed in range(40):
         object.__setattr__(experiment, "seed", seed)
         mitigated = analyse(experiment, with_shot_noise(experiment, chances))[0].mitigated

@@ -1,6 +1,7 @@
 """The values that a run will give on average, beside those of its circuits without noise."""
 
 import dataclasses
+from itertools import compress
 from typing import Any
 
 from qlgt.devices.aer import busy_qubits
@@ -8,8 +9,9 @@ from qlgt.devices.base import Device
 from qlgt.devices.patch import coupler_errors
 from qlgt.experiments.analysis import analyse
 from qlgt.experiments.experiment import Experiment, mitigated_by_term
+from qlgt.simulate.forecast.engine import PauliPropagation
 from qlgt.simulate.forecast.noise import DeviceNoise
-from qlgt.simulate.forecast.outcomes import forecast, forecast_caveat, without_shot_noise
+from qlgt.simulate.forecast.outcomes import forecast, without_shot_noise
 from qlgt.support.errors import InputError, warn
 from qlgt.support.progress import Progress
 from qlgt.support.work import Budget
@@ -25,16 +27,16 @@ def forecast_bias(experiment: Experiment, device: Device, progress: Progress) ->
     wide = mitigated_by_term(busy_qubits(max(experiment.circuits, key=len)))
     seconds = Budget().seconds * (1 if wide else _SMALL_SHARE)
     noise = DeviceNoise(target, experiment.device_qubits)
-    noisy = forecast(experiment, noise, seconds, progress)
-    points = analyse(experiment, without_shot_noise(experiment.tasks, noisy.chances))
+    chances, noisy = forecast(experiment, noise, seconds, progress)
+    points = analyse(experiment, without_shot_noise(experiment.tasks, chances))
     plain = _without_mitigation(experiment)
-    ideal = forecast(plain, DeviceNoise(None), seconds / 2, progress, errors=False)
-    noiseless = analyse(plain, without_shot_noise(plain.tasks, ideal.chances))
-    simulation = max(noisy.simulation, ideal.simulation, key=lambda own: own["term_error"])
-    if caveat := forecast_caveat(simulation):
+    chances, ideal = forecast(plain, DeviceNoise(None), seconds / 2, progress, errors=False)
+    noiseless = analyse(plain, without_shot_noise(plain.tasks, chances))
+    simulation = max(noisy, ideal, key=lambda own: own["term_error"])
+    if caveat := PauliPropagation.caveat(simulation):
         warn(caveat)
     return {
-        "simulation": noisy.simulation | simulation,
+        "simulation": noisy | simulation,
         "points": [
             {
                 name: {
@@ -52,14 +54,7 @@ def forecast_bias(experiment: Experiment, device: Device, progress: Progress) ->
 
 
 def _without_mitigation(experiment: Experiment) -> Experiment:
-    own = [
-        index
-        for index, task in enumerate(experiment.tasks)
-        if task.point >= 0 and task.scale == 1 and not task.clifford
-    ]
-    return dataclasses.replace(
-        experiment,
-        tasks=[experiment.tasks[index] for index in own],
-        circuits=[experiment.circuits[index] for index in own],
-        mitigation=(),
-    )
+    tasks = experiment.tasks
+    kept = [task.point >= 0 and task.scale == 1 and not task.clifford for task in tasks]
+    tasks, circuits = [*compress(tasks, kept)], [*compress(experiment.circuits, kept)]
+    return dataclasses.replace(experiment, tasks=tasks, source=circuits, mitigation=())

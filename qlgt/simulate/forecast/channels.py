@@ -1,6 +1,5 @@
 """A noisy circuit as a list of channels on pairs of qubits."""
 
-import math
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 
@@ -50,12 +49,11 @@ def as_channels(circuit: QuantumCircuit, noise: DeviceNoise, twirled: bool) -> C
     waiting: dict[int, Array] = {}  # each qubit's one-qubit gates since its last channel
     last: dict[int, int] = {}
     last_pulse: dict[int, str | None] = {}
-    known: dict[tuple[object, ...], Array] = {}
     pairs: list[tuple[int, int]] = []
     matrices: list[Array] = []
 
     def add(a: int, b: int, matrix: Array) -> None:
-        matrix = matrix @ _on_both(waiting.get(a, _RESET), waiting.get(b, _RESET))
+        matrix = matrix @ np.kron(waiting.get(b, _RESET), waiting.get(a, _RESET))
         waiting[a] = waiting[b] = _IDENTITY
         if a in last and last[a] == last.get(b):
             same_way = pairs[last[a]] == (a, b)
@@ -71,13 +69,9 @@ def as_channels(circuit: QuantumCircuit, noise: DeviceNoise, twirled: bool) -> C
             continue
         qubits = tuple([number[qubit] for qubit in step.qubits])
         if name == "measure":
-            waiting.setdefault(qubits[0], _RESET)
+            waiting[qubits[0]] = noise.before_reading(qubits[0]) @ waiting.get(qubits[0], _RESET)
             continue
-        key = name, qubits, *step.params
-        if not step.is_standard_gate() or (matrix := known.get(key)) is None:
-            matrix = noise.after_gate(name, qubits, twirled) @ _transfer_matrix(step)
-            if step.is_standard_gate():
-                known[key] = matrix
+        matrix = noise.after_gate(name, qubits, twirled).dot(_transfer_matrix(step))
         if len(qubits) == 1:
             waiting[qubits[0]] = matrix.dot(waiting.get(qubits[0], _RESET))
         else:
@@ -94,21 +88,14 @@ def as_channels(circuit: QuantumCircuit, noise: DeviceNoise, twirled: bool) -> C
         add(a, b, np.eye(16))
     for qubit, index in last.items():
         ends = [waiting[q] if q == qubit else _IDENTITY for q in pairs[index]]
-        matrices[index] = _on_both(*ends) @ matrices[index]
+        matrices[index] = np.kron(*reversed(ends)) @ matrices[index]
     position = {qubit: index for index, qubit in enumerate(sorted(last))}
     stacked = np.array(matrices)
     stacked[abs(stacked) < ROUNDING] = 0
     return Channels(np.array([[position[q] for q in pair] for pair in pairs]), stacked, position)
 
 
-def _on_both(first: Array, second: Array) -> Array:
-    return (second[:, None, :, None] * first[None, :, None, :]).reshape(16, 16)
-
-
 def _transfer_matrix(step: CircuitInstruction) -> Array:
-    if step.name == "rz":
-        cos, sin = math.cos(step.params[0]), math.sin(step.params[0])
-        return np.array([[1, 0, 0, 0], [0, cos, -sin, 0], [0, sin, cos, 0], [0, 0, 0, 1]])
     if len(step.qubits) > 2 or not (step.is_standard_gate() or isinstance(step.operation, Gate)):
         raise InputError(f"a forecast needs gates on one or two qubits, and {step.name} is not one")
     unitary = gate_matrix(step)

@@ -6,10 +6,11 @@ from qlgt.devices.base import Counts, Device
 from qlgt.devices.fake import FakeDevice
 from qlgt.experiments.experiment import Experiment, Marginals
 from qlgt.simulate.forecast.noise import DeviceNoise
-from qlgt.simulate.forecast.outcomes import METHOD, forecast, forecast_caveat, with_shot_noise
+from qlgt.simulate.forecast.outcomes import METHOD, forecast, with_shot_noise
+from qlgt.simulate.forecast.parities import DOUBTFUL
 from qlgt.simulate.state import Figures, State
 from qlgt.simulate.vector import measured_width
-from qlgt.support.work import Effort
+from qlgt.support.work import MORE_WORK, Effort
 
 _ALWAYS_SAMPLED = 12  # qubits, whose density matrix Aer takes through a circuit of any depth
 
@@ -37,4 +38,11 @@ class PauliPropagation(State):
 
     @classmethod
     def caveat(cls, figures: Figures) -> str | None:
-        return forecast_caveat(figures)
+        """The warning for a forecast that dropped enough to show."""
+        if (error := figures["term_error"]) <= DOUBTFUL:
+            return None
+        return (
+            f"Pauli propagation dropped strings below {figures['threshold']:.0e}, which moves a "
+            f"term by about {error:.0e}; the error bars leave that out. Use a shorter circuit, "
+            f"or {MORE_WORK}"
+        )

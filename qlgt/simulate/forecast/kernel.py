@@ -35,8 +35,7 @@ def propagate(
     sums, touched = np.empty((room, 16)), np.empty(room, np.int64)
     slots = np.empty(4 * room, np.int32)
     active, field = np.zeros(width, np.bool_), np.zeros((width, 4))
-    for word in range(length):
-        words[word, 0] = 0
+    words[:, 0] = 0
     names[0], sizes[0], count = 0, 1.0, 1
     for qubit in qubits:
         words[qubit // _PER_WORD, 0] |= 3 << 2 * (qubit % _PER_WORD)
@@ -66,8 +65,7 @@ def propagate(
         mask = 1
         while mask < 2 * found - 1:
             mask = 2 * mask + 1
-        for slot in range(mask + 1):
-            slots[slot] = -1
+        slots[: mask + 1] = -1
         groups = 0
         for place in range(found - 1, -1, -1):
             term = touched[place]
@@ -82,8 +80,7 @@ def propagate(
                     group_words[groups, word] = words[word, term]
                 group_words[groups, word_a] ^= on_a << shift_a
                 group_words[groups, word_b] ^= on_b << shift_b
-                for letters in range(16):
-                    sums[groups, letters] = 0.0
+                sums[groups] = 0.0
                 groups += 1
             group, row, size = slots[slot], on_a + 4 * on_b, sizes[term]
             for letters in range(16):
@@ -119,6 +116,4 @@ def propagate(
                         lost *= field[qubit, rest & 3]
                     rest, qubit = rest >> 2, qubit + 1
             value += lost
-    for term in range(count):  # the resets have left only identities
-        value += sizes[term]
-    return value, dropped, work
+    return value + sizes[:count].sum(), dropped, work  # the resets have left only identities

@@ -27,10 +27,10 @@ class DeviceNoise:
             self._channels[key] = np.diag(channel.diagonal()) if twirled else channel
         return self._channels[key]
 
-    def confusion(self, qubit: int) -> Array:
-        """M[read, true] for one qubit. A `Target` has one rate for both directions."""
-        error = self._error_and_duration("measure", (qubit,))[0]
-        return np.array([[1 - error, error], [error, 1 - error]])
+    def before_reading(self, qubit: int) -> Array:
+        """A readout error as a bit flip. A `Target` has one rate for both directions."""
+        kept = 1 - 2 * self._error_and_duration("measure", (qubit,))[0]
+        return np.diag([1, 1, kept, kept])
 
     def _error_and_duration(self, name: str, qubits: tuple[int, ...]) -> tuple[float, float]:
         if self._target is None or name == "id" or name not in self._target:

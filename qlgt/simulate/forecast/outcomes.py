@@ -1,35 +1,26 @@
 """An experiment's noisy outcomes, from the distributions of the few bits that each term reads."""
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from qlgt.devices.base import Counts
 from qlgt.experiments.experiment import WIDEST_TABLE, Experiment, Marginals, Task
-from qlgt.hamiltonian.matrices.matrix_free import apply_on_axis
+from qlgt.qubits.pauli_sums import walsh_transform
 from qlgt.simulate.forecast.channels import Channels, as_channels
-from qlgt.simulate.forecast.covariance import drawn_together, near_pairs
+from qlgt.simulate.forecast.covariance import Bits, drawn_together, near_pairs
 from qlgt.simulate.forecast.noise import DeviceNoise
 from qlgt.simulate.forecast.parities import DOUBTFUL, Parities, parities
 from qlgt.support.errors import TooLargeError
 from qlgt.support.progress import Event, Progress, silent
 from qlgt.support.seeds import derive_seed
-from qlgt.support.types import Array
-from qlgt.support.work import MORE_WORK, Budget
+from qlgt.support.work import Budget
 from qlgt.synthesis.measurement.plan import allocate
 
 METHOD = "Pauli propagation"
 _WHOLE = 8  # measured bits, up to which the distribution of all of them is found
 _MOST_PRODUCTS = 50_000  # of Z, for one circuit; each is propagated on its own
-_FROM_PARITY = np.array([[0.5, 0.5], [0.5, -0.5]])
-
-
-class Forecast(NamedTuple):
-    """For each task, the chance of every outcome of each support; and how they were found."""
-
-    chances: list[Marginals]
-    simulation: dict[str, Any]
 
 
 def forecast(
@@ -38,8 +29,8 @@ def forecast(
     seconds: float,
     progress: Progress = silent,
     errors: bool = True,
-) -> Forecast:
-    """Each task's noisy distributions, in about so many counted `seconds`.
+) -> tuple[list[Marginals], dict[str, Any]]:
+    """Each task's noisy distributions, and how they were found in about so many counted `seconds`.
 
     The twirls of a circuit share one propagation, with the noise averaged over all twirls. With
     `errors`, the first of them also gets the pairs of supports that error bars need.
@@ -57,20 +48,20 @@ def forecast(
         own, supports = twirls[task], _supports(experiment, task)
         share = max(least, seconds * costs[task] / sum(costs.values()))
         channels = as_channels(circuits[own[0]], noise, twirled=len(own) > 1)
-        shared, accuracy = _marginals(channels, task, supports, noise, share)
+        shared, accuracy = _marginals(channels, task, supports, share)
         found.append(accuracy)
         seconds -= accuracy.seconds
         del costs[task]
         chances |= dict.fromkeys(own, shared)
         if errors and task.point >= 0 and len(supports) > 1:
             pairs = near_pairs(experiment.readouts, task.setting, _MOST_PRODUCTS)
-            joint = _joint(channels, task, pairs, noise, share) if pairs else {}
+            joint = _joint(channels, task, pairs, share) if pairs else {}
             chances[own[0]] = shared | joint
             if not joint:
                 remark = {"covariance": False}
     worst = max(found, key=lambda own: (own.error, own.threshold))
     simulation = {"method": METHOD, "threshold": worst.threshold, "term_error": worst.error}
-    return Forecast([chances[index] for index in range(len(tasks))], simulation | remark)
+    return [chances[index] for index in range(len(tasks))], simulation | remark
 
 
 def _twirls(tasks: Sequence[Task]) -> dict[Task, list[int]]:
@@ -81,55 +72,44 @@ def _twirls(tasks: Sequence[Task]) -> dict[Task, list[int]]:
 
 
 def _marginals(
-    channels: Channels,
-    task: Task,
-    supports: Sequence[tuple[int, ...]],
-    noise: DeviceNoise,
-    seconds: float,
+    channels: Channels, task: Task, supports: Sequence[Bits], seconds: float
 ) -> tuple[Marginals, Parities]:
-    on_qubits = [tuple(task.qubits[bit] for bit in support) for support in supports]
-    products = _products(on_qubits)
-    found = parities(channels, products, seconds)
-    means = dict(zip(products, found.values, strict=True)) | {(): 1.0}
-    distributions = (_distribution(qubits, means, noise) for qubits in on_qubits)
-    return dict(zip(supports, distributions, strict=True)), found
+    """Each distribution is the Walsh transform of the means of the products of Z on its bits."""
+    widest = max(len(set(bits)) for bits in supports)
+    if widest > WIDEST_TABLE or sum(2 ** len(bits) for bits in supports) > _MOST_PRODUCTS:
+        raise TooLargeError(
+            f"terms that read up to {widest} qubits at once are too wide to forecast their noisy "
+            "values; use fewer qubits per register, or a smaller `lattice`"
+        )
+    products = {bits: _products([task.qubits[bit] for bit in bits]) for bits in supports}
+    distinct = sorted(set().union(*products.values()) - {()})
+    found, chances = parities(channels, distinct, seconds), {}
+    means = dict(zip(distinct, found.values, strict=True)) | {(): 1.0}
+    for bits, own in products.items():
+        # Truncation can take a rare outcome below zero.
+        weights = walsh_transform(np.array([means[product] for product in own])).clip(min=0)
+        chances[bits] = weights / weights.sum()
+    return chances, found
 
 
-def _joint(
-    channels: Channels,
-    task: Task,
-    pairs: Sequence[tuple[int, ...]],
-    noise: DeviceNoise,
-    seconds: float,
-) -> Marginals:
+def _products(qubits: Sequence[int]) -> list[tuple[int, ...]]:
+    """The qubits of each product of these Z, in binary order. One that comes twice cancels."""
+    products: list[tuple[int, ...]] = [()]
+    for qubit in qubits:
+        products += [tuple(sorted({qubit} ^ set(product))) for product in products]
+    return products
+
+
+def _joint(channels: Channels, task: Task, pairs: Sequence[Bits], seconds: float) -> Marginals:
     """The distributions of pairs of supports, which may share bits; none if they are in doubt."""
     seconds = max(seconds, Budget().seconds / 400)  # a small run's share is too little for pairs
-    unions = {pair: tuple(sorted(set(pair))) for pair in pairs}
     try:
-        whole, found = _marginals(channels, task, sorted(set(unions.values())), noise, seconds)
+        joint, found = _marginals(channels, task, pairs, seconds)
     except TooLargeError:
         return {}
     # Terms that overlap can cancel in the variance, which magnifies every error.
-    overlap = any(len(pair) / 2 < len(bits) < len(pair) for pair, bits in unions.items())
-    if overlap and found.error > DOUBTFUL:
-        return {}
-    joint = {}
-    for pair, bits in unions.items():
-        outcomes = np.arange(2 ** len(bits))
-        places = sum((outcomes >> bits.index(bit) & 1) << place for place, bit in enumerate(pair))
-        joint[pair] = np.bincount(places, whole[bits], 2 ** len(pair))
-    return joint
-
-
-def forecast_caveat(simulation: dict[str, Any]) -> str | None:
-    """The warning for a forecast that dropped enough to show."""
-    if (error := simulation["term_error"]) > DOUBTFUL:
-        return (
-            f"Pauli propagation dropped strings below {simulation['threshold']:.0e}, which moves "
-            f"a term by about {error:.0e}; the error bars leave that out. Use a shorter circuit, "
-            f"or {MORE_WORK}"
-        )
-    return None
+    overlap = any(len(pair) / 2 < len(set(pair)) < len(pair) for pair in pairs)
+    return {} if overlap and found.error > DOUBTFUL else joint
 
 
 def with_shot_noise(experiment: Experiment, chances: Sequence[Marginals]) -> list[Any]:
@@ -179,41 +159,13 @@ def without_shot_noise(tasks: Sequence[Task], chances: Sequence[Marginals]) -> l
     return outcomes
 
 
-def _supports(experiment: Experiment, task: Task) -> list[tuple[int, ...]]:
+def _supports(experiment: Experiment, task: Task) -> list[Bits]:
     bits = range(len(task.qubits))
     if len(bits) <= _WHOLE:
         return [tuple(bits)]
     if task.point < 0:
         return [(bit,) for bit in bits]
     return experiment.readouts[task.setting].supports()
-
-
-def _subsets(qubits: tuple[int, ...]) -> list[tuple[int, ...]]:
-    return [
-        tuple(sorted(qubit for bit, qubit in enumerate(qubits) if mask >> bit & 1))
-        for mask in range(2 ** len(qubits))
-    ]
-
-
-def _products(supports: Sequence[tuple[int, ...]]) -> list[tuple[int, ...]]:
-    widest = max(map(len, supports))
-    if widest > WIDEST_TABLE or sum(2 ** len(own) for own in supports) > _MOST_PRODUCTS:
-        raise TooLargeError(
-            f"terms that read up to {widest} qubits at once are too wide to forecast their noisy "
-            "values; use fewer qubits per register, or a smaller `lattice`"
-        )
-    return sorted({subset for own in supports for subset in _subsets(own)} - {()})
-
-
-def _distribution(
-    qubits: tuple[int, ...], means: dict[tuple[int, ...], float], noise: DeviceNoise
-) -> Array:
-    """The Walsh transform of the parities, then each qubit's readout error."""
-    chances = np.array([means[subset] for subset in _subsets(qubits)])
-    for bit, qubit in enumerate(qubits):
-        chances = apply_on_axis(noise.confusion(qubit) @ _FROM_PARITY, chances, 2**bit)
-    chances = chances.clip(min=0)  # truncation can take a rare outcome below zero
-    return chances / chances.sum()
 
 
 def _as_counts(whole: Marginals) -> Counts:
