@@ -4,6 +4,7 @@ import inspect
 import math
 from typing import Any
 
+from qiskit import QuantumCircuit
 from qiskit.providers import BackendV2
 
 from qlgt.ansatze.base import Ansatz
@@ -25,10 +26,11 @@ def own_hashes(estimator: Estimator, ansatz: Ansatz) -> dict[str, str]:
     A mitigation counts as in a job file, by its attributes, so that a run outlives a mended bug.
     """
     encoded = estimator.encoded
-    ham = encoded.hamiltonian
+    ham, circuit = encoded.hamiltonian, _own_circuit(ansatz, encoded)
     codes = encoded.codes if isinstance(encoded, ByRegister) else ()
     parts = {
-        "custom_ansatz": is_own(ansatz) and _what_runs(ansatz, encoded),
+        "custom_ansatz": is_own(ansatz)
+        and (digest(ansatz) if circuit is None else circuit_fingerprint(circuit)),
         "custom_basis": is_own(ham.basis) and ham.basis,
         "custom_code": [
             code.words(register.levels)
@@ -47,26 +49,33 @@ def released_ansatz(ansatz: Ansatz) -> str | None:
     return fingerprint(content_of(ansatz)) if stated == digest(ansatz) else stated
 
 
+def released_hashes(
+    estimator: Estimator, ansatz: Ansatz, options: dict[str, Any]
+) -> dict[str, str]:
+    """Those that a scan with these `options` had in the releases."""
+    code, reference = options.get("encoding", ""), options.get("reference", "")
+    registers = () if isinstance(code, str) else estimator.encoded.hamiltonian.gauge_registers
+    parts = {
+        "custom_code": [code.words(register.levels) for register in registers],
+        "custom_mitigation": [content_of(m) for m in estimator.mitigation if vars(m)],
+        "custom_reference": not isinstance(reference, str) and content_of(reference),
+    }
+    hashes = {name: fingerprint(part) for name, part in parts.items() if part}
+    return hashes | ({"custom_ansatz": stated} if (stated := released_ansatz(ansatz)) else {})
+
+
 def known_gates(estimator: Estimator, ansatz: Ansatz) -> int | None:
     """The two-qubit gates that a run of the user's ansatz will report, if that is sure."""
-    if not is_own(ansatz) or _trains_itself(ansatz) or estimator.device.target is not None:
-        return None
-    encoded = estimator.encoded
-    return two_qubit_gates(checked_circuit("ansatz", ansatz.circuit(encoded), encoded, free=True))
+    circuit = _own_circuit(ansatz, estimator.encoded) if estimator.device.target is None else None
+    return None if circuit is None else two_qubit_gates(circuit)
 
 
-def _trains_itself(ansatz: Ansatz) -> bool:
-    steps = "train", "_starts"
-    return any(getattr(type(ansatz), step) is not getattr(Ansatz, step) for step in steps)
-
-
-def _what_runs(ansatz: Ansatz, encoded: Encoded) -> str:
-    """Where qlgt does the training, the circuit says all, however it was built."""
-    if _trains_itself(ansatz):
-        return digest(ansatz)
-    return circuit_fingerprint(
-        checked_circuit("ansatz", ansatz.circuit(encoded), encoded, free=True)
-    )
+def _own_circuit(ansatz: Ansatz, encoded: Encoded) -> QuantumCircuit | None:
+    """Where qlgt trains the user's ansatz, the circuit says all, however it was built."""
+    kind = type(ansatz)
+    if is_own(ansatz) and (kind.train, kind._starts) == (Ansatz.train, Ansatz._starts):
+        return checked_circuit("ansatz", ansatz.circuit(encoded), encoded, free=True)
+    return None
 
 
 def _settings(device: Device) -> Any:

@@ -1,7 +1,6 @@
 """A hash of all that an object holds and of the user's code in it, the same in every process."""
 
 import dis
-import hashlib
 import inspect
 import sys
 from collections.abc import Iterable, Iterator, Mapping, Set
@@ -10,6 +9,8 @@ from contextvars import ContextVar
 from functools import cached_property
 from types import CodeType, FunctionType
 from typing import Any
+
+from qlgt.support.provenance import fingerprint
 
 _PINNED: ContextVar[dict[int, str] | None] = ContextVar("qlgt_digests", default=None)
 _BEFORE_USE: dict[str, str] = {}
@@ -20,7 +21,7 @@ def digest(part: object) -> str:
 
     Installed classes and functions count by name. An object's `__getstate__` is respected.
     """
-    found = (_PINNED.get() or {}).get(id(part)) or _Walk().hash(part)
+    found = (_PINNED.get() or {}).get(id(part)) or _hash(part, {})
     return _BEFORE_USE.get(found, found)
 
 
@@ -34,7 +35,7 @@ def in_use(parts: Iterable[object]) -> Iterator[None]:
         yield
     finally:
         _PINNED.reset(token)
-        _BEFORE_USE.update({_Walk().hash(part): before[id(part)] for part in own})
+        _BEFORE_USE.update({_hash(part, {}): before[id(part)] for part in own})
 
 
 def is_own(part: object) -> bool:
@@ -51,49 +52,45 @@ def is_installed(named: Any) -> bool:
     return name.partition(".")[0] in {"qlgt", *sys.stdlib_module_names} or "-packages" in place
 
 
-class _Walk:
-    """Each object is visited once, and kept, so that no other takes its address."""
+def _hash(value: Any, seen: dict[int, tuple[object, str]]) -> str:
+    """Each object is visited once, and kept in `seen`, so that no other takes its address."""
+    if getattr(value, "ndim", None) == 0 and hasattr(value, "item"):
+        value = value.item()
+    if value is None or type(value) in (bool, int, float, complex, str, bytes):
+        return repr(value)
+    if id(value) not in seen:
+        seen[id(value)] = value, "cycle"
+        try:
+            hashes = [_hash(part, seen) for part in _parts(value)]
+        except Exception:  # what can't be read is taken for something new
+            hashes = [object.__repr__(value)]
+        hashes = sorted(hashes) if isinstance(value, Set | Mapping) else hashes
+        seen[id(value)] = value, fingerprint(hashes)
+    return seen[id(value)][1]
 
-    def __init__(self) -> None:
-        self._seen: dict[int, tuple[object, str]] = {}
 
-    def hash(self, value: Any) -> str:
-        if getattr(value, "ndim", None) == 0 and hasattr(value, "item"):
-            value = value.item()
-        if value is None or type(value) in (bool, int, float, complex, str, bytes):
-            return repr(value)
-        if id(value) not in self._seen:
-            self._seen[id(value)] = value, "cycle"
-            try:
-                hashes = [*map(self.hash, self._parts(value))]
-            except Exception:  # what can't be read is taken for something new
-                hashes = [object.__repr__(value)]
-            hashes = sorted(hashes) if isinstance(value, Set | Mapping) else hashes
-            self._seen[id(value)] = value, hashlib.sha256(str(hashes).encode()).hexdigest()[:16]
-        return self._seen[id(value)][1]
-
-    def _parts(self, value: Any) -> Iterable[Any]:
-        if type(value) in (list, tuple, set, frozenset):
-            return value
-        if isinstance(value, Mapping):
-            return [*value.items()]
-        if inspect.ismodule(value):
-            return [value.__name__]
-        if isinstance(value, type):
-            return _of_class(value)
-        if inspect.isfunction(value):
-            return _of_function(value)
-        if inspect.iscode(value):
-            return value.co_code, value.co_consts, value.co_names
-        if inspect.ismethod(value):
-            return value.__func__, value.__self__
-        if isinstance(value, property):
-            return [value.fget]
-        if isinstance(value, cached_property):
-            return [value.func]
-        if inspect.getattr_static(value, "__wrapped__", None):  # a class method, or a cache
-            return [value.__wrapped__]
-        return _of_circuit(value) or _of_instance(value)
+def _parts(value: Any) -> Iterable[Any]:
+    if type(value) in (list, tuple, set, frozenset):
+        return value
+    if isinstance(value, Mapping):
+        return [*value.items()]
+    if inspect.ismodule(value):
+        return [value.__name__]
+    if isinstance(value, type):
+        return _of_class(value)
+    if inspect.isfunction(value):
+        return _of_function(value)
+    if inspect.iscode(value):
+        return value.co_code, value.co_consts, value.co_names
+    if inspect.ismethod(value):
+        return value.__func__, value.__self__
+    if isinstance(value, property):
+        return [value.fget]
+    if isinstance(value, cached_property):
+        return [value.func]
+    if inspect.getattr_static(value, "__wrapped__", None):  # a class method, or a cache
+        return [value.__wrapped__]
+    return _of_circuit(value) or _of_instance(value)
 
 
 def _of_class(kind: type) -> list[Any]:

@@ -6,6 +6,8 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
+from qlgt.support.limits import readable
+
 
 class Table(NamedTuple):
     """Rows under a header, which is left out if it is empty. Floats get so many `digits`."""
@@ -41,7 +43,7 @@ def cell(value: object, digits: int = 0) -> str:
     if isinstance(value, bool):
         return "yes" if value else "no"
     if isinstance(value, int) and abs(value) >= 10**12:
-        return f"{value / 10 ** int(math.log10(value)):.1f}e{int(math.log10(value))}"
+        return readable(value)
     return f"{value:.{digits}g}" if isinstance(value, float) else str(value)
 
 
@@ -62,11 +64,9 @@ def beside_truncation_errors(table: Table, errors: Mapping[str, float | None]) -
     """The table with a last column for the `errors`, each in the row that starts with its name."""
     if not errors:
         return table
-
-    def beside(row: Sequence[object]) -> list[object]:
-        return [*row, estimated(errors[str(row[0])]) if row[0] in errors else ""]
-
-    return Table([*table.header, "truncation error"], [*map(beside, table.rows)], table.digits)
+    shown: dict[object, str] = {name: estimated(error) for name, error in errors.items()}
+    rows = [[*row, shown.get(row[0], "")] for row in table.rows]
+    return Table([*table.header, "truncation error"], rows, table.digits)
 
 
 def columns(

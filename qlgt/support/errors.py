@@ -4,9 +4,10 @@ A message puts each argument's name in backticks, and the command line turns tho
 """
 
 import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager
 from contextvars import ContextVar
+
+from qlgt.support.context import holding
 
 
 class InputError(ValueError):
@@ -70,12 +71,6 @@ def warn(message: str) -> None:
         collected.append(message)
 
 
-@contextmanager
-def collected_warnings() -> Iterator[list[str]]:
+def collected_warnings() -> AbstractContextManager[list[str]]:
     """Gather this thread's warnings in a list; `warnings.catch_warnings` isn't safe in threads."""
-    collected: list[str] = []
-    token = _COLLECTED.set(collected)
-    try:
-        yield collected
-    finally:
-        _COLLECTED.reset(token)
+    return holding(_COLLECTED, [])

@@ -1,6 +1,5 @@
 """Reading and writing the user's files without losing any."""
 
-import codecs
 import json
 import os
 import uuid
@@ -17,14 +16,6 @@ PathLike = str | os.PathLike[str]
 CIRCUIT_SUFFIXES = (".qpy", ".qasm", ".qasm2")
 FIGURE_SUFFIXES = (".png", ".pdf", ".svg")
 
-_BYTE_ORDER_MARKS = (  # UTF-32 first: its mark begins with UTF-16's
-    (codecs.BOM_UTF32_LE, "utf-32-le"),
-    (codecs.BOM_UTF32_BE, "utf-32-be"),
-    (codecs.BOM_UTF16_LE, "utf-16-le"),
-    (codecs.BOM_UTF16_BE, "utf-16-be"),
-    (codecs.BOM_UTF8, "utf-8"),
-)
-
 
 def check_output(
     option: str, path: PathLike, suffixes: Collection[str] = (), *, overwrite: bool = False
@@ -32,22 +23,18 @@ def check_output(
     """The path, if a file can be written there. Call it before the work, not after."""
     target = Path(path).expanduser()
     if suffixes and target.suffix.lower() not in suffixes:
-        raise InputError(
-            f"{named(option)} {path}: unknown format; end the name in {', '.join(suffixes)}"
-        )
-    if target.is_dir():
-        raise InputError(f"{named(option)} {path}: is a folder; name a file")
-    if not target.parent.is_dir():
-        raise InputError(
-            f"{named(option)} {path}: the folder {target.parent} doesn't exist; create it"
-        )
-    if not os.access(target.parent, os.W_OK):
-        raise InputError(f"{named(option)} {path}: the folder is not writable; choose another")
-    if target.exists() and not overwrite:
-        raise InputError(
-            f"{named(option)} {path}: the file exists; choose another name, or use `overwrite`"
-        )
-    return target
+        problem = f"unknown format; end the name in {', '.join(suffixes)}"
+    elif target.is_dir():
+        problem = "is a folder; name a file"
+    elif not target.parent.is_dir():
+        problem = f"the folder {target.parent} doesn't exist; create it"
+    elif not os.access(target.parent, os.W_OK):
+        problem = "the folder is not writable; choose another"
+    elif target.exists() and not overwrite:
+        problem = "the file exists; choose another name, or use `overwrite`"
+    else:
+        return target
+    raise InputError(f"{named(option)} {path}: {problem}")
 
 
 def check_new_job_file(path: PathLike) -> Path:
@@ -83,15 +70,7 @@ def read_bytes(path: PathLike) -> bytes:
         raise InputError(f"{path}: {error.strerror}; check the name of the file") from error
 
 
-def detect_encoding(content: bytes) -> tuple[str, int]:
-    """The encoding of JSON text that an editor may have saved, and the length of its mark."""
-    for mark, encoding in _BYTE_ORDER_MARKS:
-        if content.startswith(mark):
-            return encoding, len(mark)
-    return json.detect_encoding(content), 0
-
-
-def parse_json(text: str) -> Any:
+def parse_json(text: str | bytes) -> Any:
     """Python's reader takes NaN and Infinity, which qlgt never writes."""
 
     def refuse(constant: str) -> None:
@@ -120,9 +99,8 @@ def check_format(record: object, kind: str, newest: int, where: str) -> dict[str
 def read_document(path: PathLike, kind: str, newest: int, keys: Collection[str]) -> dict[str, Any]:
     """A file that holds one versioned JSON object, with at least these keys."""
     content = read_bytes(path)
-    encoding, mark = detect_encoding(content)
     try:
-        record = parse_json(content[mark:].decode(encoding))
+        record = parse_json(content)
     except ValueError as error:
         raise InputError(f"{path}: damaged or not JSON ({error}); restore it") from error
     document = check_format(record, kind, newest, str(path))

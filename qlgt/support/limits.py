@@ -4,12 +4,13 @@ import dataclasses
 import math
 import sys
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass
 from typing import Any
 
 from qlgt.support import checks
+from qlgt.support.context import holding
 from qlgt.support.errors import TooLargeError
 
 
@@ -79,41 +80,29 @@ def limits(
         ...     qlgt.Lattice(100, 100).nx
         100
     """
-    changed = active_limits()
-    for name, value in (
-        ("max_memory", max_memory),
-        ("max_terms", max_terms),
-        ("max_circuit_gates", max_circuit_gates),
-        ("max_sites", max_sites),
-        ("max_train_qubits", max_train_qubits),
-        ("max_work", max_work),
-    ):
-        if value is not None:
-            checks.positive(name, value)
-            changed = dataclasses.replace(changed, **{name: value})  # type: ignore[arg-type]
+    given = {
+        "max_memory": max_memory,
+        "max_terms": max_terms,
+        "max_circuit_gates": max_circuit_gates,
+        "max_sites": max_sites,
+        "max_train_qubits": max_train_qubits,
+        "max_work": max_work,
+    }
+    changed: dict[str, Any] = {name: value for name, value in given.items() if value is not None}
+    for name, value in changed.items():
+        checks.positive(name, value)
     if max_bond_dimension is not None:
-        bond = checks.integer("max_bond_dimension", max_bond_dimension, 1)
-        changed = dataclasses.replace(changed, max_bond_dimension=bond)
-    token = _ACTIVE.set(changed)
-    try:
+        changed["max_bond_dimension"] = checks.integer("max_bond_dimension", max_bond_dimension, 1)
+    with holding(_ACTIVE, dataclasses.replace(active_limits(), **changed)):
         yield
-    finally:
-        _ACTIVE.reset(token)
 
 
-@contextmanager
-def limits_met(given: Limits) -> Iterator[dict[str, float | None]]:
-    """Work under these limits, and gather those that had a say in it.
+def limits_met() -> AbstractContextManager[dict[str, float | None]]:
+    """Gather the limits that have a say in the work.
 
     For a limit that refused something, the value is the least that would have allowed more.
     """
-    met: dict[str, float | None] = {}
-    tokens = _ACTIVE.set(given), _MET.set(met)
-    try:
-        yield met
-    finally:
-        _ACTIVE.reset(tokens[0])
-        _MET.reset(tokens[1])
+    return holding(_MET, {})
 
 
 def _is_over(name: str, size: int, unit: float = 1) -> bool:

@@ -1,8 +1,10 @@
 """What long work reports while it runs."""
 
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
+from contextlib import AbstractContextManager
 from contextvars import ContextVar
+
+from qlgt.support.context import holding
 
 
 class Event(str):
@@ -53,11 +55,6 @@ def report(event: Event) -> None:
     _LISTENER.get()(event)
 
 
-@contextmanager
-def listening(progress: Progress) -> Iterator[None]:
+def listening(progress: Progress) -> AbstractContextManager[Progress]:
     """Send what is `report`ed to `progress`; `silent` leaves it with the listener before."""
-    token = _LISTENER.set(_LISTENER.get() if progress is silent else progress)
-    try:
-        yield
-    finally:
-        _LISTENER.reset(token)
+    return holding(_LISTENER, _LISTENER.get() if progress is silent else progress)

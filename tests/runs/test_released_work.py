@@ -12,6 +12,7 @@ from helpers import DATA, command
 from mock_cloud import Killed
 
 import qlgt
+from qlgt.studies.scans.released import released_inputs
 from qlgt.support.display import with_error
 
 NOTES = {
@@ -132,7 +133,7 @@ def test_a_paid_job_under_a_released_key_is_not_sent_again(cloud, monkeypatch):
     cloud.fail("POST /jobs", Killed, arrives=True)
     with monkeypatch.context() as patch, pytest.raises(Killed):
         patch.setattr(
-            "qlgt.studies.scans.point.Point.inputs", property(lambda p: p.released_inputs[0])
+            "qlgt.studies.scans.point.Point.inputs", property(lambda p: released_inputs(p)[0])
         )
         run()
     assert (run().failed, len(cloud.jobs)) == ((), 1)

@@ -255,14 +255,23 @@ def test_a_file_system_without_locks(finished, tmp_path, monkeypatch):
     assert (finished.read_bytes(), new.exists()) == (before, False)
 
 
-def test_workers_are_told_the_whole_path_of_the_job_folder(tmp_path, monkeypatch):
-    module, seen = sys.modules[qlgt.scan.__module__], []
+def test_workers_are_told_the_whole_path_of_the_job_file(tmp_path, monkeypatch):
+    class Paid(qlgt.Device):
+        name, ideal, paid = "paid", True, True
+
+        def sample(self, circuit, shots, seed):
+            raise NotImplementedError
+
+    def compute(point, before, job_file):
+        seen.append((job_file.parent, point.retry_failed))
+        return point.failure(OSError())
+
+    seen, options = [], {"method": "vqe", "backend": Paid(), "retry_failed": True}
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(module, "checked_options", lambda *_: ({}, True))
-    monkeypatch.setattr(module, "compute", lambda p, _: seen.append(p) or p.failure(OSError()))
+    monkeypatch.setattr(sys.modules[qlgt.scan.__module__], "compute", compute)
     with pytest.warns(qlgt.QlgtWarning, match="failed"):
-        qlgt.scan(PLAQUETTE, 1, qlgt.Auto(), "scan.jsonl", retry_failed=True)
-    assert [(p.job_folder, p.retry_failed) for p in seen] == [(tmp_path / "scan.jsonl.jobs", True)]
+        qlgt.scan(PLAQUETTE, 1, qlgt.Auto(), "scan.jsonl", **options)
+    assert seen == [(tmp_path / "scan.jsonl.jobs", True)]
 
 
 def simulator(error):

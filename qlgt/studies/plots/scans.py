@@ -17,7 +17,9 @@ from qlgt.studies.plots.style import (
 from qlgt.studies.scans.curves import curves_of, fixed_inputs, jumps_of, position, scanned_flavour
 from qlgt.studies.scans.scan import ScanResult
 from qlgt.studies.scans.store import Record
+from qlgt.studies.scans.summary import value_of
 from qlgt.support.errors import InputError, warn
+from qlgt.support.types import Array
 
 
 def scan_figure(result: ScanResult, quantity: str | None) -> Figure:
@@ -28,7 +30,7 @@ def scan_figure(result: ScanResult, quantity: str | None) -> Figure:
     if result.failed:
         warn(f"{len(result.failed)} failed points are left out of the figure")
     names = ["plaquette", "energy", "gap", *good[0].get("observables", {})]
-    known = [name for name in names if all(_quantity(p, name) is not None for p in good)]
+    known = [name for name in names if all(value_of(p, name)[0] is not None for p in good)]
     if quantity is not None and quantity not in known:
         raise InputError(
             f"`quantity` {quantity}: not in every point; choose from {', '.join(known)}"
@@ -75,46 +77,39 @@ def _draw_curves(
     axes: Any, curves: list[list[Record]], labels: list[str], quantity: str, flavour: int | None
 ) -> None:
     for points, label, style in zip(curves, labels, series_styles(), strict=False):
-        along = {position(point, flavour): point for point in points}
-        values, method = [_quantity(p, quantity) for p in points], points[0]["inputs"]["method"]
+        along = np.array([position(point, flavour) for point in points])
+        method, found = points[0]["inputs"]["method"], _values(points, quantity)
         if method == "exact":
             marker = style["marker"] * (len(points) < 20)
-            axes.plot([*along], values, label=label, **style | {"marker": marker})
+            axes.plot(along, found[0], label=label, **style | {"marker": marker})
         elif method == "vqe":
-            for name, compared in _comparisons(along, quantity).items():
-                _draw_band(axes, compared, quantity, style["color"], name * (len(curves) == 1))
-            errors = [_quantity(p, quantity, errors=True) for p in points]
+            compared = [_comparisons(point) for point in points]
+            for name in dict.fromkeys(name for own in compared for name in own):
+                other = _values([own.get(name, {}) for own in compared], quantity)
+                if (known := ~np.isnan(other[0])).any():
+                    shown = name * (len(curves) == 1)
+                    _draw_band(axes, along[known], other[:, known], style["color"], shown)
             name = label if "vqe" in label else f"VQE, {label}"
-            axes.errorbar([*along], values, errors, linestyle="", mfc="white", label=name, **style)
+            axes.errorbar(along, *found, linestyle="", mfc="white", label=name, **style)
         else:
             name = label if method in label else ", ".join(filter(None, (method, label)))
-            _draw_band(axes, along, quantity, style["color"], name)
+            _draw_band(axes, along, found, style["color"], name)
 
 
-def _quantity(values: Record, name: str, errors: bool = False) -> float | None:
-    if name in ("energy", "plaquette", "gap"):
-        return values.get(f"{name}_error" if errors else name)
-    return (values.get("observable_errors" if errors else "observables") or {}).get(name)
+def _comparisons(point: Record) -> dict[str, Record]:
+    """What a VQE point was compared with, by method."""
+    others = filter(None, (point.get("exact"), point.get("reference")))
+    return {other.get("method", "exact"): other for other in others}
 
 
-def _comparisons(points: dict[float, Record], quantity: str) -> dict[str, dict[float, Record]]:
-    """What VQE points were compared with, by method and then by their place on the curve."""
-    found: dict[str, dict[float, Record]] = {}
-    for place, point in points.items():
-        other = point.get("reference") or {}
-        for name, values in (("exact", point.get("exact")), (other.get("method", ""), other)):
-            if values and _quantity(values, quantity) is not None:
-                found.setdefault(name, {})[place] = values
-    return found
+def _values(points: list[Record], quantity: str) -> Array:
+    """A row of values, with NaN for those that are missing, and a row of errors."""
+    return np.array([value_of(point, quantity) for point in points], float).T
 
 
-def _draw_band(
-    axes: Any, points: dict[float, Record], quantity: str, colour: str, label: str
-) -> None:
+def _draw_band(axes: Any, along: Array, found: Array, colour: str, label: str) -> None:
     """A curve, in a band of one sigma if it has errors. A lone point is a dash."""
-    along = list(points)
-    values = np.array([_quantity(point, quantity) for point in points.values()])
-    errors = np.array([_quantity(point, quantity, errors=True) or 0 for point in points.values()])
+    values, errors = found
     axes.plot(along, values, color=colour, alpha=0.6, label=label, marker="_" * (len(along) == 1))
     if errors.any():
         axes.fill_between(along, values - errors, values + errors, color=colour, alpha=0.25, lw=0)

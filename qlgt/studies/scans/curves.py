@@ -6,9 +6,9 @@ import math
 from collections.abc import Iterable, Sequence
 from typing import Any
 
-from qlgt.studies.scans.store import Record, inputs_as_run
+from qlgt.studies.scans.store import Record, inputs_as_run, rounded
+from qlgt.support.provenance import fingerprint
 
-_KEPT_DECIMALS = 10  # by pandas, when it writes JSON
 # These may change along a curve: with the coupling, the limits, or the release that made a point.
 _INCIDENTAL = ("max_bond_dimension", "custom_ansatz", "custom_basis", "custom_mitigation")
 
@@ -19,7 +19,7 @@ def in_order(records: Iterable[Record]) -> tuple[Record, ...]:
     ignored = _ignorable(records)
 
     def place(record: Record) -> tuple[str, Any, float]:
-        inputs = _inputs(record, ignored) | {"beta": None}
+        inputs = fixed_inputs(record, None, ignored)
         matter = inputs.pop("mass", 0), inputs.pop("flavours", [])
         return json.dumps(inputs, sort_keys=True), matter, record["beta"]
 
@@ -29,7 +29,7 @@ def in_order(records: Iterable[Record]) -> tuple[Record, ...]:
 def scanned_flavour(points: Sequence[Record]) -> int | None:
     """The flavour whose chemical potential takes the most values, if more than the coupling."""
     flavours = [point["inputs"].get("flavours", []) for point in points]
-    counts = [len({mu for _, mu in _rounded(own)}) for own in zip(*flavours, strict=False)]
+    counts = [len({mu for _, mu in rounded(own)}) for own in zip(*flavours, strict=False)]
     if max(counts, default=0) <= len({point["beta"] for point in points}):
         return None
     return counts.index(max(counts))
@@ -42,7 +42,7 @@ def position(point: Record, flavour: int | None) -> float:
 
 def fixed_inputs(point: Record, flavour: int | None, ignored: Iterable[str] = ()) -> dict[str, Any]:
     """What the points of one curve share."""
-    inputs = _inputs(point, ignored)
+    inputs = rounded({k: v for k, v in inputs_as_run(point).items() if k not in ignored})
     if flavour is None:
         return inputs | {"beta": None}
     inputs["flavours"][flavour][1] = None
@@ -52,11 +52,9 @@ def fixed_inputs(point: Record, flavour: int | None, ignored: Iterable[str] = ()
 def curves_of(points: Sequence[Record], flavour: int | None) -> list[list[Record]]:
     curves: dict[str, list[Record]] = {}
     ignored = _ignorable(points)
-    for point in sorted(points, key=lambda point: position(point, flavour)):
-        key = json.dumps(fixed_inputs(point, flavour, ignored), sort_keys=True)
-        curves.setdefault(key, []).append(point)
-    first = {id(point): index for index, point in enumerate(points)}
-    return sorted(curves.values(), key=lambda curve: first[id(curve[0])])
+    for point in points:
+        curves.setdefault(fingerprint(fixed_inputs(point, flavour, ignored)), []).append(point)
+    return [sorted(own, key=lambda point: position(point, flavour)) for own in curves.values()]
 
 
 def jumps_of(curve: Sequence[Record], flavour: int) -> list[dict[str, Any]]:
@@ -85,18 +83,8 @@ def _ignorable(points: Sequence[Record]) -> list[str]:
     ignored: list[str] = []
     for name in _INCIDENTAL:
         if any(name in point["inputs"] for point in points):
-            left = {json.dumps(_inputs(p, [*ignored, name]), sort_keys=True) for p in points}
+            left = {
+                fingerprint([fixed_inputs(p, None, [*ignored, name]), p["beta"]]) for p in points
+            }
             ignored += [name] * (len(left) == len(points))
     return ignored
-
-
-def _inputs(point: Record, ignored: Iterable[str]) -> dict[str, Any]:
-    return _rounded({k: v for k, v in inputs_as_run(point).items() if k not in ignored})
-
-
-def _rounded(value: Any) -> Any:
-    if isinstance(value, dict):
-        return {name: _rounded(entry) for name, entry in value.items()}
-    if isinstance(value, list | tuple):
-        return [*map(_rounded, value)]
-    return round(value, _KEPT_DECIMALS) or value if isinstance(value, float) else value

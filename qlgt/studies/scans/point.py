@@ -3,58 +3,73 @@
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from threadpoolctl import threadpool_limits
 
 from qlgt.algorithms.ground import ground_state
 from qlgt.algorithms.reference import reference
+from qlgt.bases.adapted import Adapted
 from qlgt.bases.auto import Auto
 from qlgt.bases.register import Basis
 from qlgt.devices.errors import JobFailedError
 from qlgt.model.theory import QED
 from qlgt.qubits.encode import encode
 from qlgt.references.choice import is_untruncated
-from qlgt.studies.scans.options import Described
 from qlgt.studies.scans.store import Record
+from qlgt.support.digest import digest, is_own
 from qlgt.support.errors import JobError, collected_warnings
-from qlgt.support.limits import Limits, limits_met
+from qlgt.support.limits import Limits, limits, limits_met
 from qlgt.support.provenance import fingerprint, package_versions
 from qlgt.support.seeds import derive_seed
 from qlgt.truncation.truncate import truncate
 
+_RULES = 2  # raise it when an automatic choice changes, for the models that it changes
+
+
+class Resolved(NamedTuple):
+    """A point's options as `inputs`, and each form in which a release may have keyed them.
+
+    The releases took the defaults of VQE from the scan's first curve. `gates` is what the user's
+    ansatz will report.
+    """
+
+    inputs: dict[str, Any]
+    released: list[dict[str, Any]]
+    gates: int | None = None
+
 
 @dataclass(frozen=True)
 class Point:
-    """`options` go to `ground_state`, `reference` or `vqe`. `described` is them as inputs."""
+    """`options` go to `ground_state`, `reference` or `vqe`."""
 
     model: QED
     basis: Basis | Auto
     method: str
     options: dict[str, Any]
-    described: Described
+    resolved: Resolved
     seed: int
     limits: Limits
-    job_folder: Path | None = None
-    retry_failed: bool = False
-    job_key: str | None = None  # if a release began its job under another key
+    retry_failed: bool
 
     @cached_property
-    def inputs(self) -> dict[str, Any]:
-        """Stored files are matched by these, so a new option must be left out at its default."""
-        return self._problem | self.described.now
-
-    @cached_property
-    def released_inputs(self) -> list[dict[str, Any]]:
-        """Each form that they may have had in the last release."""
-        problem = {name: value for name, value in self._problem.items() if name != "quantities"}
-        return [problem | form for form in self.described.released]
+    def problem(self) -> dict[str, Any]:
+        """Each entry is left out where it can't matter, so that stored keys still match."""
+        model, basis = self.model, self.basis
+        run = {"method": self.method} | ({} if self.method == "exact" else {"seed": self.seed})
+        if is_untruncated(self.method):
+            return model.describe() | run
+        inputs = model.describe() | basis.describe() | run
+        if basis.background != "tree" and (model.static or any(model.winding or ())):
+            inputs["background"] = basis.background
+        if isinstance(basis, Auto | Adapted) and (model.matter or model.has_flat_directions):
+            inputs["rules"] = _RULES
+        return inputs | ({"custom_basis": digest(basis)} if is_own(basis) else {})
 
     @property
-    def _problem(self) -> dict[str, Any]:
-        run = {"method": self.method} | ({} if self.method == "exact" else {"seed": self.seed})
-        basis = {} if is_untruncated(self.method) else self.basis.describe()
-        return self.model.describe() | basis | run
+    def inputs(self) -> dict[str, Any]:
+        """Stored files are matched by these, so a new option must be left out at its default."""
+        return self.problem | self.resolved.inputs
 
     @cached_property
     def key(self) -> str:
@@ -79,19 +94,20 @@ class Point:
         return self.record("failed", {"error": f"{type(error).__name__}: {error}"}, met or {})
 
 
-def compute(point: Point, before: Record | None) -> Record:
+def compute(point: Point, before: Record | None, job_file: Path | None) -> Record:
     """The point's record. `before` is that of the point it starts warm from."""
     # One BLAS thread, so that rounding doesn't depend on the machine or the number of workers.
     with (
         collected_warnings() as notes,
-        limits_met(point.limits) as met,
+        limits(**vars(point.limits)),
+        limits_met() as met,
         threadpool_limits(1),
     ):
         try:
-            result = _vqe(point, before) if point.method == "vqe" else _classical(point)
+            result = _vqe(point, before, job_file) if point.method == "vqe" else _classical(point)
         except Exception as error:
             ended = isinstance(error, JobFailedError)
-            if isinstance(error, JobError | OSError) and point.job_folder and not ended:
+            if isinstance(error, JobError | OSError) and job_file and not ended:
                 raise  # the job may yet finish, so the point must stay missing
             return point.failure(error, met)
     return point.record("ok", result | {"warnings": notes}, met)
@@ -105,17 +121,15 @@ def _classical(point: Point) -> dict[str, Any]:
     return problem.describe() | found.to_dict()
 
 
-def _vqe(point: Point, before: Record | None) -> dict[str, Any]:
+def _vqe(point: Point, before: Record | None, job_file: Path | None) -> dict[str, Any]:
     from qlgt.algorithms.vqe import vqe
     from qlgt.runs.prepared import collect
     from qlgt.runs.results import VQEResult
 
     options = dict(point.options)
     encoded = encode(truncate(point.model, point.basis), options.pop("encoding", "gray"))
-    job_file = None
-    if point.job_folder:
-        point.job_folder.mkdir(exist_ok=True)
-        job_file = point.job_folder / f"{point.job_key or point.key}.json"
+    if job_file:
+        job_file.parent.mkdir(exist_ok=True)
     if job_file and job_file.exists():
         backend = options.get("backend")
         result = collect(
@@ -130,7 +144,4 @@ def _vqe(point: Point, before: Record | None) -> dict[str, Any]:
         warm = before if same else None
         result = vqe(encoded, seed=point.own_seed, warm_start=warm, job_file=job_file, **options)
     assert isinstance(result, VQEResult)
-    return result.to_dict() | {
-        "chain": result.chain,
-        "warm_from": before and before["key"],
-    }
+    return result.to_dict() | {"chain": result.chain, "warm_from": before and before["key"]}

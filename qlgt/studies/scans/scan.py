@@ -2,9 +2,10 @@
 
 import dataclasses
 from collections import deque
-from collections.abc import Iterable, Iterator
-from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, CancelledError, Future, wait
+from collections.abc import Collection, Iterable
+from concurrent.futures import FIRST_COMPLETED, Future, wait
 from dataclasses import dataclass
+from itertools import pairwise
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -14,17 +15,17 @@ from qlgt.model.elements import label
 from qlgt.model.theory import QED
 from qlgt.references.choice import BUILT_IN, is_untruncated
 from qlgt.studies.scans.curves import curves_of, in_order, jumps_of, scanned_flavour
-from qlgt.studies.scans.options import PointOptions, checked_options
+from qlgt.studies.scans.options import checked_options, vqe_along
 from qlgt.studies.scans.point import Point, compute
-from qlgt.studies.scans.reuse import Stored
+from qlgt.studies.scans.reuse import finished, job_file
 from qlgt.studies.scans.store import Record, ScanFile, open_scan, parse
 from qlgt.studies.scans.summary import jump_line, scan_table
-from qlgt.studies.scans.workers import RUN_AGAIN, Workers, workers_for
+from qlgt.studies.scans.workers import Workers, workers_for
 from qlgt.studies.tables import write_csv
 from qlgt.support import checks
 from qlgt.support.digest import in_use
 from qlgt.support.display import Parts, Tabular
-from qlgt.support.errors import InputError, JobError, warn
+from qlgt.support.errors import InputError, warn
 from qlgt.support.files import PathLike, check_output, read_bytes
 from qlgt.support.limits import active_limits
 from qlgt.support.progress import Event, Progress, silent
@@ -40,7 +41,6 @@ if TYPE_CHECKING:
     from qlgt.runs.estimator import Observe
 
 _WARM_RUN = 5  # points in a row that start from the one before; the runs are shared among workers
-_WORKER_DIED = f"a worker process died; {RUN_AGAIN}"
 _SECONDS_BETWEEN_CHECKS = 1
 
 
@@ -97,11 +97,8 @@ class ScanResult(Tabular):
             >>> qlgt.scan(qlgt.QED(), 0.5, qlgt.Electric(1), "scan.jsonl").to_csv("scan.csv")
         """
         bulky = ("chain", "history")
-        write_csv(
-            ({k: v for k, v in p.items() if k not in bulky} for p in self.points),
-            path,
-            overwrite=overwrite,
-        )
+        rows = ({k: v for k, v in point.items() if k not in bulky} for point in self.points)
+        write_csv(rows, path, overwrite=overwrite)
 
 
 def read_scan(path: PathLike) -> ScanResult:
@@ -118,7 +115,7 @@ def read_scan(path: PathLike) -> ScanResult:
         >>> [point["beta"] for point in qlgt.read_scan("scan.jsonl").points]
         [0.2, 0.5]
     """
-    return ScanResult(in_order(parse(read_bytes(path), str(path)).records.values()))
+    return ScanResult(in_order(parse(read_bytes(path), str(path))[0].values()))
 
 
 def scan(
@@ -233,14 +230,24 @@ def scan(
     ]
     parts = [*bases, encoding, backend, ansatz, reference]
     parts += checks.listed(options.get("mitigation"))
-    parts = [part for part in parts if not isinstance(part, str | None)]
     with in_use(part for part in parts if part is not backend or not getattr(part, "paid", True)):
-        runs = _runs(curves, method, options, seed, path, retry_failed)
+        first, device = checked_options(method, options, [curve[0] for curve in curves])
+        runs: dict[str, list[Point]] = {}
+        length, shared = _WARM_RUN if device else 1, (seed, active_limits(), retry_failed)
+        for curve in curves:
+            resolved = [first] * len(curve)
+            if device:
+                resolved = vqe_along(curve, options | {"backend": device}, first)
+            cases = zip(curve, resolved, strict=True)
+            points = [Point(at, basis, method, options, own, *shared) for (at, basis), own in cases]
+            runs |= {points[i].key: points[i : i + length] for i in range(0, len(points), length)}
+        # The whole path, because workers start elsewhere.
+        job_folder = Path(f"{path}.jobs").absolute() if device and device.paid else None
         with workers_for(workers, scheduler, parts) as pool:
             if pool.refusal and not path.exists():
                 raise pool.refusal
             with open_scan(path, progress) as file:
-                result = _Progression(file, runs, progress).run(pool)
+                result = _complete(runs.values(), file, job_folder, pool, progress)
     for point in result.points:
         for message in point.get("warnings", [f"failed: {point.get('error')}"]):
             potentials = label(f"{mu:g}" for _, mu in point["inputs"].get("flavours", ()))
@@ -248,88 +255,40 @@ def scan(
     return result
 
 
-def _runs(
-    curves: list[list[tuple[QED, Basis | Auto]]],
-    method: str,
-    options: dict[str, Any],
-    seed: int,
-    path: Path,
-    retry_failed: bool,
-) -> list[list[Point]]:
-    """The points, in rows that each start from the one before."""
-    common, paid = checked_options(method, options, [curve[0] for curve in curves])
-    job_folder = Path(f"{path}.jobs").absolute() if paid else None  # workers start elsewhere
-    describe = PointOptions(method, options, (common, paid)).describe
-    shared = seed, active_limits(), job_folder, retry_failed
-    length = _WARM_RUN if method == "vqe" else 1
-    runs = [
-        [
-            Point(model, basis, method, options, describe(model, basis, index), *shared)
-            for model, basis in curve[i : i + length]
-        ]
-        for index, curve in enumerate(curves)
-        for i in range(0, len(curve), length)
-    ]
-    return list({run[0].key: run for run in runs}.values())
-
-
-class _Progression:
-    """Runs of points, each waiting for the one before it. The runs don't depend on the workers."""
-
-    def __init__(self, file: ScanFile, runs: list[list[Point]], progress: Progress) -> None:
-        self.file, self.progress = file, progress
-        self.points = [point for run in runs for point in run]
-        self.stored = Stored(file.content.records)
-        self.done = self.stored.finished(self.points)
-        self.ready = deque(map(self._steps, runs))
-
-    def _steps(self, run: list[Point]) -> Iterator[tuple[Point, Record | None]]:
-        for index, point in enumerate(run):
-            if point.key not in self.done:
-                yield self.stored.with_job(point), self.done[run[index - 1].key] if index else None
-
-    def run(self, workers: Workers) -> ScanResult:
-        total = len(self.points)
-        if workers.refusal and len(self.done) < total:
-            raise workers.refusal
-        running: dict[Future[Record], tuple[Point, Iterator[tuple[Point, Record | None]]]] = {}
-        computed = 0
-        while self.ready or running:
-            while self.ready and len(running) < workers.in_flight:
-                steps = self.ready.popleft()
-                if step := next(steps, None):
-                    running[_submit(workers, *step)] = step[0], steps
-            ended = wait(running, _SECONDS_BETWEEN_CHECKS, FIRST_COMPLETED).done
-            if running and not ended:
-                workers.check()
-            # Results first, so that none is lost to another point's error.
-            for future in sorted(ended, key=lambda f: f.cancelled() or f.exception() is not None):
-                point, steps = running.pop(future)
-                self.done[point.key] = self.file.append(_outcome(future, point))
-                self.ready.appendleft(steps)
-                computed += 1
-                self.progress(Event(f"{len(self.done)}/{total} points", len(self.done), total))
-        return ScanResult(in_order(self.done[point.key] for point in self.points), computed)
-
-
-def _submit(workers: Workers, point: Point, before: Record | None) -> Future[Record]:
-    try:
-        return workers.executor.submit(compute, point, before)
-    except BrokenExecutor:
-        raise JobError(_WORKER_DIED) from None
-    except Exception:
-        workers.check()
-        raise
-
-
-def _outcome(future: Future[Record], point: Point) -> Record:
-    try:
-        return future.result()
-    except BrokenExecutor:
-        raise JobError(_WORKER_DIED) from None
-    except CancelledError:
-        raise JobError(f"`scheduler`: it stopped, or cancelled a point; {RUN_AGAIN}") from None
-    except Exception as error:
-        if type(error).__name__ != "KilledWorker":  # Dask's word for a point that kills each worker
-            raise
-        return point.failure(error)
+def _complete(
+    runs: Collection[list[Point]],
+    file: ScanFile,
+    job_folder: Path | None,
+    workers: Workers,
+    progress: Progress,
+) -> ScanResult:
+    """Each point waits for the one before it in its run. The runs don't depend on the workers."""
+    points = [point for run in runs for point in run]
+    done = finished(points, file.records)
+    jobs = {p.key: job_folder and job_file(p, job_folder, file.records) for p in points}
+    missing = len(points) - len(done)
+    if workers.refusal and missing:
+        raise workers.refusal
+    ready = deque(pairwise([None, *run]) for run in runs)
+    running: dict[Future[Record], tuple[Point, Any]] = {}
+    while ready or running:
+        while ready and len(running) < workers.in_flight:
+            steps = ready.popleft()
+            for before, point in steps:
+                if point and point.key not in done:
+                    task = point, done[before.key] if before else None, jobs[point.key]
+                    running[workers.executor.submit(compute, *task)] = point, steps
+                    break
+        ended = wait(running, _SECONDS_BETWEEN_CHECKS, FIRST_COMPLETED).done
+        if running and not ended:
+            workers.check()
+        # Results first, so that none is lost to another point's error.
+        for future in sorted(ended, key=lambda f: f.cancelled() or f.exception() is not None):
+            point, steps = running.pop(future)
+            error = future.exception()
+            fatal = type(error).__name__ == "KilledWorker"  # Dask's: the point kills each worker
+            record = point.failure(error) if error and fatal else future.result()
+            done[point.key] = file.append(record)
+            ready.appendleft(steps)
+            progress(Event(f"{len(done)}/{len(points)} points", len(done), len(points)))
+    return ScanResult(in_order(done[point.key] for point in points), missing)

@@ -6,7 +6,6 @@ import os
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
 from io import FileIO
 from pathlib import Path
 from typing import Any
@@ -14,12 +13,16 @@ from typing import Any
 import portalocker
 
 from qlgt.support.errors import InputError, warn
-from qlgt.support.files import check_format, detect_encoding, parse_json
+from qlgt.support.files import check_format, parse_json
 from qlgt.support.progress import Notice, Progress
 from qlgt.support.provenance import fingerprint
 
 FORMAT, FORMAT_VERSION = "qlgt-scan", 2
 _OPENING = json.dumps({"format": FORMAT})[:-1]
+_MARK, _LINE_END = "\ufeff", re.compile(r"\r\n|\r|\n")
+_KEPT_DECIMALS = 10  # by pandas, when it writes JSON
+# The inputs that qlgt may choose, and that a release may have chosen otherwise.
+CHOICES = ("background", "rules", "ansatz", "tolerance", "layers", "mitigation", "shots")
 _TYPES: dict[str, Any] = {"key": str, "inputs": dict, "beta": int | float}
 _RESULT_TYPES: dict[str, dict[str, Any]] = {
     "ok": {"energy": int | float, "plaquette": int | float},
@@ -39,21 +42,17 @@ _NEVER_NULL = (
 Record = dict[str, Any]
 
 
-@dataclass
-class Content:
-    """The last record of each key, and how to append in the file's own style."""
-
-    records: dict[str, Record]
-    encoding: str
-    newline: str
-    intact_bytes: int
-    ends_open: bool
+def _encoding(raw: bytes) -> str:
+    """That of JSON text that an editor may have saved. Decoding keeps any byte-order mark."""
+    # UTF-32 first: its mark begins with UTF-16's.
+    names = "utf-32-le", "utf-32-be", "utf-16-le", "utf-16-be", "utf-8"
+    return next((n for n in names if raw.startswith(_MARK.encode(n))), json.detect_encoding(raw))
 
 
-def parse(raw: bytes, name: str) -> Content:
-    encoding, mark = detect_encoding(raw)
-    text = codecs.getincrementaldecoder(encoding)("replace").decode(raw[mark:])
-    lines = re.split(r"\r\n|\r|\n", text)
+def parse(raw: bytes, name: str) -> tuple[dict[str, Record], str]:
+    """The last record of each key, and the text without any line that a crash cut off."""
+    text = codecs.getincrementaldecoder(_encoding(raw))("replace").decode(raw)
+    lines = _LINE_END.split(text.removeprefix(_MARK))
     records: dict[str, Record] = {}
     for number, line in enumerate(lines, 1):
         where = f"{name}, line {number}"
@@ -63,27 +62,23 @@ def parse(raw: bytes, name: str) -> Content:
             record = parse_json(line.strip())
         except ValueError as error:
             if number < len(lines) or not _is_torn(line, bool(records)):
-                raise InputError(
-                    f"{where}: damaged ({error}); restore it, or delete the line to redo its point"
-                ) from None
+                raise _damaged(where, str(error)) from None
             warn(
                 f"{where}: cut off while it was being written; "
                 "running the scan again redoes its point"
             )
-            text = text[: -len(line)]
-            break
+            return records, text.removesuffix(line)
         record = _as_written(check_format(record, FORMAT, FORMAT_VERSION, where))
-        _check(record, line, where)
+        if wrong := _wrong_fields(record):
+            raise _damaged(where, f"{', '.join(wrong)} missing or wrong")
+        if "\ufffd" in line:
+            raise _damaged(where, "bytes that are not text")
         records[record["key"]] = record
-    ending = re.search(r"\r\n|\r|\n", text)
-    ends_open = bool(text) and text[-1] not in "\r\n"
-    return Content(
-        records,
-        encoding,
-        ending[0] if ending else "\n",
-        mark + len(text.encode(encoding)),
-        ends_open,
-    )
+    return records, text
+
+
+def _damaged(where: str, why: str) -> InputError:
+    return InputError(f"{where}: damaged ({why}); restore it, or delete the line to redo its point")
 
 
 def _is_torn(line: str, after_records: bool) -> bool:
@@ -114,21 +109,12 @@ def _as_written(record: Record) -> Record:
     return fields
 
 
-def _check(fields: Record, line: str, where: str) -> None:
-    result_types = _RESULT_TYPES.get(str(fields.get("status")), {"status": ()})
-    result_types = result_types | {key: dict for key in _NEWER if key in fields}
+def _wrong_fields(fields: Record) -> list[str]:
+    types = _TYPES | _RESULT_TYPES.get(str(fields.get("status")), {"status": ()})
+    types |= {key: dict for key in _NEWER if key in fields}
     if _is_chain(fields):
-        result_types = {key: kind for key, kind in result_types.items() if key != "plaquette"}
-    wrong = [
-        key
-        for key, kind in (_TYPES | result_types).items()
-        if not isinstance(fields.get(key), kind)
-    ]
-    if wrong or "\ufffd" in line:
-        reason = f"{', '.join(wrong)} missing or wrong" if wrong else "bytes that are not text"
-        raise InputError(
-            f"{where}: damaged ({reason}); restore it, or delete the line to redo its point"
-        )
+        types.pop("plaquette", None)
+    return [key for key, kind in types.items() if not isinstance(fields.get(key), kind)]
 
 
 def inputs_as_run(record: Record) -> dict[str, Any]:
@@ -141,44 +127,57 @@ def inputs_as_run(record: Record) -> dict[str, Any]:
     return inputs | {name: record.get(name) for name in chosen}
 
 
+def differing_choices(record: Record, inputs: dict[str, Any]) -> set[str]:
+    ran = inputs_as_run(record)
+    return {name for name in CHOICES if rounded(ran.get(name)) != rounded(inputs.get(name))}
+
+
+def rounded(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {name: rounded(entry) for name, entry in value.items()}
+    if isinstance(value, list | tuple):
+        return [*map(rounded, value)]
+    return round(value, _KEPT_DECIMALS) or value if isinstance(value, float) else value
+
+
 def _is_chain(record: Record) -> bool:
     inputs = record.get("inputs")
     return isinstance(inputs, dict) and str(inputs.get("lattice")).isdigit()
 
 
 class ScanFile:
+    """Its `records`, to which new ones are appended in the file's own style."""
+
     def __init__(self, stream: FileIO, path: Path) -> None:
-        self._stream, self._path = stream, path
         stream.seek(0)
         raw = stream.readall()
-        self.content = parse(raw, str(path))
-        if self.content.intact_bytes < len(raw):
-            stream.truncate(self.content.intact_bytes)
+        self._stream, self._path, self._encoding = stream, path, _encoding(raw)
+        self.records, text = parse(raw, str(path))
+        self._newline = ending[0] if (ending := _LINE_END.search(text)) else "\n"
+        self._ends_open = text[-1:] not in ("", _MARK, "\r", "\n")
+        if (intact := len(text.encode(self._encoding))) < len(raw):
+            stream.truncate(intact)
 
     def append(self, record: Record) -> Record:
         """Returns the record as the file now has it."""
-        content = self.content
         # Version 2 only lets the plaquette be null, so other lines stay readable as version 1.
         head = {"format": FORMAT, "format_version": FORMAT_VERSION if _is_chain(record) else 1}
         line = json.dumps(head | record, allow_nan=False)
-        data = (content.newline * content.ends_open + line + content.newline).encode(
-            content.encoding
-        )
+        data = (self._newline * self._ends_open + line + self._newline).encode(self._encoding)
+        intact = self._stream.seek(0, os.SEEK_END)
         try:
-            written = 0
-            while written < len(data):
-                written += os.write(self._stream.fileno(), data[written:])
+            while data:
+                data = data[os.write(self._stream.fileno(), data) :]
             os.fsync(self._stream.fileno())
         except OSError as error:
-            self._stream.truncate(content.intact_bytes)
+            self._stream.truncate(intact)
             raise OSError(
                 error.errno,
-                f"can't write {self._path}: {error.strerror}; its {len(content.records)} earlier "
+                f"can't write {self._path}: {error.strerror}; its {len(self.records)} earlier "
                 "points are intact, so free some space and run the scan again",
             ) from error
-        content.records[record["key"]] = json.loads(line)
-        content.intact_bytes, content.ends_open = content.intact_bytes + len(data), False
-        return content.records[record["key"]]
+        self.records[record["key"]], self._ends_open = json.loads(line), False
+        return self.records[record["key"]]
 
 
 @contextmanager

@@ -1,41 +1,26 @@
 """What a scan's tables show of a point, whichever release stored it."""
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 from qlgt.support.display import Parts, columns, estimated, with_error
 from qlgt.support.headings import masses, truncation
 from qlgt.truncation.error_estimate import QUANTITIES
 
 
-class Value(NamedTuple):
-    value: float
-    error: float | None
-    truncation_error: float | None
-
-
-def values_of(point: dict[str, Any]) -> dict[str, Value]:
-    """Those of the `QUANTITIES` that the point has. The gap counts if it was asked for."""
-    values = point.get("observables", {}) | point
-    errors = point.get("observable_errors", {})
-    truncation = point.get("truncation_errors", {"plaquette": point.get("truncation_error")})
-    return {
-        name: Value(
-            values[name], errors.get(name, point.get(f"{name}_error")), truncation.get(name)
-        )
-        for name in QUANTITIES
-        if values.get(name) is not None and (name != "gap" or point["inputs"]["states"] > 1)
-    }
+def value_of(values: dict[str, Any], name: str) -> tuple[float | None, float]:
+    """A quantity of a point or of its reference, if it has that, and its error."""
+    if name in ("energy", "plaquette", "gap"):
+        return values.get(name), values.get(f"{name}_error") or 0
+    found, errors = (values.get(key) or {} for key in ("observables", "observable_errors"))
+    return found.get(name), errors.get(name) or 0
 
 
 def methods_of(point: dict[str, Any]) -> dict[str, str]:
     """The ansatz, the simulator and the reference that ran, as far as the point tells."""
-    released = {
-        "ansatz": point.get("ansatz"),
-        "reference": (point.get("reference") or {}).get("method") or point.get("method"),
-    }
-    if point.get("exact") or "energies" in point:
-        released["reference"] = released["reference"] or "exact"
+    exact = "exact" if point.get("exact") or "energies" in point else None
+    reference = (point.get("reference") or {}).get("method") or point.get("method") or exact
+    released = {"ansatz": point.get("ansatz"), "reference": reference}
     return {role: name for role, name in point.get("methods", released).items() if name}
 
 
@@ -62,10 +47,12 @@ def _row(point: dict[str, Any], with_variables: bool) -> dict[str, Any]:
         row["truncation"] = truncation(inputs if failed else point)
     if failed:
         return row | {"energy": "failed"}
-    for name, found in values_of(point).items():
-        row[name] = with_error(found.value, found.error or 0)
-        if "basis" in inputs:
-            row[f"{name} error"] = estimated(found.truncation_error)
+    errors = point.get("truncation_errors", {"plaquette": point.get("truncation_error")})
+    for name in QUANTITIES:
+        value, error = value_of(point, name)
+        if value is not None and (name != "gap" or inputs["states"] > 1):  # if it was asked for
+            row[name] = with_error(value, error)
+            row |= {f"{name} error": estimated(errors.get(name))} if "basis" in inputs else {}
     numbers = ", ".join(f"{round(n, 2) + 0:g}" for n in point.get("flavour_numbers", ()))
     return row | methods_of(point) | ({"numbers": numbers} if numbers else {})
 

@@ -6,14 +6,14 @@ import pickle
 import signal
 import threading
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import BrokenExecutor, Executor, Future, ProcessPoolExecutor
+from concurrent.futures import BrokenExecutor, CancelledError, Executor, Future, ProcessPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
 from qlgt.support.errors import InputError, JobError
 
-RUN_AGAIN = "finished points are saved, so run the scan again"
+_RERUN = "finished points are saved, so run the scan again"
 
 
 @dataclass(frozen=True)
@@ -40,10 +40,8 @@ def workers_for(workers: int, scheduler: str | None, parts: Iterable[object]) ->
     `parts` are the objects of the user's that the workers will be sent.
     """
     if scheduler is not None:
-        with _dask_client(scheduler) as client:
-            yield Workers(
-                client.get_executor(pure=False), 10_000, lambda: _check_cluster(client, scheduler)
-            )
+        with _dask_workers(scheduler) as cluster:
+            yield cluster
     elif workers == 1:
         yield Workers(_InProcess(), 1)
     else:
@@ -55,6 +53,8 @@ def workers_for(workers: int, scheduler: str | None, parts: Iterable[object]) ->
             try:
                 _start(pool, workers)
                 yield Workers(pool, 2 * workers, refusal=_unsendable(pool, workers, parts))
+            except BrokenExecutor:  # which has ended the other workers
+                raise JobError(f"a worker process died; {_RERUN}") from None
             except BaseException:
                 for worker in set(multiprocessing.active_children()) - others:
                     worker.kill()
@@ -64,9 +64,7 @@ def workers_for(workers: int, scheduler: str | None, parts: Iterable[object]) ->
 def _start(pool: Executor, workers: int) -> None:
     """Each worker imports the main script, and without a guard comes here while it does."""
     try:
-        started = [pool.submit(os.getpid) for _ in range(workers)]
-        for future in started:
-            future.result()
+        list(pool.map(str, range(workers)))
     except BrokenExecutor:
         raise InputError(
             f"`workers` {workers}: the workers stopped while importing the main script; keep it in "
@@ -96,11 +94,6 @@ def _load(pickled: bytes) -> None:
     pickle.loads(pickled)
 
 
-def _check_cluster(client: Any, address: str) -> None:
-    if client.status != "running":
-        raise JobError(f"`scheduler` {address}: the connection was lost; {RUN_AGAIN}")
-
-
 def _follow_parent() -> None:
     """A worker leaves Ctrl-C to its parent, and ends when the parent is killed."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
@@ -113,7 +106,8 @@ def _follow_parent() -> None:
     threading.Thread(target=wait_and_exit, daemon=True).start()
 
 
-def _dask_client(address: str) -> Any:
+@contextmanager
+def _dask_workers(address: str) -> Iterator[Workers]:
     try:
         from distributed import Client
     except ImportError:
@@ -121,8 +115,21 @@ def _dask_client(address: str) -> Any:
             f'`scheduler` {address}: Dask is not installed; install qlgt with its "cluster" extra'
         ) from None
     try:
-        return Client(address, timeout=10, set_as_default=False)
+        client = Client(address, timeout=10, set_as_default=False)
     except (OSError, ValueError) as error:
         raise InputError(
             f"`scheduler` {address}: can't connect ({error}); check the address"
         ) from None
+
+    def check() -> None:
+        if client.status != "running":
+            raise JobError(f"`scheduler` {address}: the connection was lost; {_RERUN}")
+
+    with client:
+        try:
+            yield Workers(client.get_executor(pure=False), 10_000, check)
+        except CancelledError:
+            raise JobError(f"`scheduler`: it stopped, or cancelled a point; {_RERUN}") from None
+        except Exception:
+            check()
+            raise
