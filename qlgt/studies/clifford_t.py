@@ -6,7 +6,7 @@ from collections import Counter
 from collections.abc import Iterator
 from enum import IntEnum
 from functools import lru_cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from qiskit import QuantumCircuit
@@ -24,27 +24,8 @@ _Axis = IntEnum("_Axis", "Z X Y", start=0)
 # The Clifford gate that turns Z into each axis, up to a sign: its matrix, name and inverse.
 _TURNS = (np.eye(2), HGate().to_matrix(), SXGate().to_matrix())
 _TURN, _TURN_BACK = ("id", "h", "sx"), ("id", "h", "sxdg")
-
-
-class CountedGate(NamedTuple):
-    """A Clifford gate by its name in Qiskit, or "rz" or "ry" with an angle."""
-
-    name: str
-    qubits: tuple[int, ...]
-    angle: float | None = None
-
-
-class _AboutAxis(NamedTuple):
-    axis: int = _Axis.Z
-    angle: float = 0.0
-
-
-class _Split(NamedTuple):
-    """A one-qubit gate as `gates` and then `last`. `cost` is (arbitrary rotations, T gates)."""
-
-    cost: tuple[int, int]
-    gates: tuple[tuple[str, float | None], ...]
-    last: _AboutAxis
+# A Clifford gate's name in Qiskit, or "rz" or "ry"; its qubits; and the angle of those two.
+CountedGate = tuple[str, tuple[int, ...], float | None]
 
 
 class RotationCount(NamedTuple):
@@ -64,16 +45,9 @@ class RotationCount(NamedTuple):
 
 def count_rotations(circuit: QuantumCircuit) -> RotationCount:
     """Count the rotations of `merged_rotations`. Angles that Cliffords relate count as one kind."""
-    found = Counter(gate.angle for gate in merged_rotations(circuit))
-    angles: Counter[float] = Counter()
-    exact = 0
-    for angle, count in found.items():
-        if angle is not None:
-            arbitrary, t_gates = _cost(angle)
-            exact += count * t_gates
-            if arbitrary:
-                angles[round(_reduced(angle), 11)] += count
-    return RotationCount(angles, exact)
+    angles = [angle for _, _, angle in merged_rotations(circuit) if angle]
+    arbitrary = Counter(round(_reduced(angle), 11) for angle in angles if _cost(angle)[0])
+    return RotationCount(arbitrary, sum(_cost(angle)[1] for angle in angles))
 
 
 def merged_rotations(circuit: QuantumCircuit) -> Iterator[CountedGate]:
@@ -84,23 +58,20 @@ def merged_rotations(circuit: QuantumCircuit) -> Iterator[CountedGate]:
     Qiskit's own merging drops small rotations, and a Trotter step consists of those.
     """
     index = {qubit: number for number, qubit in enumerate(circuit.qubits)}
-    runs: dict[int, Array] = {}
-    held = [_AboutAxis()] * len(index)
+    runs = [np.eye(2, dtype=complex)] * len(index)
 
     def settle(qubit: int, passing: int | None) -> Iterator[CountedGate]:
-        run = runs.pop(qubit, None)
-        gates, held[qubit] = _advance(held[qubit], None if run is None else run.tobytes(), passing)
-        return (CountedGate(name, (qubit,), angle) for name, angle in gates)
+        gates, runs[qubit] = _cheapest_split(runs[qubit].tobytes(), passing)
+        return ((name, (qubit,), angle) for name, angle in gates)
 
     for step in circuit.data:
         qubits = tuple(index[qubit] for qubit in step.qubits)
         if len(qubits) == 1:
-            matrix = np.asarray(step.matrix, complex)
-            runs[qubits[0]] = matrix @ runs[qubits[0]] if qubits[0] in runs else matrix
+            runs[qubits[0]] = step.matrix @ runs[qubits[0]]
         elif step.name == "cx":
             yield from settle(qubits[0], _Axis.Z)
             yield from settle(qubits[1], _Axis.X)
-            yield CountedGate("cx", qubits)
+            yield "cx", qubits, None
         else:
             raise ValueError(f"can't count the rotations of a {step.name} gate")
     for qubit in index.values():
@@ -108,41 +79,23 @@ def merged_rotations(circuit: QuantumCircuit) -> Iterator[CountedGate]:
 
 
 @lru_cache(maxsize=2**14)
-def _advance(
-    held: _AboutAxis, run: bytes | None, passing: int | None
-) -> tuple[tuple[tuple[str, float | None], ...], _AboutAxis]:
-    """The gates of `held` and then `run`, less a last rotation about the axis `passing`."""
-    gates: tuple[tuple[str, float | None], ...] = ()
-    if run is not None:
-        matrix, turn = np.frombuffer(run, complex).reshape(2, 2), _TURNS[held.axis]
-        split = _cheapest_split(matrix, passing)
-        if held.angle:
-            rotation = turn @ RZGate(held.angle).to_matrix() @ turn.conj().T
-            joined = _cheapest_split(matrix @ rotation, passing)
-            if joined.cost <= tuple(np.add(split.cost, _cost(held.angle))):
-                split, held = joined, _AboutAxis()
-        gates, held = (*_written(held), *split.gates), split.last
-    return (gates, held) if held.axis == passing else ((*gates, *_written(held)), _AboutAxis())
+def _cheapest_split(run: bytes, passing: int | None) -> tuple[list[tuple[str, Any]], Array]:
+    """The gates of a one-qubit matrix, and the matrix of a last rotation about `passing`.
 
-
-def _written(rotation: _AboutAxis) -> tuple[tuple[str, float | None], ...]:
-    axis, angle = rotation
-    return ((_TURN_BACK[axis], None), ("rz", angle), (_TURN[axis], None)) if angle else ()
-
-
-def _cheapest_split(matrix: Array, passing: int | None) -> _Split:
-    splits = (_split(matrix, *axes) for axes in itertools.product(_Axis, repeat=2))
-    return min(splits, key=lambda s: (s.cost, -_cost(s.last.angle)[0] * (s.last.axis == passing)))
-
-
-def _split(matrix: Array, first: int, last: int) -> _Split:
-    """By Euler angles whose outer rotations are about the axes `first` and `last`."""
-    middle, after, before = _EULER.angles(_TURNS[last].conj().T @ matrix @ _TURNS[first])
-    if abs(math.remainder(middle, math.pi)) < _ROUNDING:  # the outer axes coincide
-        after, before = after + math.copysign(1, math.cos(middle)) * before, 0.0
-    arbitrary, t_gates = map(sum, zip(*map(_cost, (before, middle, after)), strict=True))
-    gates = (_TURN_BACK[first], None), ("rz", before), ("ry", middle), (_TURN[last], None)
-    return _Split((arbitrary, t_gates), gates, _AboutAxis(last, after))
+    It tries Euler angles whose outer rotations are about each pair of axes.
+    """
+    matrix, splits = np.frombuffer(run, complex).reshape(2, 2), []
+    for first, last in itertools.product(_Axis, repeat=2):
+        middle, after, before = _EULER.angles(_TURNS[last].conj().T @ matrix @ _TURNS[first])
+        if abs(math.remainder(middle, math.pi)) < _ROUNDING:  # the outer axes coincide
+            after, before = after + math.copysign(1, math.cos(middle)) * before, 0.0
+        held = after if last == passing else 0.0
+        arbitrary, t_gates = map(sum, zip(*map(_cost, (before, middle, after)), strict=True))
+        rotations = ("rz", before), ("ry", middle), ("rz", after - held)
+        gates = [(_TURN_BACK[first], None), *rotations, (_TURN[last], None)]
+        splits.append(((arbitrary, t_gates, -_cost(held)[0]), gates, _TURNS[last], held))
+    _, gates, turn, held = min(splits, key=lambda split: split[0])
+    return gates, turn @ RZGate(held).to_matrix() @ turn.conj().T
 
 
 def _reduced(angle: float) -> float:
@@ -150,6 +103,7 @@ def _reduced(angle: float) -> float:
 
 
 def _cost(angle: float) -> tuple[int, int]:
+    """A rotation as (arbitrary rotations, T gates)."""
     rest = _reduced(angle)
     is_t = math.pi / 4 - rest < _ROUNDING
     return int(rest >= _ROUNDING and not is_t), int(is_t)

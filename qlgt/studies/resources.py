@@ -10,7 +10,7 @@ from qiskit import QuantumCircuit
 
 from qlgt.bases.auto import Auto
 from qlgt.bases.register import Basis
-from qlgt.devices.choice import Backend, Device, resolve_device
+from qlgt.devices.choice import Backend, resolve_device
 from qlgt.exact.spectrum import require_solvable
 from qlgt.hamiltonian.hamiltonian import Hamiltonian
 from qlgt.model.theory import QED
@@ -35,6 +35,24 @@ from qlgt.truncation.truncate import truncate
 _T_PRECISION, _COARSEST_PRECISION = 1e-6, 0.1
 _MOST_ANGLES_UNASKED = 1000  # each takes about ten milliseconds to synthesise
 _NO_T_COUNT = "no T count"
+_Failures = dict[str, Exception]  # by what they lead to, such as "no gate count"
+# What each row has, if only as None, and its title if the printed table shows it.
+_COUNTS = {
+    "pauli_terms": "Paulis",
+    "pauli_terms_exact": "",
+    "measurement_settings": "settings",
+    "ancillas": "anc.",
+    "two_qubit_gates": "gates",
+    "two_qubit_depth": "depth",
+    "rotations": "rotations",
+    "t_gates": "T",
+    "t_precision": "",
+    "routed_two_qubit_gates": "routed",
+    "routed_two_qubit_depth": "r. depth",
+    "plaquette": "",
+    "plaquette_error": "error",
+    "plaquette_error_of_one_minus": "",
+}
 _TITLES = {
     "lattice": "lattice",
     "beta": "beta",
@@ -46,32 +64,7 @@ _TITLES = {
     "states": "states",
     "num_qubits": "qubits",
     "ancillas": "anc.",
-    "pauli_terms": "Paulis",
-    "measurement_settings": "settings",
-    "two_qubit_gates": "gates",
-    "two_qubit_depth": "depth",
-    "rotations": "rotations",
-    "t_gates": "T",
-    "routed_two_qubit_gates": "routed",
-    "routed_two_qubit_depth": "r. depth",
-    "plaquette_error": "error",
-}
-_COLUMNS = (
-    "pauli_terms",
-    "pauli_terms_exact",
-    "measurement_settings",
-    "ancillas",
-    "two_qubit_gates",
-    "two_qubit_depth",
-    "rotations",
-    "t_gates",
-    "t_precision",
-    "routed_two_qubit_gates",
-    "routed_two_qubit_depth",
-    "plaquette",
-    "plaquette_error",
-    "plaquette_error_of_one_minus",
-)
+} | {name: title for name, title in _COUNTS.items() if title}
 
 
 @dataclass(frozen=True)
@@ -100,12 +93,10 @@ class ResourceTable(Tabular):
             | {"states": "≤" * (not row["states_exact"]) + cell(row["states"])}
             | {"pauli_terms": "≤" * (row["pauli_terms_exact"] is False) + cell(row["pauli_terms"])}
             | {"plaquette_error": cell(row["plaquette_error"], 2)}
-            | {"masses": masses(row) if "mass" in row else None}
+            | ({"masses": masses(row)} if "mass" in row else {})
             for row in self.rows
         ]
         titles = {k: v for k, v in _TITLES.items() if rows[0]["backend"] or "routed" not in k}
-        if not any(row["masses"] for row in rows):
-            del titles["masses"]
         if not any("x" in row["lattice"] for row in rows):
             del titles["plaquette_error"]
         precisions = {row["t_precision"] for row in rows if row["t_gates"] is not None}
@@ -184,31 +175,44 @@ def resources(
                 f"`t_precision` {t_precision:g}: give an error per rotation from "
                 f"{FINEST_PRECISION:g} to {_COARSEST_PRECISION:g}"
             )
-    step = _StepOptions(
-        checks.finite("dt", dt),
-        order,
-        max_ancillas,
-        resolve_device(backend or "aer"),
-        run_seed(seed),
-        t_precision,
-        progress,
-    )
+    dt, device, seed = checks.finite("dt", dt), resolve_device(backend or "aer"), run_seed(seed)
+
+    def count_step(encoded: Encoded, row: dict[str, Any], failures: _Failures) -> None:
+        circuit = TrotterCompiler(encoded, max_ancillas).circuit(dt, 1, order)
+        found, precision = count_rotations(circuit), t_precision or _T_PRECISION
+        row |= _gate_counts(circuit) | {"ancillas": circuit.num_qubits - encoded.num_qubits}
+        row |= {"rotations": found.angles.total(), "t_precision": precision}
+        if t_precision or len(found.angles) <= _MOST_ANGLES_UNASKED:
+            row["t_gates"] = found.t_gates(precision, progress)
+        else:
+            failures[_NO_T_COUNT] = InputError(
+                f"{len(found.angles):,} distinct angles are slow to synthesise; "
+                "give `t_precision` to wait for them"
+            )
+        if device.backend is not None:
+            row |= _gate_counts(place(circuit, device, seed), "routed_")
+
     rows = []
-    refused: dict[str, InputError] = {}
+    refused: _Failures = {}
     for model, basis in cases:
         if not (isinstance(model, QED) and isinstance(basis, Basis | Auto | None)):
             truncate(model, basis)  # a wrong type is no refused combination; this names it
         case = f"{model.lattice}, {model.variables}"
-        with _or_refused(refused, f"{case}, {basis}"):
-            ham = truncate(model, basis)
-            accuracy, notes = _accuracy(ham)
+        with _caught(refused, f"left out {case}, {basis}"):
+            ham, missing = truncate(model, basis), _Failures()
+            accuracy = _accuracy(ham, missing)
             for name in names:
                 progress(Event(f"{case}, {ham.basis}, {name}"))
-                with _or_refused(refused, f"{case}, {basis}, {name}"):
-                    rows.append(_row(encode(ham, name), step, accuracy, list(notes)))
+                with _caught(refused, f"left out {case}, {basis}, {name}"):
+                    encoded, failures = encode(ham, name), dict(missing)
+                    row = _operator_counts(encoded, failures) | accuracy
+                    with _caught(failures, "no gate count"):
+                        count_step(encoded, row, failures)
+                    row["backend"], row["notes"] = device.backend and device.name, _notes(failures)
+                    rows.append(row)
     if not rows:
         raise next(iter(refused.values()))
-    left_out = tuple(f"left out {case}: {error}" for case, error in refused.items())
+    left_out = tuple(_notes(refused))
     for note in dict.fromkeys([*left_out, *(note for row in rows for note in row["notes"])]):
         if note.startswith(_NO_T_COUNT):  # nobody asked for it
             progress(Notice(note))
@@ -217,83 +221,40 @@ def resources(
     return ResourceTable(tuple(rows), left_out=left_out)
 
 
-@dataclass(frozen=True)
-class _StepOptions:
-    dt: float
-    order: int
-    max_ancillas: int | None
-    device: Device
-    seed: int
-    t_precision: float | None
-    progress: Progress
-
-
 @contextmanager
-def _or_refused(refused: dict[str, InputError], case: str) -> Iterator[None]:
-    try:
-        yield
-    except InputError as error:
-        refused[case] = error
-
-
-@contextmanager
-def _or_note(notes: list[str], what: str) -> Iterator[None]:
+def _caught(failures: _Failures, outcome: str) -> Iterator[None]:
     try:
         yield
     except (InputError, ConvergenceError) as error:
-        notes.append(f"no {what}: {error}")
+        failures[outcome] = error
 
 
-def _accuracy(ham: Hamiltonian) -> tuple[dict[str, float], list[str]]:
-    notes: list[str] = []
-    if not ham.plaquette:
-        return {}, notes
-    with _or_note(notes, "plaquette error"):
-        require_solvable(ham)
-        found = truncation_error(ham)
-        errors = {
-            "plaquette_error": found.relative,
-            "plaquette_error_of_one_minus": found.relative_to_one_minus,
-        }
-        return {"plaquette": found.plaquette} | errors, notes
-    return {}, notes
+def _notes(failures: _Failures) -> list[str]:
+    return [f"{outcome}: {error}" for outcome, error in failures.items()]
 
 
-def _row(
-    encoded: Encoded, step: _StepOptions, accuracy: dict[str, float], notes: list[str]
-) -> dict[str, Any]:
+def _accuracy(ham: Hamiltonian, failures: _Failures) -> dict[str, float]:
+    if ham.plaquette:
+        with _caught(failures, "no plaquette error"):
+            require_solvable(ham)
+            found = truncation_error(ham)
+            values = {"plaquette": found.plaquette, "plaquette_error": found.relative}
+            return values | {"plaquette_error_of_one_minus": found.relative_to_one_minus}
+    return {}
+
+
+def _operator_counts(encoded: Encoded, failures: _Failures) -> dict[str, Any]:
     ham = encoded.hamiltonian
     states = {"states": ham.dimension, "states_exact": ham.dimension_is_exact}
-    row = encoded.describe() | states | dict.fromkeys(_COLUMNS) | accuracy
-    with _or_note(notes, "Pauli terms"):
+    row = encoded.describe() | states | dict.fromkeys(_COUNTS)
+    with _caught(failures, "no Pauli terms"):
         row["pauli_terms"], row["pauli_terms_exact"] = encoded.count_terms()
-    with _or_note(notes, "measurement settings"):
-        row["measurement_settings"] = len(
-            measurement_plan(encoded, standard_observables(encoded)).settings
-        )
-    with _or_note(notes, "gate count"):
-        circuit = TrotterCompiler(encoded, step.max_ancillas).circuit(step.dt, 1, step.order)
-        row["ancillas"] = circuit.num_qubits - encoded.num_qubits
-        row |= _gate_counts(circuit) | _fault_tolerant_counts(circuit, step, notes)
-        if step.device.backend is not None:
-            row |= _gate_counts(place(circuit, step.device, step.seed), "routed_")
-    return row | {"backend": step.device.backend and step.device.name, "notes": notes}
+    with _caught(failures, "no measurement settings"):
+        plan = measurement_plan(encoded, standard_observables(encoded))
+        row["measurement_settings"] = len(plan.settings)
+    return row
 
 
 def _gate_counts(circuit: QuantumCircuit, prefix: str = "") -> dict[str, int]:
     gates, depth = two_qubit_gates(circuit), two_qubit_depth(circuit)
     return {f"{prefix}two_qubit_gates": gates, f"{prefix}two_qubit_depth": depth}
-
-
-def _fault_tolerant_counts(
-    circuit: QuantumCircuit, step: _StepOptions, notes: list[str]
-) -> dict[str, float]:
-    found, precision = count_rotations(circuit), step.t_precision or _T_PRECISION
-    counts = {"rotations": found.angles.total(), "t_precision": precision}
-    if step.t_precision is None and len(found.angles) > _MOST_ANGLES_UNASKED:
-        notes.append(
-            f"{_NO_T_COUNT}: {len(found.angles):,} distinct angles are slow to synthesise; "
-            "give `t_precision` to wait for them"
-        )
-        return counts
-    return counts | {"t_gates": found.t_gates(precision, step.progress)}

@@ -76,25 +76,23 @@ def resource_figure(table: ResourceTable) -> Figure:
         [{key: rows[0].get(key) for key in keys} for rows in curves.values()], ("basis",)
     )
     figure, all_axes = panels(2, 2)
-    across = {
-        "levels per register": lambda row: row["levels"] or 2 * row["cutoff"] + 1,
-        f"relative error in {PLAQUETTE}": lambda row: row["plaquette_error"],
-    }
-    up = {
-        "two-qubit gates per step": lambda row: row["two_qubit_gates"],
-        "qubits, with ancillas": lambda row: row["num_qubits"] + (row["ancillas"] or 0),
-    }
-    for axes, (y, x) in zip(all_axes, itertools.product(up, across), strict=True):
-        for rows, label, style in zip(curves.values(), labels, series_styles(), strict=False):
-            points = np.array([(across[x](row), up[y](row)) for row in rows], float)
-            axes.plot(*points.T, label=label, **style)
-        axes.set(xlabel=x, ylabel=y)
+    for rows, label, style in zip(curves.values(), labels, series_styles(), strict=False):
+        levels = [row["levels"] or 2 * row["cutoff"] + 1 for row in rows]
+        errors = [row["plaquette_error"] for row in rows]
+        gates = [row["two_qubit_gates"] for row in rows]
+        qubits = [row["num_qubits"] + (row["ancillas"] or 0) for row in rows]
+        pairs = itertools.product((gates, qubits), (levels, errors))
+        for axes, (y, x) in zip(all_axes, pairs, strict=True):
+            axes.plot(*np.array([x, y], float), label=label, **style)
+    scale = "log" if any(row["plaquette_error"] for row in table.rows) else "linear"
     for by_levels, by_error in all_axes[:2], all_axes[2:]:
+        by_levels.set_xlabel("levels per register")
         whole_numbers(by_levels.xaxis)
-        by_error.set_xscale("log" if any(r["plaquette_error"] for r in table.rows) else "linear")
-    for gates, qubits in zip(all_axes[:2], all_axes[2:], strict=True):
-        gates.set_yscale("log")
-        plain_log_labels(gates.yaxis)
-        whole_numbers(qubits.yaxis)
+        by_error.set(xscale=scale, xlabel=f"relative error in {PLAQUETTE}")
+    for upper, lower in zip(all_axes[:2], all_axes[2:], strict=True):
+        upper.set(yscale="log", ylabel="two-qubit gates per step")
+        plain_log_labels(upper.yaxis)
+        lower.set_ylabel("qubits, with ancillas")
+        whole_numbers(lower.yaxis)
     all_axes[0].legend()
     return figure

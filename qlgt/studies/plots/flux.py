@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from qlgt.model.elements import label
-from qlgt.model.lattice import Lattice
+from qlgt.model.lattice import Lattice, link_ends
 from qlgt.references.base import ReferenceResult
 from qlgt.runs.results import EstimateResult, QuenchResult
 from qlgt.support.types import Array
@@ -49,10 +49,7 @@ def measured_flux(result: EstimateResult | QuenchResult | ReferenceResult) -> di
     if isinstance(result, QuenchResult):
         times, curves = result.times, {name: own.value for name, own in result.curves.items()}
     else:  # a VQE result holds (value, error) pairs
-        times, curves = (
-            (0.0,),
-            {name: (*np.ravel(own),) for name, own in result.observables.items()},
-        )
+        times, curves = (0.0,), {n: (*np.ravel(own),) for n, own in result.observables.items()}
     inputs, history = getattr(result, "inputs", {}), {}
     if lattice := _lattice_of(curves, inputs):
         for index, time in enumerate(times):
@@ -83,9 +80,7 @@ def _lattice_of(values: Mapping[str, object], inputs: Mapping[str, object]) -> L
 def _static_charges(flux: FluxMap) -> list[tuple[int, ...]]:
     """By Gauss's law; none if they aren't whole, as when the dynamical charge wasn't measured."""
     lattice, charges = flux.lattice, -flux.charges
-    for link, field in zip(lattice.links, flux.fields, strict=True):
-        charges[lattice.site_index[link.start]] += field
-        charges[lattice.site_index[lattice.end(link)]] -= field
+    np.add.at(charges, np.array(link_ends(lattice)), np.outer(flux.fields, (1, -1)))
     whole = np.rint(charges).astype(int)
     if abs(charges - whole).max() > _WHOLE:
         return []

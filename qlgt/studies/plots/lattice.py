@@ -126,18 +126,15 @@ def _draw_numbers(axes: Any, flux: FluxMap) -> None:
 def _draw_registers(axes: Any, names: Sequence[str]) -> None:
     """Each register's number: beside its link, in its plaquette, or at the start of its string."""
     for index, name in enumerate(names):
-        *site, last = name[2:-1].split(",")
-        if len(site) == 2:
-            shift, text = (0.38, -0.14) if last == "x" else (-0.14, 0.38), f"$E_{{{index}}}$"
-        elif site:
-            site, shift, text = [*site, last], (0.5, 0.5), f"$R_{{{index}}}$"
+        parts = name[2:-1].split(",")
+        place = np.array([*filter(str.isdigit, parts)] or (0, 0), float)
+        along_x = parts[-1] == "x"
+        if len(parts) == 3:
+            place, text = place + ((0.38, -0.14) if along_x else (-0.14, 0.38)), f"$E_{{{index}}}$"
+        elif len(parts) == 2:
+            place, text = place + 0.5, f"$R_{{{index}}}$"
         else:
-            site, shift, text = (
-                ["0"] * 2,
-                (0.5, -0.22) if last == "x" else (-0.25, 0.5),
-                f"$R_{last}$",
-            )
-        place = np.array(site, float) + shift
+            place, text = place + ((0.5, -0.22) if along_x else (-0.25, 0.5)), f"$R_{parts[0]}$"
         axes.text(*place, text, color=COLOURS[2], ha="center", va="center", fontsize=12)
     if names:
         axes.plot([], [], color=COLOURS[2], marker="$k$", ls="", markersize=7, label="register")

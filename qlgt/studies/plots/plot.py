@@ -3,6 +3,7 @@
 import io
 import os
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 import matplotlib
@@ -71,7 +72,7 @@ def plot(
         1
     """
     if path is not None:
-        check_output("path", path, FIGURE_SUFFIXES, overwrite=overwrite)
+        path = check_output("path", path, FIGURE_SUFFIXES, overwrite=overwrite)
     if isinstance(subject, str | os.PathLike):
         subject = read_scan(subject)
     with matplotlib.rc_context(STYLE):
@@ -106,9 +107,8 @@ def _draw(subject: object, quantity: str | None) -> Figure:
     )
 
 
-def save_figure(figure: Figure, path: PathLike) -> None:
+def save_figure(figure: Figure, target: Path) -> None:
     """Without a date inside, so that the same figure gives the same file."""
-    target = check_output("path", path, FIGURE_SUFFIXES, overwrite=True)
     kind, stream = target.suffix.lower()[1:], io.BytesIO()
     metadata = {"pdf": {"CreationDate": None}, "svg": {"Date": None}}.get(kind)
     figure.savefig(stream, format=kind, metadata=metadata)

@@ -86,12 +86,8 @@ def distinguishing_labels(
 ) -> list[str]:
     """For each description, the options in which it differs from the others."""
     keys = dict.fromkeys(key for description in descriptions for key in description)
-    varied = [
-        key
-        for key in keys
-        if len({str(d[key]) for d in descriptions if d.get(key) is not None}) > 1
-    ]
-    shown = [key for key in keys if key in varied or key in fallback]
+    values = {key: {str(d[key]) for d in descriptions if d.get(key) is not None} for key in keys}
+    shown = [key for key in keys if len(values[key]) > 1 or key in fallback]
     return [
         ", ".join(_written(key, d[key]) for key in shown if d.get(key) is not None)
         for d in descriptions
