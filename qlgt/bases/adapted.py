@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 from scipy.linalg import eigh_tridiagonal
@@ -106,6 +106,7 @@ class Adapted(Basis):
     """
 
     name: ClassVar[str] = "adapted"
+    _described = ("levels", "strength", "string_strength")
     levels: int = 4
     strength: float | None = field(default=None, kw_only=True)
     string_strength: float | None = field(default=None, kw_only=True)
@@ -115,12 +116,9 @@ class Adapted(Basis):
         super().__post_init__()
         checks.set_frozen(self, levels=checks.integer("levels", self.levels, 2))
         require_levels(f"`levels` {self.levels}", self.levels)
-        if self.strength is not None:
-            checks.set_frozen(self, strength=checks.finite("strength", self.strength))
-        if self.string_strength is not None:
-            checks.set_frozen(
-                self, string_strength=checks.finite("string_strength", self.string_strength)
-            )
+        for name in ("strength", "string_strength"):
+            if (value := getattr(self, name)) is not None:
+                checks.set_frozen(self, **{name: checks.finite(name, value)})
 
     def __repr__(self) -> str:
         return call_repr(self, "levels")
@@ -131,11 +129,3 @@ class Adapted(Basis):
         else:
             well = (1.0 if self.strength is None else self.strength) * model.magnetic_coupling
         return AdaptedRegister(self.levels, well / (model.electric_coupling * stiffness))
-
-    def describe(self) -> dict[str, Any]:
-        return {
-            "basis": self.name,
-            "levels": self.levels,
-            "strength": self.strength,
-            "string_strength": self.string_strength,
-        }

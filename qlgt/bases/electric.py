@@ -1,7 +1,7 @@
 """The electric basis: eigenstates of R, the right choice at strong coupling."""
 
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 
@@ -47,6 +47,7 @@ class Electric(Basis):
     """
 
     name: ClassVar[str] = "electric"
+    _described = ("cutoff",)
     cutoff: int = 1
 
     def __post_init__(self) -> None:
@@ -58,9 +59,6 @@ class Electric(Basis):
 
     def register(self, model: QED, stiffness: float, is_string: bool) -> Register:
         return ElectricRegister(2 * self.cutoff + 1)
-
-    def describe(self) -> dict[str, Any]:
-        return {"basis": self.name, "cutoff": self.cutoff}
 
 
 def checked_cutoff(value: object) -> int:

@@ -2,16 +2,17 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
+from scipy.linalg import toeplitz
 
 from qlgt.bases.electric import checked_cutoff
 from qlgt.bases.register import Basis, Register
 from qlgt.model.harmonic import angle_width, balanced_group_order
 from qlgt.model.theory import QED
 from qlgt.support import checks
-from qlgt.support.errors import InputError, named
+from qlgt.support.errors import InputError
 from qlgt.support.reprs import call_repr
 from qlgt.support.types import Array
 
@@ -40,9 +41,7 @@ class MagneticRegister(Register):
     def value(self, power: int) -> Array:
         distances = np.arange(1, self.levels)
         diagonal = 0.0 if power == 1 else (self.order**2 - 1) / 12
-        bands = np.r_[diagonal, self._bands(power, distances)]
-        offset = np.subtract.outer(np.arange(self.levels), np.arange(self.levels))
-        return np.where(offset >= 0, bands[abs(offset)], bands[abs(offset)].conj())
+        return toeplitz(np.r_[diagonal, self._bands(power, distances)])
 
     def _bands(self, power: int, distances: Array) -> Array:
         """The matrix elements at r − r' = d > 0."""
@@ -123,6 +122,7 @@ class Magnetic(Basis):
     """
 
     name: ClassVar[str] = "magnetic"
+    _described = ("cutoff", "resolution", "scheme")
     cutoff: int = 1
     resolution: int | str = "auto"
     scheme: str = "projected"
@@ -134,17 +134,16 @@ class Magnetic(Basis):
             cutoff=checked_cutoff(self.cutoff),
             scheme=checks.choice("scheme", self.scheme, ("projected", "series")),
         )
-        option = "resolution"
         if isinstance(self.resolution, str):
-            name = checks.choice(option, self.resolution, ("auto", "sequence"))
+            name = checks.choice("resolution", self.resolution, ("auto", "sequence"))
             checks.set_frozen(self, resolution=name)
             return
-        resolution = checks.integer(option, self.resolution)
+        resolution = checks.integer("resolution", self.resolution)
         checks.set_frozen(self, resolution=resolution)
-        checks.finite(option, resolution)
+        checks.finite("resolution", resolution)
         if resolution < self.lowest_resolution:
             raise InputError(
-                f"{named(option)} {resolution}: too small for `cutoff` {self.cutoff} in the "
+                f"`resolution` {resolution}: too small for `cutoff` {self.cutoff} in the "
                 f"{self.scheme} scheme; use at least {self.lowest_resolution}, or auto"
             )
 
@@ -182,11 +181,3 @@ class Magnetic(Basis):
     def register(self, model: QED, stiffness: float, is_string: bool) -> Register:
         kind = SeriesRegister if self.scheme == "series" else MagneticRegister
         return kind(2 * self.cutoff + 1, int(self.resolution))
-
-    def describe(self) -> dict[str, Any]:
-        return {
-            "basis": self.name,
-            "cutoff": self.cutoff,
-            "resolution": self.resolution,
-            "scheme": self.scheme,
-        }

@@ -119,6 +119,7 @@ class Basis(ABC):
     """
 
     name: ClassVar[str]
+    _described: ClassVar[tuple[str, ...]] = ()  # the fields that `describe` gives
 
     background: str = field(default="tree", kw_only=True)
 
@@ -152,7 +153,7 @@ class Basis(ABC):
         Returns:
             The settings, under the names of the command line's options.
         """
-        return {"basis": self.name}
+        return {"basis": self.name} | {name: getattr(self, name) for name in self._described}
 
 
 def check_register(basis: Basis, register: object) -> None:

@@ -2,13 +2,11 @@
 
 import numpy as np
 
+from qlgt.exact.classical_state import held_ranges, levels_at
 from qlgt.hamiltonian.hamiltonian import Hamiltonian
 from qlgt.hamiltonian.matrices.space import Space
-from qlgt.hamiltonian.terms import is_diagonal
 from qlgt.model.classical import bare_occupations, shortest_strings
-from qlgt.model.constraints import shortest_field
 from qlgt.model.flavours import Numbers
-from qlgt.model.theory import QED
 from qlgt.support.errors import InputError, warn
 from qlgt.support.types import Array
 
@@ -16,22 +14,9 @@ from qlgt.support.types import Array
 def held_strings(ham: Hamiltonian, numbers: Numbers | None = None) -> tuple[Array, Array]:
     """The loops' values on the shortest strings that the registers can hold, and those fields.
 
-    Only a register in which R is diagonal has a sharp range. `numbers` are the flavours' N_f.
+    `numbers` are the flavours' N_f.
     """
-    if ham.model.formulation.is_constrained:
-        field = shortest_field(ham.model, bare_occupations(ham.model, numbers), ham.link_cutoff)
-        if field is None:
-            raise InputError(
-                f"`cutoff` {ham.link_cutoff}: the links can't carry the flux of the charges in the "
-                "bare state; raise `cutoff`"
-            )
-        return field, field
-    ranges = {}
-    for register in set(ham.gauge_registers):
-        matrix = register.value(1)
-        values = matrix.diagonal().real if is_diagonal(matrix) else np.array([-np.inf, np.inf])
-        ranges[register] = values.min(), values.max()
-    lowest, highest = np.reshape([ranges[r] for r in ham.gauge_registers], (-1, 2)).T + ham.shifts
+    lowest, highest = np.add(held_ranges(ham.gauge_registers), ham.shifts)
     values, field = shortest_strings(ham.model, (lowest, highest), numbers=numbers)
     if ham.model.has_redundant_rotator:
         # Raising all rotators changes no field, so keep them away from the ranges' edges.
@@ -40,23 +25,10 @@ def held_strings(ham: Hamiltonian, numbers: Numbers | None = None) -> tuple[Arra
     return values, field
 
 
-def _free_strings(model: QED) -> tuple[Array, Array]:
-    """The same on registers of any width."""
-    if not model.formulation.is_constrained:
-        return shortest_strings(model)
-    field = shortest_field(model, bare_occupations(model), None)
-    assert field is not None
-    return field, field
-
-
 def starting_levels(ham: Hamiltonian, numbers: Numbers | None = None) -> list[int]:
     """Each register's level in the basis state nearest to the ground state with these N_f."""
-    values = held_strings(ham, numbers)[0] - ham.shifts
-    levels = [
-        int(np.argmax(r.value_state(int(value)))) if is_diagonal(r.value(1)) else r.reference
-        for r, value in zip(ham.gauge_registers, values, strict=True)
-    ]
-    return [*levels, *bare_occupations(ham.model, numbers).tolist()]
+    loops = held_strings(ham, numbers)[0] - ham.shifts
+    return list(levels_at(ham, np.r_[loops, bare_occupations(ham.model, numbers)]))
 
 
 class BareState:
@@ -72,7 +44,7 @@ class BareState:
         if values is None:
             values, field = held_strings(ham)
             self.shortest = values
-            free, free_field = _free_strings(ham.model)
+            free, free_field = shortest_strings(ham.model)
             if field @ field > free_field @ free_field:
                 self.shortest = free
                 warn(

@@ -5,8 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import sparse
 
+from qlgt.bases.register import Register
 from qlgt.hamiltonian.hamiltonian import Hamiltonian
-from qlgt.hamiltonian.terms import is_diagonal
+from qlgt.hamiltonian.terms import Factor, is_diagonal, matrix_of
 from qlgt.model.classical import Rule, classical_minimum
 from qlgt.model.flavours import Numbers
 from qlgt.support.types import Array
@@ -40,13 +41,12 @@ def classical_values(
     # No link needs more than all the charges' flux, and a unit round the lattice.
     charges = [*model.static_charges.values(), *(model.winding or ())]
     charges += [matter.charge] * (len(model.flavours) + 1) if matter else []
-    lowest, highest = np.transpose([_range(r.value(1)) for r in ham.registers])
     return classical_minimum(
         sparse.vstack([fields.field_map, sparse.eye_array(gauge, len(ham.registers))]),
         np.r_[fields.offset, np.zeros(gauge)],
         sum(map(abs, charges)) + 2,
         np.r_[np.zeros(gauge), costs],
-        (lowest, highest),
+        held_ranges(ham.registers),
         rules,
         np.repeat([1, TIE], [len(fields.offset), gauge]),
         options={"node_limit": 200, "mip_rel_gap": 0},
@@ -64,14 +64,12 @@ def levels_at(ham: Hamiltonian, values: Array) -> tuple[int, ...]:
 
 def flavour_rows(ham: Hamiltonian) -> sparse.csr_array:
     """Row f sums the occupations of flavour f, among the values of all registers."""
-    modes = np.arange(len(ham.site_registers))
-    flavours = len(modes) // len(ham.model.lattice.sites)
-    entries = np.ones_like(modes), (modes % max(flavours, 1), len(ham.gauge_registers) + modes)
-    return sparse.csr_array(entries, shape=(flavours, len(ham.registers)))
+    on_modes = np.tile(np.eye(len(ham.model.flavours), dtype=int), len(ham.model.lattice.sites))
+    return sparse.csr_array(np.pad(on_modes, ((0, 0), (len(ham.gauge_registers), 0))))
 
 
-def _range(value: Array) -> tuple[float, float]:
-    """Only a register in which R is diagonal has a sharp one."""
-    if not is_diagonal(value):
-        return -np.inf, np.inf
-    return np.floor(value.diagonal().real.min()), np.ceil(value.diagonal().real.max())
+def held_ranges(registers: Sequence[Register]) -> tuple[Array, Array]:
+    """The lowest and the highest values. Only where R is diagonal is the range sharp."""
+    matrices = (matrix_of([register], Factor(0, "value")) for register in registers)
+    held = [m.diagonal().real if is_diagonal(m) else [-np.inf, np.inf] for m in matrices]
+    return np.array([*map(min, held)]), np.array([*map(max, held)])

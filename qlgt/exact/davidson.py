@@ -5,6 +5,7 @@ vectors. SciPy's LOBPCG follows the same idea, but its temporaries cost several 
 """
 
 import numpy as np
+from scipy.linalg import eigh
 from threadpoolctl import threadpool_limits
 
 from qlgt.hamiltonian.matrices.matrix_free import SLICE, MatrixFree
@@ -93,9 +94,7 @@ class _Subspace:
 
     def ritz(self) -> tuple[Array, Array]:
         held = slice(self.size)
-        frame = np.linalg.inv(np.linalg.cholesky(self.overlap[held, held])).conj().T
-        values, vectors = np.linalg.eigh(frame.conj().T @ self.projected[held, held] @ frame)
-        return values, frame @ vectors
+        return eigh(self.projected[held, held], self.overlap[held, held], check_finite=False)
 
     def restrict(self, coefficients: Array) -> None:
         """Replace the basis by these combinations of it."""
@@ -109,6 +108,13 @@ class _Subspace:
         for matrix in (self.overlap, self.projected):
             matrix[:new, :new] = coefficients.conj().T @ matrix[:old, :old] @ coefficients
         self.size = new
+
+    def restart(self, previous: Array, keep: int) -> None:
+        """Keep the lowest Ritz vectors, and what the previous ones add to them."""
+        lowest, rest = np.hsplit(self.ritz()[1], [keep])
+        overlap = self.overlap[: self.size, : len(previous)]
+        directions, _ = np.linalg.qr(rest.conj().T @ overlap @ previous)
+        self.restrict(np.hstack([lowest, rest @ directions]))
 
     def propose(self, values: Array, coefficients: Array, damping: float) -> tuple[Array, Array]:
         """Make the preconditioned residuals the candidates: the residuals' norms, and overlaps."""
@@ -150,12 +156,9 @@ def lowest_eigenpairs(
     with threadpool_limits(1):
         search.accept(_products(search.basis[:block], search.basis[:block]), np.arange(block))
         for step in range(_MAX_ITERATIONS if patient else min(_SLOW_ITERATIONS, _MAX_ITERATIONS)):
-            values, vectors = search.ritz()
             if search.size + block > capacity:
-                search.restrict(
-                    _restart_basis(search, vectors, previous, max(block, capacity // 3))
-                )
-                values, vectors = search.ritz()
+                search.restart(previous, max(block, capacity // 3))
+            values, vectors = search.ritz()
             previous = vectors[:, :block]
             norms, overlaps = search.propose(values[:block], previous, max(gap, -values[0]))
             if norms[:wanted].max() <= tolerance:
@@ -168,11 +171,3 @@ def lowest_eigenpairs(
         search.restrict(search.ritz()[1][:, :wanted])
     del search.image
     return search.basis[:wanted].copy()
-
-
-def _restart_basis(search: _Subspace, ritz: Array, previous: Array, keep: int) -> Array:
-    """The lowest Ritz vectors, and what the previous ones add to them, orthonormal."""
-    overlap = search.overlap[: search.size, : len(previous)]
-    rest = ritz[:, keep:]
-    directions, _ = np.linalg.qr(rest.conj().T @ overlap @ previous)
-    return np.hstack([ritz[:, :keep], rest @ directions])

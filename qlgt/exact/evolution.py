@@ -9,7 +9,7 @@ from qlgt.exact.spectrum import DENSE_DIMENSION, require_solvable
 from qlgt.hamiltonian.hamiltonian import Hamiltonian
 from qlgt.hamiltonian.matrices.matrix_free import MatrixFree
 from qlgt.hamiltonian.matrices.space import Space
-from qlgt.hamiltonian.terms import is_diagonal, matrix_of, term_norm
+from qlgt.hamiltonian.terms import is_diagonal_product, term_norm
 from qlgt.support.types import Array
 
 
@@ -27,7 +27,7 @@ def evolved_states(ham: Hamiltonian, state: Array, dt: float, steps: int) -> Ite
     off_diagonal = sum(
         term_norm(ham.registers, term)
         for term in ham.terms
-        if not all(is_diagonal(matrix_of(ham.registers, factor)) for factor in term.factors)
+        if not is_diagonal_product(ham.registers, term.factors)
     )
     centre = (operator.diagonal.max() + operator.diagonal.min()) / 2
     operator.diagonal -= centre

@@ -12,16 +12,13 @@ from qlgt.hamiltonian.matrices.matrix_free import MatrixFree
 from qlgt.hamiltonian.matrices.space import Space
 from qlgt.hamiltonian.observables import guarded_observables
 from qlgt.hamiltonian.terms import Operator, matrix_of
-from qlgt.model.sectors import lowest_of
 from qlgt.support.errors import ConvergenceError
 from qlgt.support.limits import fits_in_memory, readable, require_memory
 from qlgt.support.types import Array
-from qlgt.support.uncertain import Uncertain
 
 DENSE_DIMENSION = 800  # below this LAPACK is done before the compiled kernel has loaded
 _RELATIVE_TOLERANCE = 1e-9
 _WIDTHS = 3  # of the block of vectors, that a slow search tries
-Level = tuple[float, Space, Array]  # an energy, and a state in its sector
 
 
 def _is_dense(dimension: int, count: int) -> bool:
@@ -66,24 +63,15 @@ def lowest_states(ham: Hamiltonian, count: int = 1) -> tuple[Array, Array, float
     allowed, space = tolerance(ham), Space(ham)
     if len(ham.model.flavours) < 2:
         return _lowest_in(ham, space, count, allowed)
-    found: list[Level] = []
-    residual = 0.0
-    for sector in space.flavour_sectors():
-        energies, states, own = _lowest_in(ham, sector, min(count, sector.dimension), allowed)
-        found += [(energy, sector, state) for energy, state in zip(energies, states, strict=True)]
-        found, residual = _lowest(found, count, allowed), max(residual, own)
-    states = np.array([sector.embedded(state) for _, sector, state in found])
-    return np.sort([energy for energy, _, _ in found]), states, residual
-
-
-def _lowest(found: list[Level], count: int, allowed: float) -> list[Level]:
-    """Among levels that are equal within `allowed`, rounding must not decide the order."""
-    chosen: list[Level] = []
-    while found and len(chosen) < count:
-        places = range(len(found))
-        first, *_ = lowest_of(places, lambda i: [Uncertain(found[i][0], 0.0)], resolution=allowed)
-        chosen.append(found.pop(first))
-    return chosen
+    sectors = space.flavour_sectors()
+    found = [_lowest_in(ham, own, min(count, own.dimension), allowed) for own in sectors]
+    energies, states, residuals = zip(*found, strict=True)
+    levels = [(own, state) for own, rows in zip(sectors, states, strict=True) for state in rows]
+    # Among levels that are equal within `allowed`, rounding must not decide the order.
+    rising = np.sort(np.concatenate(energies))
+    clearly_lower = np.searchsorted(rising, np.concatenate(energies) - allowed)
+    lowest = [levels[i] for i in np.argsort(clearly_lower, kind="stable")[:count]]
+    return rising[:count], np.array([own.embedded(state) for own, state in lowest]), max(residuals)
 
 
 def _lowest_in(

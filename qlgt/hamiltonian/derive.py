@@ -36,22 +36,14 @@ class Derivation:
         self.offset = formulation.fixed_field() + blocks[0] @ np.array(shifts, float)
         self._signs = LocalSigns(model, -space.link_cutoff) if has_local_signs(model) else None
 
-    def field(self, link: Link) -> Operator:
-        """E on one link."""
-        offset, weights = self._link_field(link)
-        return combine([Term(offset), *(Term(w, (Factor(i, "value"),)) for i, w in weights)])
-
-    def field_squared(self, link: Link) -> Operator:
-        """E² on one link, at a cost that doesn't depend on the other links."""
-        offset, weights = self._link_field(link)
-        return combine(squared_sum(dict(weights), -offset))
-
-    def _link_field(self, link: Link) -> tuple[float, list[tuple[int, float]]]:
-        """The link's entry of c, and the registers in its row of F with their weights."""
+    def field(self, link: Link, power: int) -> Operator:
+        """E or E² on one link, at a cost that doesn't depend on the other links."""
         index, rows = self.lattice.link_index[link], self.field_map
-        row = slice(*rows.indptr[index : index + 2])
-        weights = zip(rows.indices[row].tolist(), rows.data[row].tolist(), strict=True)
-        return float(self.offset[index]), sorted(weights)
+        row, offset = slice(*rows.indptr[index : index + 2]), float(self.offset[index])
+        weights = sorted(zip(rows.indices[row].tolist(), rows.data[row].tolist(), strict=True))
+        if power == 2:
+            return combine(squared_sum(dict(weights), -offset))
+        return combine([Term(offset), *(Term(w, (Factor(i, "value"),)) for i, w in weights)])
 
     def total_field_squared(self) -> Operator:
         """Σ E² over all links."""
@@ -76,14 +68,10 @@ class Derivation:
     def occupation(self, site: Site, flavour: int, weight: float) -> Term:
         return Term(weight, (Factor(self._site_register(site, flavour), "value"),))
 
-    def signed_occupation(self, matter: Matter, weights: Sequence[float]) -> Operator:
-        """Σ_f weight_f Σ_n (−1)^n ψ†ψ for fermions, and the same without signs for bosons."""
-        modes = self.model.modes
-        return combine(self.occupation(s, f, weights[f] * matter.mass_sign(s)) for s, f in modes)
-
-    def number(self, weights: Sequence[float]) -> Operator:
-        """Σ_f weight_f N_f."""
-        return combine(self.occupation(site, f, weights[f]) for site, f in self.model.modes)
+    def number(self, weights: Sequence[float], signed: bool = False) -> Operator:
+        """Σ_f weight_f Σ_n ψ†ψ; if `signed`, with the mass term's (−1)^n for fermions."""
+        sign = self.model.matter.mass_sign if signed and self.model.matter else lambda _: 1
+        return combine(self.occupation(s, f, weights[f] * sign(s)) for s, f in self.model.modes)
 
     def hopping(self, matter: Matter) -> Operator:
         """κ Σ η (ψ†_n (U†)^q ψ_(n+μ) + h.c.), link by link and then flavour by flavour."""

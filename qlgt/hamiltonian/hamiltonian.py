@@ -14,13 +14,14 @@ from qlgt.bases.electric import Electric
 from qlgt.bases.register import Basis, check_register
 from qlgt.hamiltonian.derive import Derivation
 from qlgt.hamiltonian.hilbert_space import HilbertSpace
-from qlgt.hamiltonian.matrices.matrix_free import linear_operator
-from qlgt.hamiltonian.matrices.space import sparse_matrix
+from qlgt.hamiltonian.matrices.listed import is_listed, matrix_memory
+from qlgt.hamiltonian.matrices.matrix_free import MatrixFree
+from qlgt.hamiltonian.matrices.space import Space, sparse_matrix
 from qlgt.hamiltonian.terms import Factor, Operator, combine, matrix_of, scaled
 from qlgt.model.theory import QED
 from qlgt.support.digest import is_own
 from qlgt.support.errors import InputError
-from qlgt.support.limits import readable
+from qlgt.support.limits import readable, require_memory
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,7 +95,7 @@ class Hamiltonian(HilbertSpace):
         }
         if model.matter:
             masses, potentials = zip(*model.flavours, strict=True)
-            parts["mass"] = derivation.signed_occupation(model.matter, masses)
+            parts["mass"] = derivation.number(masses, signed=True)
             parts["hopping"] = derivation.hopping(model.matter)
             if model.matter.named_flavours:
                 parts["chemical"] = scaled(derivation.number(potentials), -1)
@@ -141,7 +142,12 @@ class Hamiltonian(HilbertSpace):
             >>> ham.linear_operator().shape
             (27, 27)
         """
-        return linear_operator(self, self.terms)
+        # A few vectors, and each term's matrix on the matter configurations.
+        states, on_matter = self.dimension, 32 * self.matter_dimension * len(self.terms)
+        size = 64 * states + (matrix_memory(self) if is_listed(self) else on_matter)
+        require_memory(size, f"linear_operator(): a product on {readable(states)} states")
+        own = MatrixFree(Space(self), self.terms)
+        return LinearOperator((states,) * 2, matvec=own.apply, rmatvec=own.apply, dtype=own.dtype)
 
     def describe(self) -> dict[str, Any]:
         """Describe it for results and stored files.

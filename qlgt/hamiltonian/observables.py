@@ -2,6 +2,7 @@
 
 import itertools
 from collections.abc import Callable, Container, Iterable, Mapping
+from functools import partial
 from typing import TypeVar
 
 from qlgt.hamiltonian.hamiltonian import Hamiltonian
@@ -26,15 +27,9 @@ def _plaquettes(ham: Hamiltonian) -> Observables:
     }
 
 
-def _field(ham: Hamiltonian) -> Observables:
-    return {f"field[{label(link)}]": ham.derivation.field(link) for link in ham.model.lattice.links}
-
-
-def _field_squared(ham: Hamiltonian) -> Observables:
-    return {
-        f"field_squared[{label(link)}]": ham.derivation.field_squared(link)
-        for link in ham.model.lattice.links
-    }
+def _fields(name: str, power: int, ham: Hamiltonian) -> Observables:
+    links = ham.model.lattice.links
+    return {f"{name}[{label(link)}]": ham.derivation.field(link, power) for link in links}
 
 
 def _charge(ham: Hamiltonian) -> Observables:
@@ -59,7 +54,7 @@ def _condensate(ham: Hamiltonian) -> Observables:
     if matter is None:
         return {}
     weights = [1 / len(sites)] * len(ham.model.flavours)
-    return {"condensate": ham.derivation.signed_occupation(matter, weights)}
+    return {"condensate": ham.derivation.number(weights, signed=True)}
 
 
 def _flavour_numbers(ham: Hamiltonian) -> Observables:
@@ -88,8 +83,8 @@ def _wilson_loops(ham: Hamiltonian) -> Observables:
 GROUPS: dict[str, Callable[[Hamiltonian], Observables]] = {
     "energy-parts": _energy_parts,
     "plaquettes": _plaquettes,
-    "field": _field,
-    "field-squared": _field_squared,
+    "field": partial(_fields, "field", 1),
+    "field-squared": partial(_fields, "field_squared", 2),
     "charge": _charge,
     "condensate": _condensate,
     "wilson": _wilson_loops,

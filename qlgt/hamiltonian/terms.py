@@ -109,6 +109,10 @@ def is_diagonal(matrix: Array) -> bool:
     return bool(np.count_nonzero(matrix) == np.count_nonzero(matrix.diagonal()))
 
 
+def is_diagonal_product(registers: Sequence[Register], factors: Iterable[Factor]) -> bool:
+    return all(is_diagonal(matrix_of(registers, factor)) for factor in factors)
+
+
 def shift_step(matrix: Array) -> int:
     """By how much the matrix lowers the level; 0 unless it is one real band off the diagonal."""
     rows, columns = np.nonzero(matrix)

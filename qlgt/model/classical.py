@@ -2,7 +2,6 @@
 
 import dataclasses
 import itertools
-from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from functools import lru_cache
 
@@ -10,9 +9,11 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import spsolve
 
-from qlgt.model.elements import Site
+from qlgt.model.constraints import shortest_field
+from qlgt.model.elements import AXES, Site
 from qlgt.model.flavours import Numbers, vacuum_numbers
 from qlgt.model.theory import QED, without_redundancy
+from qlgt.support.errors import InputError
 from qlgt.support.types import Array
 
 Rule = tuple[sparse.csr_array, Array]  # matrix · values = target
@@ -73,6 +74,14 @@ def shortest_strings(
     `bounds` are the lowest and the highest R allowed. Among equally short strings, a `tilt` of +1
     takes the lowest ΣR and −1 the highest.
     """
+    if model.formulation.is_constrained:
+        cutoff = None if bounds is None else int(bounds[1].max())
+        if (field := shortest_field(model, bare_occupations(model, numbers), cutoff)) is None:
+            raise InputError(
+                f"`cutoff` {cutoff}: the links can't carry the flux of the charges in the bare "
+                "state; raise `cutoff`"
+            )
+        return field, field
     loops = model.formulation.gauss.loops[:, : model.formulation.gauge_count]
     field, count = bare_field(model, numbers), loops.shape[1]
     if not count or not field.any():
@@ -165,12 +174,6 @@ def _least_squares(model: QED, count: int, field: Array) -> tuple[Array, Array]:
     return fluxes, field + loops @ fluxes
 
 
-def are_mirror_images(one: QED, other: QED) -> bool:
-    """Whether two sectors have the same Coulomb field, but for its signs and the links' order."""
-    first, second = (np.sort(abs(coulomb_field(model))) for model in (one, other))
-    return bool(np.allclose(first, second, rtol=0, atol=1e-9))
-
-
 def candidate_windings(model: QED) -> list[tuple[int, ...]]:
     """The sectors that can hold the ground state, the likeliest first.
 
@@ -183,6 +186,7 @@ def candidate_windings(model: QED) -> list[tuple[int, ...]]:
     if not model.static:
         return [(0,) * model.formulation.gauss.strings]
     bounds, is_box = _coulomb_energies(model), len(model.lattice.sides) == 3
+    cuts = [len(AXES) * link.start[link.direction] + link.direction for link in model.lattice.links]
     integer: dict[tuple[int, ...], float] = {}
     for winding in sorted(bounds, key=lambda w: (bounds[w], sum(map(abs, w)))):
         shortest = min(integer.values(), default=np.inf)
@@ -191,7 +195,8 @@ def candidate_windings(model: QED) -> list[tuple[int, ...]]:
         rivals = (own for other, own in integer.items() if bounds[other] < bounds[winding])
         to_beat = min(rivals, default=np.inf) if is_box else np.inf
         sector = dataclasses.replace(model, winding=winding)
-        least = _flux_through_cuts(sector)
+        # Σ |flux| through the straight cuts across the lattice is a lower bound in whole numbers.
+        least = abs(np.bincount(cuts, sector.formulation.fixed_field())).sum()
         if least <= shortest and least < to_beat:  # else it can't have the shortest
             field = shortest_strings(sector)[1]
             least = float(field @ field)
@@ -211,11 +216,3 @@ def _coulomb_energies(model: QED) -> dict[tuple[int, ...], float]:
     offsets = itertools.product((0, 1, -1, 2), repeat=gauss.strings)
     windings = np.floor(real + 1e-9).astype(int) + np.array([*offsets])
     return {tuple(w.tolist()): round(float(least + costs @ (w - real) ** 2), 9) for w in windings}
-
-
-def _flux_through_cuts(model: QED) -> float:
-    """Σ |flux| through the straight cuts across a torus, a lower bound on ΣE² in whole numbers."""
-    fluxes: defaultdict[tuple[int, int], float] = defaultdict(float)
-    for link, field in zip(model.lattice.links, model.formulation.fixed_field(), strict=True):
-        fluxes[link.direction, link.start[link.direction]] += field
-    return float(sum(map(abs, fluxes.values())))

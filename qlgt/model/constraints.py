@@ -11,18 +11,12 @@ def has_states(model: QED, cutoff: int) -> bool:
     """Whether any state with |E| ≤ `cutoff` obeys Gauss's law."""
     if not model.static:
         return True
-    from scipy.optimize import Bounds, LinearConstraint, milp
+    from scipy.optimize import milp
 
     charges = model.formulation.charges
     law, ranges = charges.gauss_law, charges.value_ranges(cutoff)
-    count = law.matrix.shape[1]
-    solution = milp(
-        np.zeros(count),
-        constraints=LinearConstraint(law.matrix, law.target, law.target),
-        integrality=np.ones(count),
-        bounds=Bounds(*ranges),
-    )
-    return bool(solution.success)
+    rule, costs = (law.matrix, law.target, law.target), np.zeros(law.matrix.shape[1])
+    return bool(milp(costs, integrality=1, bounds=ranges, constraints=rule).success)
 
 
 def shortest_field(model: QED, occupations: Array, cutoff: int | None) -> Array | None:
@@ -34,19 +28,14 @@ def shortest_field(model: QED, occupations: Array, cutoff: int | None) -> Array 
     charges = law.target - law.matrix[:, links:] @ occupations
     if not charges.any():
         return np.zeros(links, int)
-    from scipy.optimize import Bounds, LinearConstraint, milp
+    from scipy.optimize import milp
 
     most = int(charges.clip(min=0).sum())
     steps = most if cutoff is None else min(cutoff, most)
     unit = sparse.hstack([law.matrix[:, :links]] * steps)
     costs = np.tile(np.repeat(2.0 * np.arange(steps) + 1, links), 2)
-    solution = milp(
-        costs,
-        constraints=LinearConstraint(sparse.hstack([unit, -unit]), charges, charges),
-        integrality=np.ones(len(costs)),
-        bounds=Bounds(0, 1),
-        options={"mip_rel_gap": 0},
-    )
+    rule, options = (sparse.hstack([unit, -unit]), charges, charges), {"mip_rel_gap": 0}
+    solution = milp(costs, integrality=1, bounds=(0, 1), constraints=rule, options=options)
     if not solution.success:
         return None
     up, down = np.rint(solution.x).astype(int).reshape(2, steps, links).sum(axis=1)

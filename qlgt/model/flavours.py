@@ -5,8 +5,8 @@ from functools import lru_cache
 
 import numpy as np
 
+from qlgt.model.lattice import link_ends
 from qlgt.model.theory import QED
-from qlgt.support.types import Array
 
 Numbers = tuple[int, ...]
 
@@ -25,20 +25,23 @@ def vacuum_numbers(model: QED) -> Numbers:
     return tuple(numbers)
 
 
+@lru_cache(maxsize=16)
 def free_numbers(model: QED) -> Numbers:
     """The numbers of free fermions in their ground state, where searches start.
 
-    Their energy is convex in each N_f, so a descent finds it. Ties go to the nearest to the vacuum.
+    They fill the lowest levels at U = 1 on every link. Ties go to the nearest to the vacuum.
     """
-    lowest = vacuum = vacuum_numbers(model)
-
-    def rank(numbers: Numbers) -> tuple[float, int, Numbers]:
-        energy = round(float(sum(_free_energies(model)[f, n] for f, n in enumerate(numbers))), 9)
-        return energy, sum((a - b) ** 2 for a, b in zip(numbers, vacuum, strict=True)), numbers
-
-    while (near := sectors_near(model, lowest)) and min(map(rank, near)) < rank(lowest):
-        lowest = min(near, key=rank)
-    return lowest
+    lattice, matter, vacuum = model.lattice, model.matter, vacuum_numbers(model)
+    if matter is None or len(vacuum) == 1:
+        return vacuum
+    hopping = np.zeros((len(lattice.sites),) * 2)
+    for link, ends in zip(lattice.links, link_ends(lattice), strict=True):
+        hopping[ends] += matter.amplitude(link)
+    signs = np.diag([*map(matter.mass_sign, lattice.sites)])
+    levels = [np.linalg.eigvalsh(hopping + hopping.T + m * signs) - mu for m, mu in model.flavours]
+    flavour, place = np.indices(np.shape(levels)).reshape(2, -1)
+    order = np.lexsort((-flavour, place - np.take(vacuum, flavour), np.ravel(levels).round(9)))
+    return tuple(np.bincount(flavour[order[: model.particles]], minlength=len(vacuum)).tolist())
 
 
 def sectors_near(model: QED, numbers: Numbers) -> list[Numbers]:
@@ -48,17 +51,3 @@ def sectors_near(model: QED, numbers: Numbers) -> list[Numbers]:
         for gains, loses in itertools.permutations(range(len(numbers)), 2)
         if numbers[loses] > 0 and numbers[gains] < len(model.lattice.sites)
     ]
-
-
-@lru_cache(maxsize=16)
-def _free_energies(model: QED) -> Array:
-    """Entry (f, N) is the lowest energy of N fermions of flavour f, with U = 1 on every link."""
-    lattice, matter = model.lattice, model.matter
-    assert matter is not None
-    hopping = np.zeros((len(lattice.sites),) * 2)
-    for link in lattice.links:
-        ends = lattice.site_index[link.start], lattice.site_index[lattice.end(link)]
-        hopping[ends] += matter.amplitude(link)
-    signs = np.diag([*map(matter.mass_sign, lattice.sites)])
-    levels = [np.linalg.eigvalsh(hopping + hopping.T + m * signs) - mu for m, mu in model.flavours]
-    return np.pad(np.cumsum(levels, axis=1), ((0, 0), (1, 0)))

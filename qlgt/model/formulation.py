@@ -14,7 +14,7 @@ import numpy as np
 from scipy import sparse
 
 from qlgt.model.charges import Charges, Constraints
-from qlgt.model.elements import Link, Plaquette, Site
+from qlgt.model.elements import Plaquette, Site
 from qlgt.model.lattice import Lattice
 from qlgt.model.loops import GaussSolution, in_free_links, in_rotators, unsolved
 from qlgt.support.errors import InputError
@@ -31,6 +31,7 @@ class Formulation(ABC):
     backgrounds: ClassVar[tuple[str, ...]] = ("tree", "centred")  # the plain one first
     on_plaquettes: ClassVar[bool] = False  # whether the gauge registers are rotators
     on_every_link: ClassVar[bool] = False  # whether gauge register i is link i
+    is_constrained: ClassVar[bool] = False  # whether there are any `constraints`
 
     charges: Charges
     winding: tuple[int, ...] | None = None
@@ -62,11 +63,6 @@ class Formulation(ABC):
         """Each gauge register's plaquette; None if it is no rotator."""
         return self.gauss.cells + (None,) * (self.gauge_count - len(self.gauss.cells))
 
-    @property
-    def links(self) -> tuple[Link | None, ...]:
-        """Each gauge register's link; None if it is a rotator or a string."""
-        return tuple(self.lattice.links[link] for link in self.gauss.free_links)
-
     @cached_property
     def homes(self) -> tuple[Site, ...]:
         """Where each register sits: at its link's start, its plaquette's corner or its own site.
@@ -74,15 +70,16 @@ class Formulation(ABC):
         A string sits at the origin.
         """
         lattice, axes = self.lattice, len(self.lattice.sides)
-        places = zip(self.links, self.cells, strict=True)
-        gauge = [(link or cell or lattice.sites[0])[:axes] for link, cell in places]
+        free_links = (lattice.links[link] for link in self.gauss.free_links)
+        places = self.cells if self.on_plaquettes else free_links
+        gauge = [(place or lattice.sites[0])[:axes] for place in places]
         return *gauge, *(site for site, _ in self.charges.modes)
 
     def fixed_field(self) -> Array:
         """The link fields when every register is zero and every site empty."""
         field: Array = self.gauss.charge_paths @ self.charges.when_empty().astype(float)
         if self.winding:
-            field += self.gauss.string_loops @ np.array(self.winding)
+            field += self.gauss.loops[:, self.gauss.contractible :] @ np.array(self.winding)
         return field
 
     @property
@@ -96,14 +93,9 @@ class Formulation(ABC):
         return Constraints(sparse.csr_array((0, registers), dtype=int), np.zeros(0, int))
 
     @property
-    def is_constrained(self) -> bool:
-        """Whether there are any `constraints`."""
-        return False
-
-    @property
     def has_winding_sectors(self) -> bool:
         """Whether the strings are conserved numbers rather than registers."""
-        return False
+        return self.on_plaquettes and any(self.lattice.wraps) and self.charges.matter is None
 
     @property
     def has_redundant_rotator(self) -> bool:
@@ -147,9 +139,9 @@ class Formulation(ABC):
     def cut_width(self) -> int:
         """The links that meet the cut along which a matrix product state is cheapest.
 
-        It must cross the first axis, since a hop shifts registers all along the second.
+        Where a hop shifts registers all along the second axis, it must cross the first.
         """
-        return self.cut_widths[0]
+        return min(self.cut_widths) if self.on_every_link else self.cut_widths[0]
 
     @property
     def local_equivalent(self) -> "Formulation":
@@ -167,15 +159,7 @@ class Rotators(Formulation):
 
     @property
     def gauss(self) -> GaussSolution:
-        return in_rotators(self.lattice, every_plaquette=False)
-
-    @property
-    def links(self) -> tuple[Link | None, ...]:
-        return (None,) * self.gauge_count
-
-    @property
-    def has_winding_sectors(self) -> bool:
-        return any(self.lattice.wraps) and self.charges.matter is None
+        return in_rotators(self.lattice, every_plaquette=self.has_redundant_rotator)
 
     @property
     def is_local(self) -> bool:
@@ -189,10 +173,6 @@ class AllRotators(Rotators):
 
     name = "all-rotators"
     price = "it takes one more register, and cuts off the flux round every plaquette"
-
-    @property
-    def gauss(self) -> GaussSolution:
-        return in_rotators(self.lattice, every_plaquette=True)
 
     @property
     def has_redundant_rotator(self) -> bool:
@@ -246,10 +226,6 @@ class AllLinks(Formulation):
     @property
     def constraints(self) -> Constraints:
         return self.charges.gauss_law
-
-    @property
-    def cut_width(self) -> int:
-        return min(self.cut_widths)
 
 
 FORMULATIONS = {kind.name: kind for kind in (AllLinks, Rotators, AllRotators, FreeLinks)}

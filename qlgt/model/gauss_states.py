@@ -87,7 +87,9 @@ def _sweep(
         unset[rows] -= 1
         unfinished = [slot for slot, row in enumerate(begun) if unset[row]]
         begun = [begun[slot] for slot in unfinished]
-        missing, step[parents, levels] = _distinct_rows(missing[:, unfinished])
+        missing, step[parents, levels] = np.unique(
+            missing[:, unfinished], axis=0, return_inverse=True
+        )
         steps.append(step)
     ways = np.ones(len(missing), object)  # Python's integers don't overflow
     for step in reversed(steps):
@@ -95,16 +97,6 @@ def _sweep(
         step[onward == 0] = -1
         ways = onward.sum(axis=1)
     return StateGraph(order, steps, int(ways.sum()))
-
-
-def _distinct_rows(rows: Array) -> tuple[Array, Array]:
-    """The distinct rows, and each row's place among them. Faster than `np.unique` on an axis."""
-    order = np.lexsort(rows.T) if rows.size else np.arange(len(rows))
-    rows, is_new = rows[order], np.ones(len(rows), bool)
-    is_new[1:] = (rows[1:] != rows[:-1]).any(axis=1)
-    places = np.empty(len(rows), np.int32)
-    places[order] = np.cumsum(is_new) - 1
-    return rows[is_new], places
 
 
 def _order(charges: Charges) -> list[int]:

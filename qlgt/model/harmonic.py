@@ -29,12 +29,13 @@ class NormalModes:
 
 def normal_modes(model: QED) -> NormalModes:
     """Those of a lattice with plaquettes."""
-    return _normal_modes(_capped(model.lattice), model.variables)
+    capped = model.lattice.resized(_LARGEST_SIDE[len(model.lattice.sides)])
+    return _normal_modes(capped, model.variables)
 
 
 def is_harmonic_exact(model: QED) -> bool:
     """Whether the modes are those of this very lattice, and not of a smaller one."""
-    return _capped(model.lattice) == model.lattice
+    return max(model.lattice.sides) <= _LARGEST_SIDE[len(model.lattice.sides)]
 
 
 def angle_width(model: QED) -> float:
@@ -77,10 +78,6 @@ def aliasing(model: QED, order: float) -> float:
     """The same dependence that Z_N adds by its edges at R = ±N/2: N² times the weight there."""
     width = angle_width(model) * width_ratio(model)
     return float(2 * order**2 * np.exp(-((order / width) ** 2) / 8) / (np.sqrt(2 * np.pi) * width))
-
-
-def _capped(lattice: Lattice) -> Lattice:
-    return lattice.resized(_LARGEST_SIDE[len(lattice.sides)])
 
 
 @lru_cache(maxsize=16)

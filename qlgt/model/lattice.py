@@ -285,9 +285,7 @@ class Lattice:
         return (*site[:direction], coordinate, *site[direction + 1 :])
 
     def _line(self, site: Site, direction: int, length: int) -> list[Link]:
-        before, after, side = site[:direction], site[direction + 1 :], self.sides[direction]
-        steps = range(site[direction], site[direction] + length)
-        return [Link.leaving((*before, step % side, *after), direction) for step in steps]
+        return [Link.leaving(self._moved(site, direction, k), direction) for k in range(length)]
 
     def _positions(self, width: int, height: int, plane: Plane) -> list[int]:
         lengths = dict(zip(plane, (width, height), strict=True))

@@ -11,7 +11,6 @@ from scipy.sparse.linalg import SuperLU, splu
 
 from qlgt.model.elements import Link, Path, Plaquette, Site, label
 from qlgt.model.lattice import Lattice, link_ends
-from qlgt.support.types import Array
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,44 +34,16 @@ class GaussSolution:
         """How many loops come before the strings."""
         return len(self.names) - self.strings
 
-    @property
-    def string_loops(self) -> sparse.csc_array:
-        """The columns of A that wind round the lattice, in the order of `QED.winding`."""
-        return self.loops[:, self.contractible :]
-
-    def __getstate__(self) -> dict[str, object]:
-        """SciPy's factorisation can't be pickled, and is quickly made again."""
-        return {name: value for name, value in vars(self).items() if name != "_on_free_links"}
-
-    @cached_property
-    def _independent(self) -> Array:
-        """The loops that the fields determine: all but a redundant rotator."""
-        loops = np.arange(len(self.names))
-        if len(loops) == len(self.free_links):
-            return loops
-        return np.delete(loops, self.cells.index(_upper_left(self.lattice)))
-
-    @cached_property
-    def _on_free_links(self) -> SuperLU:
-        square = self.loops[list(self.free_links)][:, self._independent]
-        return splu(sparse.csc_array(square, dtype=float))
-
-    def solve(self, field: Array) -> Array:
-        """R for link fields E that obey Gauss's law; charges don't enter off the tree.
-
-        A redundant rotator is set to zero.
-        """
-        values, off_tree = np.zeros(len(self.names), int), field[list(self.free_links)]
-        if off_tree.any():
-            values[self._independent] = np.rint(self._on_free_links.solve(off_tree))
-        return values
-
     def lowering_powers(self, path: Path) -> dict[int, int]:
-        """k such that Π_links U^path = Π_i P_i^k_i, the charges' change apart."""
+        """k such that Π_links U^path = Π_i P_i^k_i, if no rotator is redundant.
+
+        The charges' change is left out: it doesn't enter off the tree.
+        """
         field = np.zeros(len(self.lattice.links))
         for link, power in path.items():
             field[self.lattice.link_index[link]] = power
-        powers = self.solve(field)
+        off_tree = field[list(self.free_links)]
+        powers = np.rint(_on_free_links(self).solve(off_tree)) if off_tree.any() else off_tree
         return {int(loop): int(powers[loop]) for loop in np.flatnonzero(powers)}
 
     @cached_property
@@ -100,6 +71,12 @@ class GaussSolution:
 
 
 @lru_cache(maxsize=16)
+def _on_free_links(gauss: GaussSolution) -> SuperLU:
+    """Kept outside the solution, since SciPy's factorisation can't be pickled."""
+    return splu(sparse.csc_array(gauss.loops[list(gauss.free_links)], dtype=float))
+
+
+@lru_cache(maxsize=16)
 def unsolved(lattice: Lattice) -> GaussSolution:
     """Every link is its own loop: A is the identity, and S is zero."""
     names, count = tuple(f"E[{label(link)}]" for link in lattice.links), len(lattice.links)
@@ -115,7 +92,7 @@ def in_rotators(lattice: Lattice, every_plaquette: bool) -> GaussSolution:
     cells = lattice.plaquettes if every_plaquette else _independent_cells(lattice, free)
     paths = {name: lattice.plaquette_loops[name] for name in map(label, cells)}
     paths |= lattice.winding_loops
-    names, loops = tuple(f"R[{name}]" for name in paths), _columns(lattice, [*paths.values()])
+    names, loops = tuple(f"R[{name}]" for name in paths), path_columns(lattice, [*paths.values()])
     strings = len(lattice.winding_loops)
     return GaussSolution(lattice, names, loops, charge_paths, strings, free, cells)
 
@@ -127,7 +104,7 @@ def in_free_links(lattice: Lattice) -> GaussSolution:
     charge_paths, free = _spanning_tree(lattice, backwards=lattice.periodic)
     links = [lattice.links[index] for index in free]
     starts, ends = np.array(link_ends(lattice))[list(free)].T
-    own = _columns(lattice, [{link: 1} for link in links])
+    own = path_columns(lattice, [{link: 1} for link in links])
     loops = own - charge_paths[:, starts] + charge_paths[:, ends]
     names = tuple(f"E[{label(link)}]" for link in links)
     return GaussSolution(lattice, names, sparse.csc_array(loops), charge_paths, 0, free)
@@ -135,12 +112,8 @@ def in_free_links(lattice: Lattice) -> GaussSolution:
 
 def _spanning_tree(lattice: Lattice, backwards: bool) -> tuple[sparse.csc_array, tuple[int, ...]]:
     """S, and the links that it leaves free."""
-    paths = _columns(lattice, [_to_origin(lattice, site, backwards) for site in lattice.sites])
+    paths = path_columns(lattice, [_to_origin(lattice, site, backwards) for site in lattice.sites])
     return paths, tuple(np.flatnonzero(abs(paths).sum(axis=1) == 0).tolist())
-
-
-def _upper_left(lattice: Lattice) -> Site:
-    return 0, lattice.sides[1] - 1
 
 
 def _independent_cells(lattice: Lattice, free: tuple[int, ...]) -> tuple[Plaquette, ...]:
@@ -150,7 +123,7 @@ def _independent_cells(lattice: Lattice, free: tuple[int, ...]) -> tuple[Plaquet
     the strings, and take each plaquette that has just one link not yet reached, nearest first.
     """
     if len(lattice.sides) < 3:
-        left_out = _upper_left(lattice) if lattice.is_torus else None
+        left_out = (0, lattice.sides[1] - 1) if lattice.is_torus else None
         return tuple(cell for cell in lattice.plaquettes if cell != left_out)
     unreached = {lattice.links[index] for index in free}.difference(*lattice.winding_loops.values())
     loops = list(lattice.plaquette_loops.values())
@@ -184,7 +157,7 @@ def _to_origin(lattice: Lattice, site: Site, backwards: bool) -> Path:
     return dict.fromkeys(links, 1 if backwards else -1)
 
 
-def _columns(lattice: Lattice, paths: list[Path]) -> sparse.csc_array:
+def path_columns(lattice: Lattice, paths: list[Path]) -> sparse.csc_array:
     rows = [lattice.link_index[link] for path in paths for link in path]
     values = [value for path in paths for value in path.values()]
     starts, shape = np.cumsum([0, *map(len, paths)]), (len(lattice.links), len(paths))

@@ -35,7 +35,7 @@ class Matter:
         )
 
     def __repr__(self) -> str:
-        return call_repr(self, "mass", "kappa")
+        return call_repr(self, "flavours" if self.named_flavours else "mass", "kappa")
 
     @property
     def named_flavours(self) -> tuple[Flavour, ...]:
@@ -120,9 +120,6 @@ class Fermions(Matter):
         checks.set_frozen(self, flavours=self.named_flavours)
         if self.flavours and self.mass:
             raise checks.no_effect("mass", self.mass, "with `flavours`, where each has its own")
-
-    def __repr__(self) -> str:
-        return call_repr(self, "flavours" if self.flavours else "mass", "kappa")
 
     @property
     def named_flavours(self) -> tuple[Flavour, ...]:

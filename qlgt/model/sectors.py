@@ -7,9 +7,11 @@ which sectors to try and to refine, and says which of them it can't tell from th
 import dataclasses
 import itertools
 from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
-from typing import NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
-from qlgt.model.classical import are_mirror_images, candidate_windings
+import numpy as np
+
+from qlgt.model.classical import candidate_windings, coulomb_field
 from qlgt.model.elements import label
 from qlgt.model.flavours import Numbers, sectors_near
 from qlgt.model.theory import QED
@@ -58,12 +60,10 @@ def lowest_sector(
     starts: Sequence[Sector],
     estimates: Callable[[Sector], Iterable[Uncertain]],
     *,
-    resolution: float = 0.0,
-    upper_bounds: bool = False,
-    is_settled: Callable[[Sector], bool] = lambda _: True,
     splits_mirrors: bool = False,
+    **options: Any,
 ) -> Lowest:
-    """Search from `starts`, and on through neighbouring flavour numbers; see `lowest_of`.
+    """Search from `starts`, and on through near flavour numbers, with `lowest_of`'s `options`.
 
     Sectors that a symmetry makes equal are solved once, and tie. A truncation `splits_mirrors`:
     then windings that mirror each other are each solved, and still tie, as they do in U(1).
@@ -72,15 +72,8 @@ def lowest_sector(
     for start in starts:
         if splits_mirrors or not any(_are_mirrored(model, start, other) for other in distinct):
             distinct.append(start)
-    found = lowest_of(
-        distinct,
-        estimates,
-        neighbours(model, distinct),
-        resolution=resolution,
-        upper_bounds=upper_bounds,
-        is_settled=is_settled,
-        barrier=barrier(model),
-    )
+    near = neighbours(model, distinct)
+    found = lowest_of(distinct, estimates, near, barrier=barrier(model), **options)
     best, *ties = found
     ties += [start for start in starts if start != best and _are_mirrored(model, start, best)]
     return Lowest(best, found[best], tuple(dict.fromkeys([*ties, *exchanged(model, best)])))
@@ -176,8 +169,11 @@ def exchanged(model: QED, sector: Sector) -> Iterator[Sector]:
 
 
 def _are_mirrored(model: QED, one: Sector, other: Sector) -> bool:
-    only_windings = one.winding != other.winding and one.numbers == other.numbers
-    return only_windings and are_mirror_images(one.of(model), other.of(model))
+    """Whether two windings have the same Coulomb field, but for its signs and the links' order."""
+    if one.winding == other.winding or one.numbers != other.numbers:
+        return False
+    first, second = (np.sort(abs(coulomb_field(sector.of(model)))) for sector in (one, other))
+    return bool(np.allclose(first, second, rtol=0, atol=1e-9))
 
 
 def warn_of_ties(sector: Sector, ties: Iterable[Sector]) -> None:

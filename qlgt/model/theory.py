@@ -6,8 +6,6 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache
 from typing import Any
 
-import numpy as np
-
 from qlgt.model.charges import Charges
 from qlgt.model.elements import Site, label
 from qlgt.model.formulation import FORMULATIONS, Formulation
@@ -232,7 +230,7 @@ def without_redundancy(model: QED) -> QED:
 
 
 def _integers(option: str, entry: object, form: list[str], meaning: str) -> tuple[int, ...]:
-    entry = entry.tolist() if isinstance(entry, np.ndarray) else entry
+    entry = checks.plain(entry)
     if not isinstance(entry, tuple | list) or len(entry) != len(form):
         given = label(checks.listed(entry))
         raise InputError(f"{named(option)} {given}: give whole numbers {label(form)}, {meaning}")

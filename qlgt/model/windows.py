@@ -7,22 +7,18 @@ the clusters that fit in no window (a linked-cluster expansion, or Kikuchi's).
 import itertools
 import math
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 
 from qlgt.model.elements import Site
 from qlgt.model.lattice import Lattice
 
 Shape = tuple[int, ...]
+Weighted = list[tuple[tuple[int, ...], int]]  # shapes or intervals, each with its weight
 
 
 def plaquette_grid(lattice: Lattice) -> list[int]:
     """The number of plaquettes along each axis."""
     return [side - (not wraps) for side, wraps in zip(lattice.sides, lattice.wraps, strict=True)]
-
-
-def windows(lattice: Lattice, side: int) -> Iterator[tuple[int, list[Site], Shape]]:
-    """The `boxes` of plaquettes, with at most `side` along each axis."""
-    return boxes(plaquette_grid(lattice), lattice.wraps, [(side,) * len(lattice.sides)])
 
 
 def boxes(
@@ -33,33 +29,28 @@ def boxes(
     A shape may be turned any way.
     """
     turned = {tuple(map(min, way, grid)) for own in shapes for way in itertools.permutations(own)}
-    weights: Counter[Shape] = Counter()
-    for shape in sorted(turned):  # inclusion and exclusion
-        for other, weight in list(weights.items()):
-            weights[tuple(map(min, shape, other))] -= weight
-        weights[shape] += 1
-    for shape in filter(weights.get, weights):
+    for shape, weight in _counted_once(sorted(turned), lambda a, b: tuple(map(min, a, b))):
         for choice in itertools.product(*map(_intervals, grid, wraps, shape)):
-            factors, spans = zip(*choice, strict=True)
+            spans, factors = zip(*choice, strict=True)
             cells = list(itertools.product(*spans))
-            yield weights[shape] * math.prod(factors), cells, tuple(map(len, spans))
+            yield weight * math.prod(factors), cells, tuple(map(len, spans))
 
 
-def _intervals(length: int, wraps: bool, side: int) -> list[tuple[int, tuple[int, ...]]]:
+def _intervals(length: int, wraps: bool, side: int) -> Weighted:
     """The longest intervals and their overlaps, with weights that sum to 1 above each of them."""
     if side >= length:
-        return [(1, tuple(range(length)))]
+        return [(tuple(range(length)), 1)]
     starts = range(length if wraps else length - side + 1)
     found = [tuple((start + step) % length for step in range(side)) for start in starts]
-    seen = set(map(frozenset, found))
-    for one in found:  # the list grows until it holds every overlap
-        for other in found[: len(starts)]:
-            overlap = tuple(cell for cell in one if cell in other)
-            if overlap and frozenset(overlap) not in seen:
-                seen.add(frozenset(overlap))
-                found.append(overlap)
-    weights: dict[tuple[int, ...], int] = {}
-    for interval in sorted(found, key=len, reverse=True):
-        above = (weight for wider, weight in weights.items() if set(interval) < set(wider))
-        weights[interval] = 1 - sum(above)
-    return [(weight, interval) for interval, weight in weights.items() if weight]
+    overlaps = _counted_once(found, lambda one, other: tuple(c for c in one if c in other))
+    return [(interval, weight) for interval, weight in overlaps if interval]
+
+
+def _counted_once(parts: list[Shape], overlap: Callable[[Shape, Shape], Shape]) -> Weighted:
+    """The parts and their overlaps, weighted by inclusion and exclusion."""
+    weights: Counter[Shape] = Counter()
+    for part in parts:
+        for other, weight in list(weights.items()):
+            weights[overlap(other, part)] -= weight
+        weights[part] += 1
+    return [(part, weight) for part, weight in weights.items() if weight]

@@ -14,7 +14,7 @@ from qlgt import QED, Adapted, Electric, Lattice, Magnetic, encode, truncate
 from qlgt.ansatze.base import Training
 from qlgt.ansatze.local.ansatz import Local, local_values, trained_circuit
 from qlgt.hamiltonian.observables import observables
-from qlgt.model.windows import windows
+from qlgt.model.windows import boxes, plaquette_grid
 from qlgt.optimisers.shot_steps import parabola_step
 from qlgt.qubits.encoded import Observable
 from qlgt.simulate.local.engines import Windows
@@ -47,7 +47,8 @@ def values_of(*given):
 
 @pytest.mark.parametrize("lattice", [Lattice(6, 4, "open"), Lattice(4, 5), Lattice(7, 2)], ids=str)
 def test_windows_count_each_cluster_once(lattice):
-    found = [(weight, set(cells)) for weight, cells, _ in windows(lattice, 3)]
+    windows = boxes(plaquette_grid(lattice), lattice.wraps, [(3, 3)])
+    found = [(weight, set(cells)) for weight, cells, _ in windows]
     for cluster in itertools.combinations_with_replacement(lattice.plaquettes, 3):
         weights = [weight for weight, cells in found if set(cluster) <= cells]
         assert sum(weights) == bool(weights)

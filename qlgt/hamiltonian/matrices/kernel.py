@@ -13,26 +13,26 @@ def multiply_rows(
     vector: Array,
     out: Array,
     diagonal: Array,
+    entries: Array,
+    bands: Array,
     row_starts: Array,
     columns: Array,
-    entries: Array,
     band_starts: Array,
     offsets: Array,
-    bands: Array,
 ) -> None:
     """Rows first…last of out = diagonal∘vector + Σ_g (A_g ⊗ B_g)·vector.
 
     Vectors are (outer, inner) arrays. A_g acts on the outer index and is stored by rows; B_g acts
     on the inner index and is stored by bands, so that every inner loop is a contiguous sweep.
     """
-    inner = vector.shape[1]
+    outer, inner = vector.shape
     gathered = np.empty(inner, out.dtype)
     for row in range(first, last):
         target, own, weights = out[row], vector[row], diagonal[row]
         for i in range(inner):
             target[i] = weights[i] * own[i]
-        for group in range(len(row_starts)):
-            begin, end = row_starts[group, row], row_starts[group, row + 1]
+        for group in range(len(band_starts) - 1):
+            begin, end = row_starts[group * outer + row], row_starts[group * outer + row + 1]
             if begin == end:
                 continue
             gathered[:] = 0

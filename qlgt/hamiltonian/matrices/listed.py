@@ -1,6 +1,7 @@
 """States as a list of register levels: with all links, on an open chain, and for matter alone."""
 
-from collections.abc import Iterator, Sequence
+import math
+from collections.abc import Sequence
 from functools import lru_cache
 
 import numpy as np
@@ -8,7 +9,7 @@ from scipy import sparse
 
 from qlgt.bases.register import Register
 from qlgt.hamiltonian.hilbert_space import HilbertSpace
-from qlgt.hamiltonian.terms import Factor, Operator, is_diagonal, matrix_of
+from qlgt.hamiltonian.terms import Factor, Operator, is_diagonal_product, matrix_of
 from qlgt.model.charges import Charges
 from qlgt.model.gauss_states import gauss_states, neutral_states
 from qlgt.support.limits import readable, require_memory
@@ -23,7 +24,8 @@ class Listed:
     """
 
     def __init__(self, registers: Sequence[Register], levels: Array) -> None:
-        self._registers, self.levels, rng = registers, levels, np.random.default_rng(0)
+        levels = np.asfortranarray(levels)  # it is read a register at a time
+        self.registers, self.levels, rng = registers, levels, np.random.default_rng(0)
         levels.flags.writeable = False
         while True:
             self._weights = rng.integers(0, 2**64, levels.shape[1], np.uint64)
@@ -35,61 +37,35 @@ class Listed:
             if np.diff(self._sorted_keys).all():
                 return
 
-    def only(self, kept: Array) -> "Listed":
-        return Listed(self._registers, np.asfortranarray(self.levels[kept]))
-
-    def diagonal(self, operator: Operator) -> Array:
-        total = np.zeros(len(self.levels))
+    def split(self, operator: Operator) -> tuple[Array, sparse.csr_array]:
+        """The operator's diagonal, and the matrix A for which A + Aᵀ is the rest."""
+        diagonal = np.zeros(len(self.levels))
+        entries = [(np.zeros(0), np.zeros(0, np.int32), np.zeros(0, np.int32))]
         for coefficient, factors in operator:
-            if self._is_diagonal(factors):
-                part = np.array(coefficient)
-                for factor in factors:
-                    table = matrix_of(self._registers, factor).diagonal()
-                    part = part * table.take(self.levels[:, factor.register])
-                total += part
-        return total
-
-    def moves(self, operator: Operator) -> sparse.csr_array:
-        """The matrix A for which A + Aᵀ is the operator off its diagonal."""
-        nothing = np.zeros(0), np.zeros(0, np.int32), np.zeros(0, np.int32)
-        parts = zip(nothing, *self._entries(operator), strict=True)
-        values, rows, columns = map(np.concatenate, parts)
-        return sparse.csr_array((values, (rows, columns)), shape=(len(self.levels),) * 2)
-
-    def sparse_matrix(self, operator: Operator) -> sparse.csr_array:
-        moves = self.moves(operator)
-        return sparse.csr_array(moves + moves.T + sparse.diags_array(self.diagonal(operator)))
-
-    def product_state(self, gauge_states: Sequence[Array], occupations: Array) -> Array:
-        state = np.all(self.levels[:, len(gauge_states) :] == occupations, axis=1).astype(float)
-        for part, levels in zip(gauge_states, self.levels.T, strict=False):
-            state = state * part[levels]
-        return np.asarray(state)
-
-    def _is_diagonal(self, factors: Sequence[Factor]) -> bool:
-        return all(is_diagonal(matrix_of(self._registers, factor)) for factor in factors)
+            if is_diagonal_product(self.registers, factors):
+                tables = ((matrix_of(self.registers, f).diagonal(), f.register) for f in factors)
+                diagonal += coefficient * math.prod(t.take(self.levels[:, i]) for t, i in tables)
+            else:
+                entries.append(self.product(factors, coefficient))
+        values, *places = map(np.concatenate, zip(*entries, strict=True))
+        return diagonal, sparse.csr_array((values, places), shape=(len(diagonal),) * 2)
 
     def product(self, factors: Sequence[Factor], scale: float = 1.0) -> tuple[Array, Array, Array]:
         """The values, rows and columns of a product's entries."""
         columns = np.arange(len(self.levels), dtype=np.int32)
         values, keys = np.full(len(columns), scale), self._keys
         for factor in factors:
-            matrix = matrix_of(self._registers, factor)
+            matrix = matrix_of(self.registers, factor)
             before = self.levels[:, factor.register].take(columns)
             step = (abs(matrix).argmax(axis=0) - np.arange(len(matrix))).astype(np.uint64)
             values = values * matrix.sum(axis=0).take(before)
             keys = keys + (step * self._weights[factor.register]).take(before)
             kept = np.flatnonzero(values)
             columns, values, keys = columns[kept], values[kept], keys[kept]
-        if self._is_diagonal(factors):
-            return values, columns, columns
         places = np.searchsorted(self._sorted_keys, keys) % len(self.levels)
         if (self._sorted_keys[places] != keys).any():
             raise ValueError(f"the product {factors} breaks Gauss's law")
         return values, self._by_key[places], columns
-
-    def _entries(self, operator: Operator) -> Iterator[tuple[Array, Array, Array]]:
-        return (self.product(f, scale) for scale, f in operator if not self._is_diagonal(f))
 
 
 def is_listed(ham: HilbertSpace) -> bool:
@@ -98,15 +74,12 @@ def is_listed(ham: HilbertSpace) -> bool:
 
 
 def listed_states(ham: HilbertSpace) -> Listed:
-    """The physical states of a Hamiltonian that `is_listed`."""
-    work = f"`lattice` {ham.model.lattice}: the list of {readable(ham.dimension)} states"
-    require_memory(list_memory(ham), work)
-    return _listed(ham.model.formulation.charges, ham.gauge_registers, ham.site_registers)
-
-
-def matter_states(ham: HilbertSpace) -> Listed:
-    """The occupations of zero total charge, in the order of Σ n_i·levels^i."""
-    return _listed(ham.model.formulation.charges, (), ham.site_registers)
+    """The physical states if the Hamiltonian `is_listed`; else the matter's, of zero charge."""
+    if is_listed(ham):
+        work = f"`lattice` {ham.model.lattice}: the list of {readable(ham.dimension)} states"
+        require_memory(list_memory(ham), work)
+    links = ham.gauge_registers if is_listed(ham) else ()
+    return _listed(ham.model.formulation.charges, links, ham.site_registers)
 
 
 def list_memory(ham: HilbertSpace) -> int:

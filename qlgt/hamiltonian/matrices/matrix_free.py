@@ -5,20 +5,16 @@ from collections.abc import Sequence
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import LinearOperator
 
-from qlgt.hamiltonian.hilbert_space import HilbertSpace
-from qlgt.hamiltonian.matrices.listed import is_listed, matrix_memory
-from qlgt.hamiltonian.matrices.space import Space
-from qlgt.hamiltonian.terms import Factor, Operator, is_diagonal, matrix_of, products
-from qlgt.support.limits import readable, require_memory
+from qlgt.hamiltonian.matrices.space import OnAxes, Space, sparse_kron
+from qlgt.hamiltonian.terms import Factor, Operator, is_diagonal_product, products
 from qlgt.support.threads import over_slices
 from qlgt.support.types import Array
 
 _INNER_SIZE = 2500  # a few rows of this length stay in the first-level cache
 SLICE = 1 << 15  # amplitudes that a thread takes at a time
 
-OnAxes = dict[int, Array | sparse.csr_array]
+Kronecker = tuple[sparse.csr_array, sparse.csr_array]  # A and B of A ⊗ B
 
 
 class MatrixFree:
@@ -30,11 +26,8 @@ class MatrixFree:
 
     def __init__(self, space: Space, operator: Operator) -> None:
         self._space = space
-        if space.listed:
-            self.diagonal, self._moves = (
-                space.listed.diagonal(operator),
-                space.listed.moves(operator),
-            )
+        if not space.gauge_count:
+            self.diagonal, self._moves = space.listed.split(operator)
             self.dtype = self.diagonal.dtype
             return
         sizes = space.sizes
@@ -45,19 +38,21 @@ class MatrixFree:
         self._shape = math.prod(sizes[split:]), math.prod(sizes[:split])
         self._axiswise: list[tuple[complex, OnAxes]] = []
         diagonals, groups = self._sort_products(operator)
-        self.diagonal = self._sum_diagonals(diagonals)
+        outer = np.reshape([own.diagonal() for own, _ in diagonals], (-1, self._shape[0]))
+        inner = np.reshape([own.diagonal() for _, own in diagonals], (-1, self._shape[1]))
+        self.diagonal = (outer.T @ inner).real.ravel()
         self._tables = self._pack(groups)
         scales = [scale for scale, _ in self._axiswise]
         dense = [matrix.dtype for _, matrices in self._axiswise for matrix in matrices.values()]
-        self.dtype = np.result_type(self._tables[2], np.array(scales), *dense)
+        self.dtype = np.result_type(self._tables[0], np.array(scales), *dense)
 
     def apply(self, vector: Array, out: Array | None = None) -> Array:
-        if self._space.listed:
+        vector = np.ravel(vector).astype(np.result_type(vector, self.dtype), copy=False)
+        if not self._space.gauge_count:
             moved = self._moves @ vector + self._moves.T @ vector
             return np.asarray(np.add(moved, self.diagonal * vector, out=out))
         from qlgt.hamiltonian.matrices.kernel import multiply_rows
 
-        vector = np.ascontiguousarray(vector, np.result_type(vector, self.dtype))
         result = np.empty_like(vector) if out is None else out
         grids = [array.reshape(self._shape) for array in (vector, result, self.diagonal)]
         over_slices(
@@ -72,32 +67,27 @@ class MatrixFree:
             result += scale * partial
         return result
 
-    def _sort_products(
-        self, operator: Operator
-    ) -> tuple[list[tuple[Array, Array]], list[tuple[sparse.csr_array, sparse.csr_array]]]:
+    def _sort_products(self, operator: Operator) -> tuple[list[Kronecker], list[Kronecker]]:
+        """The diagonal products and the others, summed where they are alike on the inner axes."""
         space, split = self._space, len(self._inner)
-        diagonals: dict[tuple[Factor, ...], tuple[Array, Array]] = {}
-        by_inner: dict[tuple[Factor, ...], tuple[sparse.csr_array, sparse.csr_array]] = {}
+        diagonals: dict[tuple[Factor, ...], Kronecker] = {}
+        others: dict[tuple[Factor, ...], Kronecker] = {}
         inner_only = sparse.csr_array((self._shape[1],) * 2)
         for coefficient, factors in products(operator):
             scale, matrices = _real_factors(coefficient, space.axis_matrices(factors))
             if self._would_fill(matrices):
                 self._axiswise.append((scale, matrices))
                 continue
-            outer, inner = (
-                scale * space.kron(matrices, self._outer),
-                space.kron(matrices, self._inner),
-            )
+            outer = scale * sparse_kron(space.sizes, matrices, self._outer)
+            inner = sparse_kron(space.sizes, matrices, self._inner)
             key = tuple(factor for factor in factors if factor.register < split)
-            if all(is_diagonal(matrix_of(space.ham.registers, factor)) for factor in factors):
-                earlier = diagonals[key][0] if key in diagonals else 0
-                diagonals[key] = earlier + outer.diagonal(), inner.diagonal()
-            elif key == factors:
+            sums = diagonals if is_diagonal_product(space.ham.registers, factors) else others
+            if sums is others and key == factors:
                 inner_only += scale * inner
             else:
-                by_inner[key] = (outer + by_inner[key][0] if key in by_inner else outer), inner
+                sums[key] = (outer + sums[key][0] if key in sums else outer), inner
         identity = sparse.eye_array(self._shape[0], format="csr")
-        return [*diagonals.values()], [*by_inner.values(), (identity, inner_only)]
+        return [*diagonals.values()], [*others.values(), (identity, inner_only)]
 
     def _would_fill(self, matrices: OnAxes) -> bool:
         dense = [
@@ -107,52 +97,17 @@ class MatrixFree:
         ]
         return any(sum(axis in side for axis in dense) > 1 for side in (self._inner, self._outer))
 
-    def _sum_diagonals(self, diagonals: Sequence[tuple[Array, Array]]) -> Array:
-        if not diagonals:
-            return np.zeros(math.prod(self._shape))
-        outer, inner = (np.array(side) for side in zip(*diagonals, strict=True))
-        # The sum is real, so only Re·Re − Im·Im is formed.
-        left, right = np.vstack([outer.real, -outer.imag]), np.vstack([inner.real, inner.imag])
-        return np.asarray(left.T @ right).ravel()
-
-    def _pack(
-        self, groups: Sequence[tuple[sparse.csr_array, sparse.csr_array]]
-    ) -> tuple[Array, ...]:
-        dtype = np.result_type(*(matrix.dtype for group in groups for matrix in group))
-        stacked = sparse.vstack([outer for outer, _ in groups], format="csr")
-        rows, width = self._shape
-        row_starts = np.array([stacked.indptr[g * rows :][: rows + 1] for g in range(len(groups))])
-        band_starts, offsets, bands = [0], [], []
-        for _, inner in groups:
-            entries = inner.tocoo()
-            distinct, band = np.unique(entries.col - entries.row, return_inverse=True)
-            weights = np.zeros((len(distinct), width), dtype)
-            weights[band, entries.row] = entries.data
-            band_starts.append(band_starts[-1] + len(distinct))
-            offsets.append(distinct)
-            bands.append(weights)
-        return (
-            row_starts.astype(np.int64),
-            stacked.indices.astype(np.int64),
-            stacked.data.astype(dtype),
-            np.array(band_starts, np.int64),
-            np.concatenate(offsets).astype(np.int64),
-            np.vstack(bands),
-        )
-
-
-def linear_operator(ham: HilbertSpace, terms: Operator) -> LinearOperator:
-    """A Hermitian operator as SciPy's object, refused if it would not fit in memory."""
-    # A few vectors, and each term's matrix on the matter configurations.
-    size = 64 * ham.dimension
-    size += matrix_memory(ham) if is_listed(ham) else 32 * ham.matter_dimension * len(terms)
-    require_memory(size, f"linear_operator(): a product on {readable(ham.dimension)} states")
-    operator = MatrixFree(Space(ham), terms)
-
-    def apply(vector: Array) -> Array:
-        return operator.apply(np.ravel(vector))
-
-    return LinearOperator((ham.dimension,) * 2, matvec=apply, rmatvec=apply, dtype=operator.dtype)
+    def _pack(self, groups: Sequence[Kronecker]) -> tuple[Array, ...]:
+        """The tables of `multiply_rows`."""
+        outer = sparse.vstack([own for own, _ in groups], format="csr")
+        inner = sparse.vstack([own for _, own in groups], format="coo")
+        group, row = np.divmod(inner.row, self._shape[1])
+        (owners, offsets), band = np.unique([group, inner.col - row], axis=1, return_inverse=True)
+        bands = np.zeros((len(offsets), self._shape[1]), np.result_type(outer.dtype, inner.dtype))
+        bands[band, row] = inner.data
+        band_starts = np.searchsorted(owners, np.arange(len(groups) + 1))
+        indices = (own.astype(int) for own in (outer.indptr, outer.indices, band_starts, offsets))
+        return outer.data.astype(bands.dtype), bands, *indices
 
 
 def apply_on_axis(matrix: Array | sparse.csr_array, vector: Array, stride: int) -> Array:
