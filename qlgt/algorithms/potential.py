@@ -59,7 +59,8 @@ class StaticPotential(Tabular):
 
     def _parts(self) -> Parts:
         values = map(with_error, self.potential, self.potential_errors)
-        errors = self.truncation_errors.get("potential") or [None] * len(self.distances)
+        unknown: Iterable[float | None] = [None] * len(self.distances)
+        errors = self.truncation_errors.get("potential") or unknown
         ansatz = self.methods.get("ansatz")
         source = f"{ansatz} ansatz" if ansatz else self.methods.get("reference")
         header = "r", f"V(r), {source}" if source else "V(r)", "truncation error"
