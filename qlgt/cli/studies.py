@@ -13,7 +13,8 @@ from qlgt.cli.declare import Choice, File, Name, Real, Text, Whole, given, optio
 from qlgt.cli.flags import with_flags
 from qlgt.cli.output import DEFAULT_OUTPUT, CsvFile, Output, PlotFile
 from qlgt.cli.problem import DEFAULT_PROBLEM, Encoding, Problem
-from qlgt.cli.references import METHODS, Precision, refuses_truncation
+from qlgt.cli.references import Precision, refuses_truncation
+from qlgt.references.choice import BUILT_IN
 from qlgt.support import checks
 from qlgt.support.errors import InputError, warn
 from qlgt.support.files import FIGURE_SUFFIXES
@@ -62,7 +63,9 @@ def scan(
     out: Annotated[
         str, option("The JSON Lines file; a rerun adds missing points.", metavar="FILE", alias="-o")
     ],
-    method: Annotated[Choice, option(f"{METHODS}; or vqe. By default exact.")] = "exact",
+    method: Annotated[
+        Choice, option(f"{', '.join(BUILT_IN)}, vqe. By default exact.")
+    ] = "exact",
     reference: Annotated[
         Name, option("What VQE is compared with: auto (default), none, or a classical method.")
     ] = None,
