@@ -3,7 +3,8 @@
 import dataclasses
 from collections.abc import Iterable
 
-from qlgt.hamiltonian.hamiltonian import Hamiltonian
+from qlgt.bases.electric import Electric
+from qlgt.hamiltonian.hamiltonian import Hamiltonian, assemble
 from qlgt.hamiltonian.observables import group_names
 from qlgt.model.theory import QED
 from qlgt.references.base import Reference, ReferenceResult
@@ -61,13 +62,16 @@ def reference(
     model = problem if isinstance(problem, QED) else problem.model
     chosen = named_reference(method, model, precision, energy_precision)
     groups, seed = checked_groups(model, observe), checks.integer("seed", seed, 0)
-    if chosen is None or chosen.is_truncated is not False:
-        with collected_warnings() as notes:
-            ham = problem if isinstance(problem, Hamiltonian) else truncate(problem)
-        if (chosen := resolve_reference(chosen or "auto", ham, patient=True)) is None:
-            raise TooLargeError(why_no_reference(ham))
-    if chosen.is_truncated is False:
-        found = chosen.solve_model(model, groups, seed, progress)
+    with collected_warnings() as notes:
+        if isinstance(problem, Hamiltonian):
+            ham = problem
+        else:  # U(1) itself needs no choice of registers
+            is_u1 = chosen and chosen.is_truncated is False
+            ham = assemble(model, Electric(1)) if is_u1 else truncate(model)
+    if (chosen := resolve_reference(chosen or "auto", ham, patient=True)) is None:
+        raise TooLargeError(why_no_reference(ham))
+    if chosen.is_truncated is False:  # it finds its own winding sector
+        found = chosen.solve(dataclasses.replace(ham, model=model), groups, seed, progress)
         return dataclasses.replace(found, truncation_errors={"energy": 0.0, "plaquette": 0.0})
     for note in notes:
         warn(note)

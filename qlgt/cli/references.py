@@ -11,7 +11,6 @@ from qlgt.cli.problem import DEFAULT_PROBLEM, ModelOptions, Problem
 from qlgt.references.choice import BUILT_IN, is_untruncated, named_reference
 from qlgt.support import checks
 
-METHODS = "; ".join(f"{name}, {kind.summary}" for name, kind in BUILT_IN.items())
 Precision = Annotated[
     Real, option("The error in the plaquette that Monte Carlo or DMRG runs until.")
 ]
@@ -20,7 +19,7 @@ Precision = Annotated[
 def reference(
     *,
     method: Annotated[
-        Choice, option(f"{METHODS}; or auto (default), the first that fits.")
+        Choice, option(f"{', '.join(BUILT_IN)}, or auto (default), the first that fits.")
     ] = "auto",
     precision: Precision = None,
     energy_precision: Annotated[Real, option("The same for the energy.")] = None,

@@ -1,6 +1,5 @@
 """What a reference must supply, and its result."""
 
-import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -8,12 +7,10 @@ from typing import Any, ClassVar
 
 from qlgt.hamiltonian.hamiltonian import Hamiltonian
 from qlgt.hamiltonian.observables import flavour_numbers
-from qlgt.model.theory import QED
 from qlgt.support import checks
 from qlgt.support.display import Parts, Table, Tabular, beside_truncation_errors, with_error
 from qlgt.support.progress import Progress
-from qlgt.support.types import Array
-from qlgt.support.uncertain import ByQuantity, Precision
+from qlgt.support.uncertain import Allowance, ByQuantity, Precision
 from qlgt.support.work import Budget, Effort
 
 
@@ -112,10 +109,9 @@ class Reference(ABC):
 
     Attributes:
         name: What results call it.
-        summary: A few words for the command line's help.
         is_truncated: True if its values are those of the truncation given, whose distance from
             U(1) qlgt then estimates; False if they are of U(1) itself; None if it doesn't say.
-        gives_states: Whether it has `ground_level`, from which a fidelity follows.
+        is_exact: Whether it diagonalises. qlgt then reuses the states that it finds for a fidelity.
 
     Examples:
         >>> class Frozen(qlgt.Reference):
@@ -128,9 +124,8 @@ class Reference(ABC):
     """
 
     name: ClassVar[str]
-    summary: ClassVar[str] = ""
     is_truncated: ClassVar[bool | None] = None
-    gives_states: ClassVar[bool] = False
+    is_exact: ClassVar[bool] = False
 
     def check(self, ham: Hamiltonian) -> None:  # noqa: B027 (most references fit every problem)
         """Raise an `InputError` if the method doesn't fit a problem, before any work is done.
@@ -154,60 +149,6 @@ class Reference(ABC):
         Returns:
             The values and their errors.
         """
-
-    def check_unasked(self, ham: Hamiltonian) -> None:
-        """Raise an `InputError` if "auto" should pass over the method; by default, if it is unfit.
-
-        Args:
-            ham: The truncated problem.
-        """
-        self.check_model(ham.model)
-        self.check(ham)
-
-    def is_slow(self, ham: Hamiltonian) -> bool:
-        """Say whether VQE's "auto" should try the other methods first.
-
-        Args:
-            ham: The truncated problem.
-
-        Returns:
-            Whether solving it takes longer than a run of VQE; by default False.
-        """
-        return False
-
-    def check_model(self, model: QED) -> None:  # noqa: B027
-        """Raise an `InputError` if the method doesn't fit a theory, however it is truncated.
-
-        Args:
-            model: The theory.
-        """
-
-    def solve_model(
-        self, model: QED, observe: Sequence[str], seed: int, progress: Progress
-    ) -> ReferenceResult:
-        """Do as `solve` does, with no truncation. Write it if `is_truncated` is False.
-
-        Args:
-            model: The theory.
-            observe: As in `solve`.
-            seed: For random choices.
-            progress: To be called with an `Event` now and then.
-
-        Returns:
-            The values in U(1), and their errors.
-        """
-        raise NotImplementedError(f"the reference {self.name} needs a truncation")
-
-    def ground_level(self, ham: Hamiltonian) -> Array:
-        """Find the ground states. Write it if `gives_states` is True.
-
-        Args:
-            ham: The truncated problem.
-
-        Returns:
-            Orthonormal rows that span the lowest level, in the order that `Hamiltonian` describes.
-        """
-        raise NotImplementedError(f"the reference {self.name} gives no states")
 
 
 @dataclass(frozen=True)
@@ -234,8 +175,8 @@ class Refinable(Reference):
     @property
     def precisions(self) -> Precision:
         """What was asked for, by quantity."""
-        plaquette, energy = self.precision or math.inf, self.energy_precision or math.inf
-        return {"plaquette": lambda _: plaquette, "energy": lambda _: energy}
+        asked = {"plaquette": self.precision, "energy": self.energy_precision}
+        return {name: Allowance(error) for name, error in asked.items() if error}
 
     def budget(self, usual: Effort) -> Budget:
         return Budget(Effort.FOR_A_PRECISION if self.asked else usual)

@@ -1,28 +1,17 @@
 """The table of references, and what a `reference` or `method` argument means."""
 
-from collections.abc import Callable
-from typing import Any
-
 from qlgt.hamiltonian.hamiltonian import Hamiltonian
 from qlgt.model.theory import QED
 from qlgt.references.base import Reference, Refinable
 from qlgt.references.dmrg.method import Dmrg
-from qlgt.references.exact import Exact
-from qlgt.references.monte_carlo.method import MonteCarlo
+from qlgt.references.dmrg.work import require_quick
+from qlgt.references.exact import FEW_STATES, Exact
+from qlgt.references.monte_carlo.method import MonteCarlo, can_be_sampled
 from qlgt.support import checks
-from qlgt.support.errors import InputError, TooLargeError
+from qlgt.support.errors import InputError
 
-_TABLE = (  # in the order in which "auto" tries them
-    Exact,
-    MonteCarlo,
-    Dmrg,
-)
-BUILT_IN: dict[str, type[Reference]] = {kind.name: kind for kind in _TABLE}
-
-
-def refinable() -> dict[str, type[Refinable]]:
-    """The references that take a precision."""
-    return {name: kind for name, kind in BUILT_IN.items() if issubclass(kind, Refinable)}
+# In the order in which "auto" tries them.
+BUILT_IN: dict[str, type[Reference]] = {kind.name: kind for kind in (Exact, MonteCarlo, Dmrg)}
 
 
 def is_untruncated(method: str) -> bool:
@@ -43,17 +32,18 @@ def named_reference(
     """
     options = {"precision": precision, "energy_precision": energy_precision}
     asked = {option: value for option, value in options.items() if value is not None}
+    refinable = {name: kind for name, kind in BUILT_IN.items() if issubclass(kind, Refinable)}
     if not isinstance(given, Reference):
         name = checks.choice("method", given, ["auto", *BUILT_IN])
         if name == "auto" and not asked:
             return None
         if name == "auto":
-            name = next(own for own, kind in refinable().items() if _applies(kind(), model))
-        if name in refinable():
-            return refinable()[name](**asked)
+            name = next(kind.name for kind in _applying(model) if kind.name in refinable)
+        if name in refinable:
+            return refinable[name](**asked)
         given = BUILT_IN[name]()
     for option, value in asked.items():
-        raise checks.no_effect(option, value, f"without `method` {' or '.join(refinable())}")
+        raise checks.no_effect(option, value, f"without `method` {' or '.join(refinable)}")
     return given
 
 
@@ -62,34 +52,35 @@ def resolve_reference(
 ) -> Reference | None:
     """The reference, checked against the problem. "auto" is the first in the table that fits.
 
-    Unless the caller is `patient`, the slow ones come last.
+    Unless the caller is `patient`, a long diagonalisation comes last.
     """
     if not isinstance(given, Reference):
         name = checks.choice("reference", given, ["auto", *BUILT_IN, "none"])
         if name in ("auto", "none"):
-            methods = [kind() for kind in BUILT_IN.values() if name == "auto"]
-            methods.sort(key=lambda method: not patient and method.is_slow(ham))
-            return next((own for own in methods if not _refusal(own.check_unasked, ham)), None)
+            kinds = _applying(ham.model) if name == "auto" else []
+            kinds.sort(key=lambda own: own.is_exact and not patient and ham.dimension > FEW_STATES)
+            return next((kind() for kind in kinds if not _refusal(kind, ham)), None)
         given = BUILT_IN[name]()
-    given.check_model(ham.model)
     given.check(ham)
     return given
 
 
 def why_no_reference(ham: Hamiltonian) -> str:
     """Why "auto" found none: the refusal of each method that applies to the model."""
-    methods = (kind() for kind in BUILT_IN.values() if _applies(kind(), ham.model))
-    return ". ".join(str(_refusal(method.check_unasked, ham)) for method in methods)
+    return ". ".join(str(_refusal(kind, ham)) for kind in _applying(ham.model))
 
 
-def _applies(reference: Reference, model: QED) -> bool:
-    """Whether nothing but its size stands in the way."""
-    return isinstance(_refusal(reference.check_model, model), TooLargeError | None)
+def _applying(model: QED) -> list[type[Reference]]:
+    """The references that nothing but the model's size can stand in the way of."""
+    return [kind for kind in BUILT_IN.values() if kind is not MonteCarlo or can_be_sampled(model)]
 
 
-def _refusal(check: Callable[[Any], None], problem: QED | Hamiltonian) -> InputError | None:
+def _refusal(kind: type[Reference], ham: Hamiltonian) -> InputError | None:
+    """Why "auto" passes over a reference, if it does."""
     try:
-        check(problem)
+        if kind is Dmrg:
+            require_quick(ham)
+        kind().check(ham)
     except InputError as error:
         return error
     return None

@@ -20,17 +20,10 @@ FEW_STATES = 1 << 23  # to diagonalise more takes longer than a whole run of VQE
 class Exact(Reference):
     """Exact diagonalisation of the truncation given."""
 
-    name, summary = "exact", "diagonalises the truncation"
-    is_truncated = gives_states = True
+    name, is_truncated, is_exact = "exact", True, True
 
     def check(self, ham: Hamiltonian) -> None:
         require_solvable(ham, 1 if ham.model.is_vacuum else 2)
-
-    def is_slow(self, ham: Hamiltonian) -> bool:
-        return ham.dimension > FEW_STATES
-
-    def ground_level(self, ham: Hamiltonian) -> Array:
-        return ground_level(ham)
 
     def solve(
         self, ham: Hamiltonian, observe: Sequence[str], seed: int, progress: Progress
@@ -40,8 +33,8 @@ class Exact(Reference):
             return as_result(exact_values(ham, operators, ground_level(ham)[0]))
 
 
-def as_result(values: Mapping[str, float], method: str = Exact.name) -> ReferenceResult:
-    return result_of(method, {name: Uncertain(value, 0.0) for name, value in values.items()})
+def as_result(values: Mapping[str, float]) -> ReferenceResult:
+    return result_of(Exact.name, {name: Uncertain(value, 0.0) for name, value in values.items()})
 
 
 def is_solvable(ham: Hamiltonian, missing: str) -> bool:

@@ -8,15 +8,15 @@ weight, and keeps the heaviest that fit. The matter configurations count as one 
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import reduce
+from functools import cached_property, reduce
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
 from scipy import sparse
-from scipy.linalg import eigh
 
 from qlgt.bases.adapted import AdaptedRegister
-from qlgt.exact.davidson import basis_size
+from qlgt.exact.davidson import lowest_eigenpairs
 from qlgt.hamiltonian.matrices.matrix_free import apply_on_axis
 from qlgt.hamiltonian.matrices.space import Space
 from qlgt.hamiltonian.terms import Factor, Operator, products
@@ -24,22 +24,17 @@ from qlgt.support.types import Array
 
 AxisMatrices = dict[int, Array]  # a real matrix for each axis that it acts on
 
-_MOST_ITERATIONS = 200  # in a round; what is left shows as a change in the next
 _RIVAL_WEIGHT = 0.01  # with which a low mean-field level competes for a place
 
 
 def axis_products(space: Space, operator: Operator) -> list[AxisMatrices]:
-    """The operator without its constant, with products summed where they differ on one axis."""
-    matter = space.gauge_count
-    merged: dict[tuple[Factor, ...] | int, AxisMatrices] = {}
+    """The operator without its constant, with products summed if only their last axes differ."""
+    merged: dict[tuple[int, tuple[Factor, ...]], AxisMatrices] = {}
     for coefficient, factors in products(operator):
         if not factors:
             continue
-        matrices = space.axis_matrices(factors)
-        last = max(matrices)
-        key: tuple[Factor, ...] | int = factors
-        if len(matrices) == 1 or last == matter:
-            key = last if len(matrices) == 1 else tuple(f for f in factors if f.register < matter)
+        last = max(matrices := space.axis_matrices(factors))
+        key = last, tuple(factor for factor in factors if factor.register < last)
         scaled = coefficient * matrices[last]
         if key in merged:
             scaled = scaled + merged[key][last]
@@ -90,10 +85,10 @@ class TuckerState:
         cube = vector.reshape(-1, ranks[axis], math.prod(ranks[:axis]))
         return cube.transpose(1, 0, 2).reshape(ranks[axis], -1)
 
-    def density(self, axis: int) -> Array:
-        """One register's density matrix, on all its levels."""
-        amplitudes = self.rows(self.core, axis)
-        return self.orbitals[axis] @ (amplitudes @ amplitudes.T) @ self.orbitals[axis].T
+    @cached_property
+    def densities(self) -> list[Array]:
+        """Each axis's density matrix, on its orbitals."""
+        return [(rows := self.rows(self.core, axis)) @ rows.T for axis in range(len(self.ranks))]
 
     def on(self, orbitals: Sequence[Array]) -> "TuckerState":
         """The nearest state on other orbitals."""
@@ -103,9 +98,9 @@ class TuckerState:
         return TuckerState(orbitals, core / np.linalg.norm(core))
 
 
-def product_state(space: Space, operator: Sequence[AxisMatrices], depth: float) -> TuckerState:
+def product_state(space: Space, operator: Sequence[AxisMatrices], strength: float) -> TuckerState:
     """Each gauge register at the bottom of a well, and the matter's lowest levels in that field."""
-    vectors = []
+    vectors, depth = [], strength / (4 * space.ham.model.electric_coupling)
     for register in space.ham.gauge_registers:
         well = register.value(2) - depth * (register.lowering(1) + register.lowering(1).T) / 2
         is_ordered = isinstance(register, AdaptedRegister)
@@ -136,10 +131,7 @@ def improve(
     Each has at `most` so many amplitudes. `gap` is about the lowest excitation energy.
     """
     projected = state.projected(operator)
-    axes = range(len(state.ranks))
-    densities = [(rows := state.rows(state.core, axis)) @ rows.T for axis in axes]
-    leaks = [_leaks(*pair, state, densities) for pair in zip(operator, projected, strict=True)]
-    found = [_ranked(operator, projected, leaks, state, axis, gap) for axis in axes]
+    found = [_ranked(operator, projected, state, axis, gap) for axis in range(len(state.ranks))]
     if count > 1:
         energies = state.means(operator)
         reach = 2 * max(energies[1] - energies[0], gap) if len(energies) > 1 else np.inf
@@ -177,35 +169,26 @@ def _with_rivals(
     return weights[::-1], vectors[:, ::-1], own
 
 
-def _leaks(
-    product: AxisMatrices, projected: AxisMatrices, state: TuckerState, densities: Sequence[Array]
-) -> dict[int, float]:
-    """For each axis, about the weight that the other factors send outside their orbitals."""
-    whole, inside = {}, {}
-    for axis, matrix in product.items():
-        image = matrix @ state.orbitals[axis]
-        whole[axis] = np.vdot(image, image @ densities[axis])
-        inside[axis] = np.vdot(projected[axis], projected[axis] @ densities[axis])
-    return {
-        axis: float(
-            math.prod(w for i, w in whole.items() if i != axis)
-            - math.prod(w for i, w in inside.items() if i != axis)
-        )
-        for axis in product
-    }
+def _leak(product: AxisMatrices, projected: AxisMatrices, state: TuckerState, axis: int) -> float:
+    """About the weight that the factors on the other axes send outside their orbitals."""
+    whole = inside = 1.0
+    for other in product.keys() - {axis}:
+        image, density = product[other] @ state.orbitals[other], state.densities[other]
+        whole *= np.vdot(image, image @ density)
+        inside *= np.vdot(projected[other], projected[other] @ density)
+    return max(whole - inside, 0.0)
 
 
 def _ranked(
     operator: Sequence[AxisMatrices],
     projected: Sequence[AxisMatrices],
-    leaks: Sequence[dict[int, float]],
     state: TuckerState,
     axis: int,
     gap: float,
 ) -> tuple[Array, Array, Array]:
     """An axis's weights, falling, their vectors, and its mean-field Hamiltonian.
 
-    The weights of new directions are those of first-order perturbation theory. `leaks` adds the
+    The weights of new directions are those of first-order perturbation theory. `_leak` adds the
     directions that are of use only together with a new one on another axis, at twice the cost.
     """
     orbitals, amplitudes = state.orbitals[axis], state.rows(state.core, axis)
@@ -214,7 +197,7 @@ def _ranked(
     rests = [state.rows(state.applied(projected[i], state.core, axis), axis) for i in acting]
     means = [float(np.vdot(amplitudes, rest)) for rest in rests]
     own = _mean_field([operator[i] for i in acting], axis, means, size)
-    weights, axes = np.linalg.eigh(amplitudes @ amplitudes.T)
+    weights, axes = np.linalg.eigh(state.densities[axis])
     vectors = orbitals @ axes
     if rank < size and acting:
         outside = np.linalg.qr(orbitals, "complete")[0][:, rank:]
@@ -224,8 +207,8 @@ def _ranked(
         couplings = outside.T @ np.hstack([operator[i][axis] @ orbitals for i in acting])
         couplings /= costs[:, None]
         stacked = np.vstack(rests)
-        together = np.diag([max(leaks[i][axis], 0.0) / 4 for i in acting])
-        gram = stacked @ stacked.T + np.kron(together, amplitudes @ amplitudes.T)
+        together = np.diag([_leak(operator[i], projected[i], state, axis) / 4 for i in acting])
+        gram = stacked @ stacked.T + np.kron(together, state.densities[axis])
         new, directions = np.linalg.eigh(couplings @ gram @ couplings.T)
         # Far from convergence these overshoot, and must not push out the state itself.
         weights = np.r_[weights, np.minimum(new, weights.max() / 4)]
@@ -237,33 +220,16 @@ def _ranked(
 def _solved(
     operator: Sequence[AxisMatrices], state: TuckerState, costs: Array, tolerance: float, count: int
 ) -> TuckerState:
-    """The lowest states on the same orbitals, by Davidson's method from those given."""
-    projected, size = state.projected(operator), len(costs)
+    """The lowest states on the same orbitals. What is unconverged shows in the next round."""
+    projected, size, first = state.projected(operator), len(costs), state.means(operator)[0]
     count = min(count, size)
-    most = basis_size(size, count)
-    basis, images = np.empty((2, most + count, size))
+
+    def apply(vector: Array, out: Array) -> None:
+        out[:] = sum(state.applied(product, vector) for product in projected) - first * vector
+
     # A little noise lets a state leave a symmetry sector that is not the lowest.
-    new = 1e-2 * tolerance / costs * np.random.default_rng(size).normal(size=(count, size))
-    new[: len(state.states)] += state.states[:count]
-    held, best = 0, new
-    for _ in range(_MOST_ITERATIONS):
-        first = held
-        for vector in new[: size - held]:
-            for _ in range(2):
-                vector = vector - (basis[:held] @ vector) @ basis[:held]
-                vector /= np.linalg.norm(vector)
-            basis[held], held = vector, held + 1
-        image = sum(state.applied(product, basis[first:held].ravel()) for product in projected)
-        images[first:held] = np.reshape(image, (-1, size))
-        values, axes = eigh(basis[:held] @ images[:held].T, check_finite=False)
-        best = axes[:, :count].T @ basis[:held]
-        residuals = axes[:, :count].T @ images[:held] - values[:count, None] * best
-        unsettled = np.linalg.norm(residuals, axis=1) >= tolerance
-        if held == size or not unsettled.any():
-            break
-        if held >= most:
-            kept = axes[:, : most // 4 + count - 1].T
-            basis[: len(kept)], images[: len(kept)] = kept @ basis[:held], kept @ images[:held]
-            held = len(kept)
-        new = residuals[unsettled] / costs
+    guesses = 1e-2 * tolerance / costs * np.random.default_rng(size).normal(size=(count, size))
+    guesses[: len(state.states)] += state.states[:count]
+    matrix: Any = SimpleNamespace(diagonal=costs - costs.min(), dtype=float, apply=apply)
+    best = lowest_eigenpairs(matrix, guesses, count, tolerance, costs.min(), patient=False)
     return TuckerState(state.orbitals, best.ravel() / np.sqrt(count))

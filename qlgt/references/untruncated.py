@@ -181,26 +181,22 @@ class OrbitalLadder:
             # The well at zero flux; and none, if matter can rival it.
             matter, well = self.model.matter, self.model.magnetic_coupling
             wells = [well, 0.0] if matter and 2 * abs(matter.kappa) > well else [well]
-            return min(map(self._first_rung, wells), key=lambda rung: rung.levels[0])
+            starts = (product_state(self._space, self._energy, own) for own in wells)
+            rungs = (self._rounds(start, states, _ROUNDS) for start in starts)
+            return min(rungs, key=lambda rung: rung.levels[0])
         rung = self.rung(states // 2)
         if states > 8 * CHEAP_STATES:
             report(Event(f"solving U(1) on {states:,} states, for the truncation error"))
         for _ in range(_ROUNDS if states <= CHEAP_STATES else 1):
-            last, rung = rung.values["plaquette"], self._round(rung.state, states)
+            last, rung = rung.values["plaquette"], self._rounds(rung.state, states, 1)
             if abs(rung.values["plaquette"] - last) < _LARGE_CHANGE:
                 break
         return rung
 
-    def _first_rung(self, well: float) -> Rung:
-        depth = well / (4 * self.model.electric_coupling)
-        state = product_state(self._space, self._energy, depth)
-        for _ in range(_ROUNDS if self.model.matter or self._count > 1 else 1):
-            state = (rung := self._round(state, _FIRST_STATES)).state
-        return rung
-
-    def _round(self, state: TuckerState, most_states: int) -> Rung:
+    def _rounds(self, state: TuckerState, most_states: int, rounds: int) -> Rung:
         gap = self.ham.energy_scale / 4
-        state, left_out = improve(self._energy, state, most_states, gap, self._count)
+        for _ in range(rounds):
+            state, left_out = improve(self._energy, state, most_states, gap, self._count)
         levels = (self._constant + state.means(self._energy)).tolist()
         values = {name: float(state.means(own)[0]) for name, own in self._operators.items()}
         return Rung(state, levels, {"energy": levels[0]} | values, left_out)
@@ -209,7 +205,6 @@ class OrbitalLadder:
 _ladder = lru_cache(maxsize=64)(OrbitalLadder)
 
 
-@lru_cache(maxsize=4)
 def _wide(model: QED) -> Hamiltonian:
     """The model on registers so wide that their cutoff is far below every other error."""
     if is_very_weak(model):

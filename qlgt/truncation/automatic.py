@@ -57,8 +57,10 @@ def _matter_factor(model: QED) -> float:
         with contextlib.suppress(ConvergenceError):
             sketch, *_ = lowest(small, {"plaquette": lambda _: 0.0}, CHEAP_STATES)
             break
-    registers = sketch.ham.gauge_registers[: sketch.ham.derivation.gauss.contractible]
-    pairs = [(sketch.rung(CHEAP_STATES).state.density(i), r) for i, r in enumerate(registers)]
+    registers = sketch.ham.gauge_registers[: small.formulation.gauss.contractible]
+    state = sketch.rung(CHEAP_STATES).state
+    axes = zip(state.orbitals, state.densities, registers, strict=False)
+    pairs = [(orbitals @ density @ orbitals.T, r) for orbitals, density, r in axes]
     cosines = np.array([np.vdot(density, r.lowering(1)) for density, r in pairs])
     if cosines.min() <= 0:
         return 0.0

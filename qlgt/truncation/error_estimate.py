@@ -3,18 +3,18 @@
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import replace
-from functools import lru_cache, partial
+from functools import partial
 from typing import NamedTuple
 
 from qlgt.model.theory import QED
-from qlgt.references.monte_carlo.method import sampled_values, sampling_cost
+from qlgt.references.monte_carlo.method import can_be_sampled, sampled_values
 from qlgt.references.untruncated import converged, converged_gap, states_to_start
 from qlgt.references.weak_coupling import coulomb_potential, gaussian_values, is_gaussian
-from qlgt.support.errors import ConvergenceError
+from qlgt.support.errors import ConvergenceError, TooLargeError
 from qlgt.support.limits import readable
 from qlgt.support.uncertain import Allowance, ByQuantity, Uncertain, shortfall
 from qlgt.support.work import MORE_WORK
-from qlgt.truncation.extrapolation import from_a_shorter_chain, from_smaller_lattices, is_long_chain
+from qlgt.truncation.extrapolation import from_a_shorter_chain, from_smaller_lattices
 from qlgt.truncation.question import IN_PASSING, SECONDS_PER_STATE, Question, affordable_states
 from qlgt.truncation.wider import can_widen, from_wider_registers
 
@@ -38,17 +38,11 @@ class ErrorMethod(NamedTuple):
 
 
 class ErrorEstimate(NamedTuple):
-    """A `quantity`'s `excess` over U(1) by a `method`; or an infinite doubt, and the `reason`."""
+    """A quantity's `excess` over U(1) by a `method`; or an infinite doubt, and the `reason`."""
 
-    quantity: str
     excess: Uncertain
     method: ErrorMethod | None = None
     reason: str = ""
-
-    @property
-    def error(self) -> float:
-        """The distance from U(1), estimated from above."""
-        return self.excess.bound
 
 
 def estimate_errors(question: Question) -> dict[str, ErrorEstimate]:
@@ -61,18 +55,18 @@ def estimate_errors(question: Question) -> dict[str, ErrorEstimate]:
             continue
         try:
             answers = method.excess(question, own)
-        except ConvergenceError as cause:
+        except (ConvergenceError, TooLargeError) as cause:
             answers, reason = {}, str(cause)
         for name, excess in answers.items():
             if excess.doubt < (found[name].excess.doubt if name in found else math.inf):
-                found[name] = ErrorEstimate(name, excess, method)
+                found[name] = ErrorEstimate(excess, method)
             if shortfall({name: excess}, own) <= 1:
                 del wanted[name]
     if len(found) < len(question.precision) and not reason:
         states = readable(question.ham.dimension)
         reason = f"no method reaches this model ({states} states) unless you {MORE_WORK}"
-    unknown = partial(ErrorEstimate, excess=Uncertain(0.0, math.inf), reason=reason)
-    return {name: found.get(name) or unknown(name) for name in question.precision}
+    unknown = ErrorEstimate(Uncertain(0.0, math.inf), reason=reason)
+    return {name: found.get(name, unknown) for name in question.precision}
 
 
 def excesses(question: Question) -> ByQuantity:
@@ -104,16 +98,7 @@ def _beside_u1(
 
 def _sampled(model: QED, wanted: Wanted, most_states: int) -> ByQuantity:
     # Half, since a run that has begun can take longer than it was given.
-    return _sampled_once(model, most_states * SECONDS_PER_STATE / 2, **wanted)
-
-
-@lru_cache(maxsize=16)  # for the next truncation that is tried, or the next distance
-def _sampled_once(model: QED, seconds: float, **wanted: Allowance) -> ByQuantity:
-    return sampled_values(model, wanted, seconds)
-
-
-def _few_orbitals(model: QED, wanted: Wanted, most_states: int) -> ByQuantity:
-    return converged(model, wanted, min(most_states, affordable_states(IN_PASSING)))
+    return sampled_values(model, most_states * SECONDS_PER_STATE / 2, **wanted)
 
 
 def _from_two_energies(question: Question, wanted: Wanted) -> ByQuantity:
@@ -138,31 +123,22 @@ def _is_plane(question: Question) -> bool:
     return bool(question.ham.plaquette) and not question.quench
 
 
-def _needs_sampling(question: Question) -> bool:
-    """Whether Monte Carlo fits, and natural orbitals can't start or would understate their error.
+def _fits_monte_carlo(question: Question) -> bool:
+    model, seconds = question.model, question.most_states * SECONDS_PER_STATE
+    is_large = len(model.lattice.plaquettes) >= _MANY_PLAQUETTES
+    return is_large and not is_gaussian(model) and can_be_sampled(model, seconds)
+
+
+def _fits_orbitals(question: Question) -> bool:
+    """Natural orbitals give way to Monte Carlo where they are slow or would understate their error.
 
     They do on many registers that are entangled by a plaquette left out, on a torus or in a box.
     """
     model = question.model
+    if not _fits_monte_carlo(question):
+        return not is_gaussian(model)
     leaves_one_out = model.lattice.is_torus or len(model.lattice.planes) > 1
-    most = question.most_states
-    return _can_sample(question) and (leaves_one_out or states_to_start(model) > most)
-
-
-def _can_sample(question: Question) -> bool:
-    model, seconds = question.model, question.most_states * SECONDS_PER_STATE
-    is_large = len(model.lattice.plaquettes) >= _MANY_PLAQUETTES
-    return is_large and not is_gaussian(model) and sampling_cost(model) <= seconds
-
-
-def _fits_monte_carlo(question: Question) -> bool:
-    """In passing there is no time for it as well as for natural orbitals."""
-    is_quick = question.most_states <= affordable_states(IN_PASSING)
-    return _needs_sampling(question) if is_quick else _can_sample(question)
-
-
-def _fits_orbitals(question: Question) -> bool:
-    return not (is_gaussian(question.model) or _needs_sampling(question))
+    return not leaves_one_out and states_to_start(model) <= affordable_states(IN_PASSING)
 
 
 _V, _GAUGE, _GROUND = ("potential",), ("plaquette", "energy"), ("plaquette", "condensate", "energy")
@@ -176,12 +152,16 @@ METHODS = (  # the cheapest first
     _beside_u1("Coulomb energy", _V, lambda q: not q.model.matter, coulomb_potential),
     ErrorMethod("two energies", _V, lambda q: bool(q.vacuum), _from_two_energies, solves_u1=True),
     _beside_u1("Gaussian", QUANTITIES, lambda q: is_gaussian(q.model), gaussian_values),
-    _beside_u1("natural orbitals", _GROUND, _fits_orbitals, _few_orbitals),
-    _beside_u1("Monte Carlo", _GAUGE, _fits_monte_carlo, _sampled),
     _beside_u1("natural orbitals", _GROUND, _fits_orbitals, converged),
+    _beside_u1("Monte Carlo", _GAUGE, _fits_monte_carlo, _sampled),
     _beside_u1("natural orbitals", ("gap",), lambda q: not is_gaussian(q.model), converged_gap),
     ErrorMethod("wider registers", QUANTITIES, can_widen, from_wider_registers),
-    ErrorMethod("shorter chain", QUANTITIES, is_long_chain, from_a_shorter_chain),
+    ErrorMethod(
+        "shorter chain",
+        QUANTITIES,
+        lambda q: not (q.ham.plaquette or can_widen(q)),
+        from_a_shorter_chain,
+    ),
     ErrorMethod(
         "smaller lattices",
         _GAUGE,

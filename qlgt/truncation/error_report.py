@@ -83,7 +83,7 @@ def reported(
         answers.append({})
         known = {} if question.quench else ham.known_errors
         for name, found in estimate_errors(question).items():
-            error = min(found.error, known.get(name, math.inf))
+            error = min(found.excess.bound, known.get(name, math.inf))
             answers[-1][name] = error if error < math.inf else None
             if name in unasked:
                 continue

@@ -18,14 +18,10 @@ from qlgt.support.errors import ConvergenceError
 from qlgt.support.uncertain import Allowance, ByQuantity, Uncertain
 from qlgt.truncation.question import IN_PASSING, ON_REQUEST, SHARP, Question, affordable_states
 from qlgt.truncation.smaller import moved, shorter_chains
-from qlgt.truncation.wider import can_widen, from_wider_registers
+from qlgt.truncation.wider import from_wider_registers
 
 _MARGIN = 0.5  # the share of an extrapolated error that may have been missed
 _MOST_GROWTH = 30  # of the error per plaquette, from the largest lattice solved
-
-
-def is_long_chain(question: Question) -> bool:
-    return not question.ham.plaquette and not can_widen(question)
 
 
 def from_a_shorter_chain(question: Question, wanted: Mapping[str, Allowance]) -> ByQuantity:

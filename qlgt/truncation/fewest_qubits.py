@@ -52,7 +52,7 @@ def fewest_qubits(
         asked = potentials(ham.basis) if potentials and name == "potential" else asked
         precision = {name: Allowance(_DOUBT_SHARE * allowed[name])}
         found = (dataclasses.replace(own, precision=precision, most_states=most) for own in asked)
-        return max(_checked(estimate_errors(own)[name], allowed[name]) for own in found)
+        return max(_checked(name, estimate_errors(own)[name], allowed[name]) for own in found)
 
     best: Basis | None = None
     try:
@@ -94,19 +94,19 @@ def _bounded(model: QED, auto: Auto, quench: Quench | None) -> list[str]:
     return [name for name in dict.fromkeys([*names, *auto.quantities]) if applies.get(name, True)]
 
 
-def _checked(found: ErrorEstimate, allowed: float) -> float:
+def _checked(name: str, found: ErrorEstimate, allowed: float) -> float:
     """The error, unless its doubt is so large that more levels can't be expected to help."""
     if found.method is None:
         raise ConvergenceError(found.reason)
     excess, doubt = found.excess
     most = (1 - _DOUBT_SHARE) * allowed if found.method.solves_u1 else 2 * max(allowed, abs(excess))
     # A mere bound, as from a shorter chain, has no excess, and falls with more levels.
-    if excess and doubt > most and found.error > allowed:
+    if excess and doubt > most and found.excess.bound > allowed:
         raise ConvergenceError(
-            f"the error in the {found.quantity} is only known to {doubt:.1g} "
+            f"the error in the {name} is only known to {doubt:.1g} "
             f"({found.method.name}), unless you {MORE_WORK}"
         )
-    return found.error
+    return found.excess.bound
 
 
 def _candidates(model: QED, auto: Auto, quench: Quench | None) -> Iterator[Basis]:

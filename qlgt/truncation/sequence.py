@@ -2,7 +2,6 @@
 
 import dataclasses
 from dataclasses import dataclass, field
-from functools import cache
 
 import numpy as np
 
@@ -62,19 +61,15 @@ def sequence_fidelity(ham: Hamiltonian) -> float:
 def search_resolution(model: QED, basis: Magnetic) -> ResolutionSearch:
     """The kink of the sequence infidelity: its lowest local minimum beyond L = l + 1."""
     lowest, harmonic = basis.cutoff + 1, Magnetic(basis.cutoff).harmonic_resolution(model)
-    tried = {}
-
-    @cache
-    def infidelity(resolution: int) -> float:
-        ham = assemble(model, dataclasses.replace(basis, resolution=resolution))
-        tried[resolution] = 1 - sequence_fidelity(ham)
-        return tried[resolution]
-
+    tried: dict[int, float] = {}
     first, last = lowest, max(lowest + 3, int(1.5 * harmonic) + 2)
     best = lowest
     while True:  # at very weak coupling, zoom in rather than try every L
         grid = sorted(set(map(int, np.linspace(first, last, num=60))))  # a kink can be L/10 wide
-        values = [infidelity(resolution) for resolution in grid]
+        for resolution in {*grid, lowest + 1} - tried.keys():
+            ham = assemble(model, dataclasses.replace(basis, resolution=resolution))
+            tried[resolution] = 1 - sequence_fidelity(ham)
+        values = [tried[resolution] for resolution in grid]
         dips = [i for i in range(1, len(grid) - 1) if values[i - 1] > values[i] <= values[i + 1]]
         # The floor keeps rounding noise on a frozen plateau from passing for a kink.
         dips = [i for i in dips if values[i - 1] > 1e-13]
@@ -84,7 +79,7 @@ def search_resolution(model: QED, basis: Magnetic) -> ResolutionSearch:
         best, first, last = grid[index], grid[index - 1], grid[index + 1]
         if last - first <= 2:
             break
-    frozen_minimum = harmonic > lowest + 1 and infidelity(lowest) < infidelity(lowest + 1)
+    frozen_minimum = harmonic > lowest + 1 and tried[lowest] < tried[lowest + 1]
     return ResolutionSearch(
         best, frozen_minimum and best == lowest, frozen_minimum, dict(sorted(tried.items()))
     )

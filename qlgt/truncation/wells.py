@@ -12,7 +12,7 @@ from qlgt.exact.spectrum import lowest_states
 from qlgt.hamiltonian.hamiltonian import assemble
 from qlgt.model.lattice import Lattice
 from qlgt.model.theory import QED
-from qlgt.model.windows import windows
+from qlgt.model.windows import boxes, plaquette_grid
 from qlgt.truncation.smaller import shorter_chains, smaller_models
 
 SMALL_DIMENSION = 20_000  # can be diagonalised dozens of times; larger problems borrow their depths
@@ -21,10 +21,12 @@ _MOST_PINNED = 15  # up to so many rotators, the one that a torus leaves out set
 
 def tuned(model: QED, basis: Adapted) -> Adapted:
     """The adapted basis with the strengths that give the lowest energy."""
-    if model.matter and _has_strings(model) and basis.string_strength is None:
+    lattice = model.lattice  # a ring's one loop winds round it in any variables
+    has_strings = model.formulation.gauss.strings if lattice.planes else lattice.periodic
+    if model.matter and has_strings and basis.string_strength is None:
         proxy, trial = _proxy(model, _at_most(basis, 3))
         basis = _best(basis, "string_strength", {proxy: 1}, trial, (-1, 2))
-    if not model.lattice.planes or basis.strength is not None:
+    if not lattice.planes or basis.strength is not None:
         return basis
     if _is_large_and_local(model, basis):
         trial = _at_most(basis, 5)
@@ -36,11 +38,6 @@ def tuned(model: QED, basis: Adapted) -> Adapted:
         hopping = abs(proxy.matter.kappa) / proxy.magnetic_coupling if proxy.matter else 0
         span = np.linspace(-min(hopping, 50), 2.5 + min(hopping, 50), num=7).tolist()
     return _best(basis, "strength", {proxy: 1}, trial, span)
-
-
-def _has_strings(model: QED) -> bool:
-    """A ring's one loop winds round it in any variables."""
-    return bool(model.formulation.gauss.strings if model.lattice.planes else model.lattice.periodic)
 
 
 def _is_large_and_local(model: QED, basis: Adapted) -> bool:
@@ -58,7 +55,8 @@ def _clusters(model: QED, basis: Adapted) -> Counter[QED]:
     A window of plaquettes has the Hamiltonian of an open lattice.
     """
     weights: Counter[QED] = Counter()
-    for weight, _, shape in windows(model.lattice, 3 if basis.levels == 2 else 2):
+    grid, side = plaquette_grid(model.lattice), 3 if basis.levels == 2 else 2
+    for weight, _, shape in boxes(grid, model.lattice.wraps, [(side,) * len(grid)]):
         lattice = Lattice.of([side + 1 for side in sorted(shape)], "open")
         weights[QED(lattice, model.beta, spacing=model.spacing)] += weight
     return weights
@@ -71,10 +69,8 @@ def _at_most(basis: Adapted, levels: int) -> Adapted:
 def _proxy(model: QED, basis: Adapted) -> tuple[QED, Adapted]:
     """The problem itself if it is small; else one with fewer levels or on a smaller lattice."""
     for own, trial in _ever_smaller(model, basis):
-        if (
-            assemble(own, dataclasses.replace(trial, background="tree")).dimension
-            <= SMALL_DIMENSION
-        ):
+        uncentred = dataclasses.replace(trial, background="tree")
+        if assemble(own, uncentred).dimension <= SMALL_DIMENSION:
             break
     return own, trial
 

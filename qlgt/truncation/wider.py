@@ -11,7 +11,6 @@ from qlgt.exact.bare import BareState
 from qlgt.exact.evolution import evolved_states
 from qlgt.exact.spectrum import DENSE_DIMENSION, expectation, lowest_states, lowest_values
 from qlgt.hamiltonian.hamiltonian import Hamiltonian, assemble
-from qlgt.hamiltonian.matrices.matrix_free import MatrixFree
 from qlgt.hamiltonian.matrices.space import Space
 from qlgt.hamiltonian.observables import guarded_observables
 from qlgt.hamiltonian.terms import term_norm
@@ -106,7 +105,9 @@ def _own_curves(ham: Hamiltonian, quench: Quench) -> tuple[Curves, Start]:
         return curves, None
     if ham.model.has_redundant_rotator:
         field = ham.model.formulation.gauss.loops[:, : len(loops)] @ loops
-        loops = without_redundancy(ham.model).formulation.gauss.solve(field)[: len(loops) - 1]
+        path = dict(zip(ham.model.lattice.links, field, strict=True))
+        powers = without_redundancy(ham.model).formulation.gauss.lowering_powers(path)
+        loops = np.array([powers.get(loop, 0) for loop in range(len(loops) - 1)])
     return curves, tuple(loops.tolist())
 
 
@@ -125,11 +126,6 @@ def _curves(ham: Hamiltonian, quench: Quench, bare: BareState | None) -> Curves:
     state = lowest_states(first)[1][0] if bare is None else bare.vector()
     space, watched = Space(ham), guarded_observables(ham)
     energy = expectation(space, watched.pop("energy"), state)  # it is conserved
-    is_small = ham.dimension <= DENSE_DIMENSION
-    appliers = [
-        space.sparse_matrix(operator).dot if is_small else MatrixFree(space, operator).apply
-        for operator in watched.values()
-    ]
     states = evolved_states(ham, state, quench.time / _INTERVALS, _INTERVALS)
-    rows = [[np.vdot(evolved, apply(evolved)).real for apply in appliers] for evolved in states]
+    rows = [[expectation(space, own, evolved) for own in watched.values()] for evolved in states]
     return {"energy": energy, **dict(zip(watched, np.transpose(rows), strict=True))}

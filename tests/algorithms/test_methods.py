@@ -103,7 +103,7 @@ def test_statevector_gives_the_local_values_beyond_a_state_vector():
 
 @pytest.mark.slow
 def test_33_million_states_are_not_diagonalised(monkeypatch):
-    monkeypatch.setattr("qlgt.references.exact.Exact.ground_level", None)
+    monkeypatch.setattr("qlgt.algorithms.vqe_run.ground_level", None)
     result = as_json(f"vqe --lattice 6x6 {WIDE}")
     assert named(result) == ("local", "matrix product state", "monte-carlo")
     assert result["truncation_errors"]["plaquette"] == result["truncation_error"] > 0

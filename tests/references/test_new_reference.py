@@ -14,8 +14,7 @@ from qlgt.support.limits import require_memory
 class Dense(Reference):
     """Diagonalisation of H as a dense matrix."""
 
-    name, summary = "dense", "diagonalises a small truncation whole"
-    is_truncated = True
+    name, is_truncated = "dense", True
 
     def check(self, ham):
         require_memory(64 * ham.dimension**2, "dense diagonalisation")

@@ -42,7 +42,7 @@ def test_a_cylinder_s_error_is_extrapolated():
     true = abs(plaquette_of(ham) - qlgt.reference(ham.model, precision=1e-3).plaquette)
     found = estimate_errors(Question(ham, {"plaquette": Allowance(1e-3)}, 100))["plaquette"]
     assert found.method.name == "smaller lattices"
-    assert true - 2e-3 < found.error < 3 * true
+    assert true - 2e-3 < found.excess.bound < 3 * true
 
 
 @pytest.mark.slow
@@ -127,7 +127,7 @@ def test_a_shorter_chain_bounds_the_error(boundary, variables):
     for name, estimate in estimate_errors(Question(ham, dict.fromkeys(names, SHARP), 1280)).items():
         true = abs(narrow[name] - wide[name])
         assert estimate.method.name == "shorter chain"
-        assert true / 2 < estimate.error < 50 * true, name
+        assert true / 2 < estimate.excess.bound < 50 * true, name
 
 
 def test_a_quench_on_a_ring_is_judged_by_its_condensate():

@@ -179,7 +179,7 @@ def test_the_error_extrapolated_from_smaller_lattices(model, basis):
     for name, value in lowest_values(ham, found).items():
         error, noise = abs(value - getattr(true, name)), 2 * getattr(true, f"{name}_error")
         assert noise < error / 4
-        assert error - noise < found[name].error < 2 * error
+        assert error - noise < found[name].excess.bound < 2 * error
         assert found[name].method.name == "smaller lattices"
 
 

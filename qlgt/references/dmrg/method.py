@@ -14,9 +14,9 @@ from qlgt.hamiltonian.observables import observables
 from qlgt.hamiltonian.terms import combine, squared_sum
 from qlgt.model.sectors import Sector, exchanged, warn_of_ties
 from qlgt.references.base import ReferenceResult, Refinable, result_of
-from qlgt.references.dmrg.work import STAGES, expected_work, first_bond, least_work
+from qlgt.references.dmrg.work import STAGES, first_bond, least_work
 from qlgt.references.exact import FEW_STATES
-from qlgt.support.errors import ConvergenceError, InputError, TooLargeError, warn
+from qlgt.support.errors import ConvergenceError, InputError, warn
 from qlgt.support.limits import guiding_limit
 from qlgt.support.progress import Progress
 from qlgt.support.seeds import derive_seed
@@ -34,8 +34,7 @@ class Dmrg(Refinable):
     Its errors are estimated bounds, and not standard deviations.
     """
 
-    name, summary = "dmrg", "solves the truncation as a matrix product state"
-    is_truncated = True
+    name, is_truncated = "dmrg", True
 
     def check(self, ham: Hamiltonian) -> None:
         _require_tenpy()
@@ -54,14 +53,6 @@ class Dmrg(Refinable):
             f"`lattice` {ham.model.lattice}: DMRG",
             "use a smaller `lattice`, `cutoff` or `max_bond_dimension`",
         )
-
-    def check_unasked(self, ham: Hamiltonian) -> None:
-        if expected_work(ham) > Effort.LONG.value:
-            raise TooLargeError(
-                f"DMRG is unlikely to converge on the {ham.model.lattice} lattice in a few "
-                "minutes; ask for dmrg by name to try it"
-            )
-        self.check(ham)
 
     def solve(
         self, ham: Hamiltonian, observe: Sequence[str], seed: int, progress: Progress

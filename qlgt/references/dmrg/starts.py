@@ -16,10 +16,8 @@ from qlgt.model.classical import Rule
 from qlgt.model.flavours import Numbers
 from qlgt.support.types import Array
 
-Levels = tuple[int, ...]
 
-
-def starts(ham: Hamiltonian, numbers: Numbers | None, seed: int) -> list[Levels]:
+def starts(ham: Hamiltonian, numbers: Numbers | None, seed: int) -> list[tuple[int, ...]]:
     """Each register's level, in each start. There are none if the links can't carry the flux."""
     found = []
     for costs in _mass_costs(ham, seed):

@@ -3,7 +3,9 @@
 import math
 
 from qlgt.hamiltonian.hamiltonian import Hamiltonian
+from qlgt.support.errors import TooLargeError
 from qlgt.support.limits import guiding_limit
+from qlgt.support.work import Effort
 
 STAGES = 3  # the bond dimensions, each twice the last, that an error is found from
 _FIRST_BOND = 16
@@ -42,11 +44,16 @@ def least_work(ham: Hamiltonian, bond: float = _FIRST_BOND) -> float:
     return _updates(len(ham.registers)) * update_work(steps * blocks, steps * products)
 
 
-def expected_work(ham: Hamiltonian) -> float:
-    """A rough guess at converged runs in one flavour sector and its neighbours."""
+def require_quick(ham: Hamiltonian) -> None:
+    """Refuse by a rough guess at converged runs in one flavour sector and its neighbours."""
     sectors = 1 + math.perm(len(ham.model.flavours), 2)
     on_a_chain = _updates(len(ham.model.lattice.sites)) * _PER_UPDATE
-    return sectors * max(on_a_chain * float(_GROWTH) ** min(_cut(ham) - 1, 50), least_work(ham))
+    each = max(on_a_chain * float(_GROWTH) ** min(_cut(ham) - 1, 50), least_work(ham))
+    if sectors * each > Effort.LONG.value:
+        raise TooLargeError(
+            f"DMRG is unlikely to converge on the {ham.model.lattice} lattice in a few minutes; "
+            "ask for dmrg by name to try it"
+        )
 
 
 def _updates(registers: int) -> int:

@@ -7,12 +7,10 @@ from scipy import sparse
 
 from qlgt.model.classical import shortest_strings
 from qlgt.model.elements import Path
+from qlgt.model.loops import path_columns
 from qlgt.model.theory import QED
 from qlgt.references.monte_carlo.work import is_box
 from qlgt.support.types import Array
-
-# For the links and then the curls: each change in value, and where each move makes it.
-Moves = list[dict[int, sparse.csr_array]]
 
 STRONG = 1.5  # beta²/a², below which the flux is mostly that of the shortest strings
 
@@ -27,11 +25,11 @@ class FluxSpace:
     def __init__(self, model: QED) -> None:
         self.model, self.is_box = model, is_box(model)
         self.coupling = model.magnetic_coupling / (2 * model.electric_coupling)  # beta²/a²
-        curl = self._rows(model.lattice.plaquette_loops.values())
+        curl = path_columns(model.lattice, [*model.lattice.plaquette_loops.values()]).T
         self.plaquettes, self.links = curl.shape
         self._with_curl = sparse.hstack([sparse.eye_array(self.links, dtype=np.int64), curl.T])
-        self.raising = sparse.csr_array(curl @ self._with_curl)
-        self.hops = self.by_stride(sparse.csr_array(sparse.vstack([self.raising, -self.raising])))
+        self.hops = self.loops(model.lattice.plaquette_loops.values())
+        self.raising = self.hops[: self.plaquettes]
         tilts = (1, -1) if self.coupling < STRONG else (0,)
         ends = np.rint([shortest_strings(model, tilt=tilt)[1] for tilt in tilts]).astype(np.int64)
         self.shortest, self.least_squares = ends @ self._with_curl, int(ends[0] @ ends[0])
@@ -39,21 +37,14 @@ class FluxSpace:
         moving = stiffness > 1e-9  # raising every plaquette of a closed surface changes nothing
         self.stiffness, self.modes = stiffness[moving], modes[:, moving]
 
-    def heights(self, fields: Array) -> Array:
+    def heights(self, fields: Array | sparse.csr_array) -> Array:
         """Each walker's heights, as amplitudes on `modes`."""
         return fields[:, self.links :] @ self.modes / self.stiffness
 
-    def loops(self, paths: Iterable[Path]) -> Array:
+    def loops(self, paths: Iterable[Path]) -> sparse.csr_array:
         """What a unit of flux round each path adds to a walker; then the same, backwards."""
-        rows = (self._rows(paths) @ self._with_curl).toarray()
-        return np.vstack([rows, -rows])
-
-    def by_stride(self, moves: sparse.csr_array) -> Moves:
-        """Rows to add to a walker, sorted by what they add. Both kinds have at least stride 1."""
-        return [
-            {s: sparse.csr_array(part == s, dtype=float) for s in {1, *part.data.tolist()} - {0}}
-            for part in (moves[:, : self.links], moves[:, self.links :])
-        ]
+        rows = path_columns(self.model.lattice, [*paths]).T @ self._with_curl
+        return sparse.csr_array(sparse.vstack([rows, -rows]))
 
     def starts(self, count: int, rng: np.random.Generator, side: float = 0.5) -> Array:
         """Walkers that obey Gauss's law, and roughly follow the ground state.
@@ -67,9 +58,3 @@ class FluxSpace:
             wanted = rng.normal(size=(count, len(widths))) * widths - self.heights(fields[:1])
             fields += np.rint(wanted @ self.modes.T).astype(np.int64) @ self.raising
         return fields
-
-    def _rows(self, paths: Iterable[Path]) -> sparse.csr_array:
-        index, paths = self.model.lattice.link_index, list(paths)
-        entries = [(i, index[link], s) for i, path in enumerate(paths) for link, s in path.items()]
-        rows, links, signs = np.array(entries, np.int64).T
-        return sparse.csr_array((signs, (rows, links)), shape=(len(paths), len(index)))

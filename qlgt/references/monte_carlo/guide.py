@@ -12,12 +12,13 @@ import math
 from dataclasses import dataclass
 from enum import IntEnum
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy import sparse
 
-from qlgt.references.monte_carlo.flux import STRONG, FluxSpace, Moves
-from qlgt.references.monte_carlo.kernel import BLOCK, REACH, STRIDE, Hops, Incidence
+from qlgt.references.monte_carlo.flux import STRONG, FluxSpace
+from qlgt.references.monte_carlo.kernel import REACH, STRIDE, Hops, Incidence
 from qlgt.support.types import Array
 
 # The parameters' order: the five a_j of `_spectra`, then a b_j for each (is a curl, s_j, t_j).
@@ -64,7 +65,7 @@ class Guide:
         x, is_vacuum = space.coupling, space.model.is_vacuum
         cost, squares = math.log(4 / x), (space.modes**2).sum(axis=1).mean()
         weak, strong = _BOX_TRANSITION if space.is_box else (STRONG, STRONG)
-        guesses = []
+        guesses: list[dict[Any, float]] = []
         if x >= weak:
             guesses.append(
                 {_Weight.PHOTON: (x - (0.4 if space.is_box else 0.5) * math.sqrt(x)) ** -0.5}
@@ -77,12 +78,9 @@ class Guide:
         elif x < strong:  # a mass would pull a string of flux towards the Coulomb field
             on_links = {_Weight.SQUARES: math.log(4) / 4, _Weight.LENGTH: math.log(2 / x) / 4}
             guesses.append({_Weight.MASS: 2 * cost / squares} if is_vacuum else on_links)
-        table = np.zeros(
-            (len(guesses), _Weight.LENGTH + len(_IN_A_BOX if space.is_box else _IN_A_PLANE))
-        )
-        for row, guess in zip(table, guesses, strict=True):
-            row[[*guess]] = [*guess.values()]
-        return [cls(space, row)._widened() for row in table]
+        places = range(_Weight.LENGTH + len(_IN_A_BOX if space.is_box else _IN_A_PLANE))
+        rows = np.array([[guess.get(place, 0.0) for place in places] for guess in guesses])
+        return [cls(space, row)._widened() for row in rows]
 
     @property
     def hinges(self) -> tuple[tuple[bool, int, float], ...]:
@@ -93,30 +91,24 @@ class Guide:
         return self.parameters[: _Weight.LENGTH] @ _spectra(self.space.stiffness)
 
     def rates(self, fields: Array) -> Array:
-        """Each hop's rate, as [walker, raise or lower, plaquette], padded to whole blocks."""
-        costs = self._gaussian_costs(fields, self.spectrum)
-        costs += self._hinge_costs(fields, self.space.hops) @ self.parameters[_Weight.LENGTH :]
-        rates = self.space.model.magnetic_coupling / 2 * np.exp(-costs)
-        return _padded(rates.reshape(len(fields), 2, -1))
+        """Each hop's rate, as [walker, hop]."""
+        return self.space.model.magnetic_coupling / 2 * np.exp(-self.costs(fields, self.space.hops))
 
-    def loop_ratios(self, fields: Array, loops: Array) -> Array:
-        """ψ(walker + loop)/ψ(walker), as [walker, loop]."""
-        return np.exp(-self._costs(fields, loops))
+    def costs(self, fields: Array, moves: sparse.csr_array) -> Array:
+        """−ln ψ(walker + move)/ψ(walker), as [walker, move]."""
+        hinges = self._hinge_costs(fields, moves) @ self.parameters[_Weight.LENGTH :]
+        return self._gaussian_costs(fields, moves, self.spectrum) + hinges
 
     def hops(self, step: float) -> Hops:
         space = self.space
         matrix = (space.modes * self.spectrum) @ space.modes.T
-        values, strides = np.ogrid[-REACH : REACH + 1, -STRIDE : STRIDE + 1]
-        local = np.zeros((2, values.size, strides.size))
-        for (is_curl, *ends), weight in zip(
-            self.hinges, self.parameters[_Weight.LENGTH :], strict=True
-        ):
-            local[int(is_curl)] += weight * _hinge_change(values, strides, *ends)
+        values, weights = np.arange(-REACH, REACH + 1), self.parameters[_Weight.LENGTH :]
+        local = [self._hinge_changes(values, k) @ weights for k in range(-STRIDE, STRIDE + 1)]
         return Hops(
-            _incidence(space.raising),
-            _incidence(sparse.csr_array(space.raising.T)),
-            _padded(np.exp(np.stack([-matrix, matrix], axis=1))),
-            np.exp(-local),
+            _incidence(space.hops),
+            _incidence(space.hops.T.tocsr()),
+            np.exp(np.kron([[-1, 1], [1, -1]], matrix)),
+            np.exp(-np.dstack(local)),
             space.model.electric_coupling,
             space.least_squares,
             0.0,
@@ -131,7 +123,7 @@ class Guide:
         squares = (fields[:, : space.links] ** 2).sum(axis=1) - space.least_squares
         if np.ptp(squares) == 0:
             return self
-        gaussian = [self._gaussian_costs(fields, own) for own in _spectra(space.stiffness)]
+        gaussian = [self._gaussian_costs(fields, space.hops, g) for g in _spectra(space.stiffness)]
         costs = np.dstack([*gaussian, self._hinge_costs(fields, space.hops)])
 
         def linearised(parameters: Array) -> tuple[Array, Array]:
@@ -166,65 +158,49 @@ class Guide:
         space = self.space
         if space.coupling >= 1:
             return 1.0
-        links, loops = fields[:, : space.links], space.raising[:, : space.links]
-        across, excess = 2 * links @ loops.T, (links**2).sum(axis=1) - space.least_squares
-        above = np.stack([across, -across], axis=1) + (loops * loops).sum(axis=1)
-        above = above + excess[:, None, None] + 2 * space.coupling
+        links, loops = fields[:, : space.links], space.hops[:, : space.links]
+        excess = (links**2).sum(axis=1, keepdims=True) - space.least_squares
+        above = excess + 2 * links @ loops.T + (loops * loops).sum(axis=1) + 2 * space.coupling
         least = space.model.magnetic_coupling / 2 * space.coupling / (2 * above)
         with np.errstate(divide="ignore"):
-            return float((least / self.rates(fields)[..., : space.plaquettes]).max(initial=1))
+            return float((least / self.rates(fields)).max(initial=1))
 
     def _widened(self) -> "Guide":
         """The guide with at least the ratio x/16 that a second unit of flux has to the first."""
         space = self.space
         if space.coupling >= STRONG or space.is_box:
             return self
-        unit = space.raising[[int(np.argmax(np.diff(space.raising.indptr)))]].toarray()
+        unit = space.raising[[int(np.argmax(np.diff(space.raising.indptr)))]]
         parameters = self.parameters.copy()
         parameters[_Weight.DOUBLE_FLUX] = 0
-        one, two = Guide(space, parameters)._costs(0 * unit, np.vstack([unit, 2 * unit]))[0]
-        excess = min(two - one - math.log(16 / space.coupling), _WIDEST_TAIL * one)
-        beyond = 2 * STRIDE - _IN_A_PLANE[-1][1]
-        parameters[_Weight.DOUBLE_FLUX] = min(
-            self.parameters[_Weight.DOUBLE_FLUX], -excess / beyond
-        )
+        one, second = Guide(space, parameters).costs(np.outer([0, 1], unit.toarray()), unit)[:, 0]
+        beyond, excess = 2 * STRIDE - _IN_A_PLANE[-1][1], second - math.log(16 / space.coupling)
+        wide = min(self.parameters[_Weight.DOUBLE_FLUX], -excess / beyond)
+        parameters[_Weight.DOUBLE_FLUX] = max(wide, -_WIDEST_TAIL * one / beyond)
         return Guide(space, parameters)
 
-    def _costs(self, fields: Array, loops: Array) -> Array:
-        own, added = self.space.heights(fields), self.space.heights(loops)
-        gaussian = (own * self.spectrum) @ added.T + added**2 @ self.spectrum / 2
-        hinges = self._hinge_costs(fields, self.space.by_stride(sparse.csr_array(loops)))
-        return gaussian + hinges @ self.parameters[_Weight.LENGTH :]
+    def _gaussian_costs(self, fields: Array, moves: sparse.csr_array, spectrum: Array) -> Array:
+        """The change in ½ hᵀGh, as [walker, move]."""
+        own, added = self.space.heights(fields), self.space.heights(moves)
+        return (own * spectrum) @ added.T + added**2 @ spectrum / 2
 
-    def _gaussian_costs(self, fields: Array, spectrum: Array) -> Array:
-        """The change in ½ hᵀGh by each hop, as [walker, hop]."""
-        modes = self.space.modes
-        slopes, own = (self.space.heights(fields) * spectrum) @ modes.T, modes**2 @ spectrum / 2
-        return np.hstack([own + slopes, own - slopes])
-
-    def _hinge_costs(self, fields: Array, moves: Moves) -> Array:
+    def _hinge_costs(self, fields: Array, moves: sparse.csr_array) -> Array:
         """The change in each of the other sums, as [walker, move, sum]."""
-        on_each = np.split(np.ascontiguousarray(fields.T), [self.space.links])
-        values = np.arange(reach := -abs(fields).max(), 1 - reach)
-        places = [own - reach for own in on_each]
-        columns = [
-            sum(
-                touched @ _hinge_change(values, stride, *ends)[places[is_curl]]
-                for stride, touched in moves[is_curl].items()
-            )
-            for is_curl, *ends in self.hinges
-        ]
-        return np.ascontiguousarray(np.transpose(columns))
+        values = np.arange(least := -abs(fields).max(), 1 - least)
+        is_curl = np.arange(fields.shape[1]) >= self.space.links
+        rows = (fields - least + len(values) * is_curl).T
+        total = np.zeros((moves.shape[0], len(fields) * len(self.hinges)))
+        for stride in np.unique(moves.data[moves.data != 0]):
+            table = np.vstack(self._hinge_changes(values, stride))
+            total += (moves == stride) @ table.take(rows, axis=0).reshape(len(rows), -1)
+        return total.reshape(len(total), len(fields), -1).swapaxes(0, 1)
 
-
-def _hinge_change(values: Array, strides: Array | int, lowest: float, highest: float) -> Array:
-    return np.clip(abs(values + strides), lowest, highest) - np.clip(abs(values), lowest, highest)
-
-
-def _padded(values: Array) -> Array:
-    return np.ascontiguousarray(np.pad(values, [(0, 0), (0, 0), (0, -values.shape[2] % BLOCK)]))
+    def _hinge_changes(self, values: Array, stride: int) -> list[Array]:
+        """Each sum's change as a link's field, or else a curl, rises by `stride`: [value, sum]."""
+        is_curl, *ends = np.transpose(self.hinges)
+        before, after = (np.clip(abs(own)[:, None], *ends) for own in (values, values + stride))
+        return [(after - before) * (is_curl == kind) for kind in (False, True)]
 
 
 def _incidence(matrix: sparse.csr_array) -> Incidence:
-    starts, columns = matrix.indptr.astype(np.uint32), matrix.indices.astype(np.uint32)
-    return Incidence(starts, columns, matrix.data.astype(np.int64))
+    return matrix.indptr.astype("u4"), matrix.indices.astype("u4"), matrix.data.astype("i8")

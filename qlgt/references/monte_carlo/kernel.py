@@ -12,24 +12,17 @@ import numpy as np
 from qlgt.support.compiling import compiler
 from qlgt.support.types import Array
 
-BLOCK = 32  # rates are summed in blocks of this many plaquettes, so that a draw is a short search
+_BLOCK = 32  # a draw passes over so many rates at a time
 STRIDE, REACH = 4, 12  # a hop's largest change; the size beyond which local factors are constant
 _compiled = compiler(nogil=True, fastmath=True, error_model="numpy")
-
-
-class Incidence(NamedTuple):
-    """A sparse matrix of integers, row by row."""
-
-    starts: Array
-    columns: Array
-    values: Array
+Incidence = tuple[Array, Array, Array]  # a matrix of integers: rows' starts, columns and values
 
 
 class Hops(NamedTuple):
     """How a hop changes a walker and its rates.
 
-    Raising plaquette p multiplies the raising rates by `gaussian[p, 0]` and the lowering rates by
-    `gaussian[p, 1]`. `local[kind, REACH + y, STRIDE + k]` is the guide's factor when one link's
+    Of 2n hops, p raises plaquette p and n + p lowers it. Each multiplies the rates by its row of
+    `gaussian`. `local[kind, REACH + y, STRIDE + k]` is the guide's factor when one link's
     field (kind 0) or one plaquette's curl (kind 1) goes from y to y + k. Energies are counted
     from `electric` · `least_squares` + `shift`.
     """
@@ -61,71 +54,64 @@ class Trail(NamedTuple):
 
 
 @_compiled
-def _scale(rates: Array, raising: Array, lowering: Array, sums: Array) -> float:
-    """Multiply the rates, fill in each block's sum, and return the total."""
+def _total(rates: Array) -> float:
     total = 0.0
-    for block in range(len(sums)):
-        part, first = 0.0, np.uint64(block * BLOCK)
-        for offset in range(BLOCK):
-            q = first + np.uint64(offset)  # unsigned, or the loop isn't vectorised
-            up, down = rates[0, q] * raising[q], rates[1, q] * lowering[q]
-            rates[0, q], rates[1, q] = up, down
-            part += up + down
-        sums[block] = part
-        total += part
+    for hop in range(len(rates)):  # unlike `sum`, this loop is vectorised
+        total += rates[hop]
     return total
 
 
 @_compiled
-def _draw(rates: Array, sums: Array, count: int, left: float) -> tuple[int, int]:
-    """The plaquette at which the running sum of rates passes `left`; and 0 to raise, 1 to lower."""
-    block = 0
-    while block < len(sums) - 1 and left >= sums[block]:
-        left -= sums[block]
-        block += 1
-    p, last = block * BLOCK, min((block + 1) * BLOCK, count) - 1
-    while p < last and left >= rates[0, p] + rates[1, p]:
-        left -= rates[0, p] + rates[1, p]
-        p += 1
-    return p, int(left >= rates[0, p])
+def _draw(rates: Array, left: float) -> int:
+    """The hop at which the running sum of rates passes `left`."""
+    hop = 0
+    for length in (_BLOCK, 1):
+        while hop + length < len(rates):
+            part = _total(rates[hop : hop + length])
+            if left < part:
+                break
+            left, hop = left - part, hop + length
+    return hop
 
 
 @_compiled
-def redraw(weights: Array, offset: float, parents: Array) -> None:
-    """Systematic resampling. Survivors keep their places, so that few walkers are copied."""
-    size = len(weights)
-    copies = np.zeros(size, np.int64)
-    source, reached = 0, weights[0] * size
+def redrawn(weights: Array, offset: float) -> Array:
+    """Each place's parent, by systematic resampling. Survivors stay put, so few are copied."""
+    size, total = len(weights), _total(weights)
+    parents, copies = np.arange(size), np.zeros(size, np.int64)
+    source, reached = 0, weights[0]
     for tooth in range(size):
-        while source < size - 1 and reached <= tooth + offset:
+        while source < size - 1 and reached * size <= (tooth + offset) * total:
             source += 1
-            reached += weights[source] * size
+            reached += weights[source]
         copies[source] += 1
     source = 0
     for place in range(size):
-        parents[place] = place
         if copies[place] == 0:
             while copies[source] < 2:
                 source += 1
             parents[place] = source
             copies[source] -= 1
+    return parents
 
 
 @_compiled
-def walk(fields: Array, rates: Array, hops: Hops, trail: Trail, rng: np.random.Generator) -> None:
-    """Advance the population by as many steps as `trail` has room for, and fill that in."""
+def walk(
+    fields: Array, rates: Array, hops: Hops, steps: int, rng: np.random.Generator, marked: bool
+) -> Trail:
+    """Advance the population in place. Only a trail that is `marked` has marks."""
     changed_starts, changed, amounts = hops.changes
     starts, affected, strides = hops.changed_by
     gaussian, local, inverse = hops.gaussian, hops.local, 1 / hops.local
-    growth, weights, mean_squares, marks, parents = trail
-    size, count, marked = len(fields), len(gaussian), marks.shape[2] > 0
-    links = fields.shape[1] - count
-    ones, sums = np.ones(rates.shape[2]), np.empty(rates.shape[2] // BLOCK)
-    for step in range(len(growth)):
-        highest = -1e300
+    size, count = len(fields), len(gaussian) // 2
+    links, shape = fields.shape[1] - count, (steps, size)
+    growth, weights, mean_squares = np.empty(steps), np.empty(shape), np.empty(shape)
+    marks = np.zeros((steps, size, (2 * links + count) * marked), np.float32)
+    parents = np.empty(shape, np.int64)
+    for step in range(steps):
         for walker in range(size):
             field, own = fields[walker], rates[walker]
-            total, squares = _scale(own, ones, ones, sums), -hops.least_squares
+            total, squares = _total(own), -hops.least_squares
             for link in range(links):
                 squares += field[link] * field[link]
             mark = marks[step, walker]
@@ -139,11 +125,11 @@ def walk(fields: Array, rates: Array, hops: Hops, trail: Trail, rng: np.random.G
                 if wait >= left:
                     break
                 left -= wait
-                p, lowers = _draw(own, sums, count, rng.random() * total)
-                for entry in range(changed_starts[p], changed_starts[p + 1]):
+                hop = _draw(own, rng.random() * total)
+                for entry in range(changed_starts[hop], changed_starts[hop + 1]):
                     place = changed[entry]
                     old = field[place]
-                    new = field[place] = old + (1 - 2 * lowers) * amounts[entry]
+                    new = field[place] = old + amounts[entry]
                     is_curl = int(place >= links)
                     squares += (new * new - old * old) * (1 - is_curl)
                     if marked and not is_curl:
@@ -152,43 +138,27 @@ def walk(fields: Array, rates: Array, hops: Hops, trail: Trail, rng: np.random.G
                     before = REACH + max(-REACH, min(REACH, old))
                     after = REACH + max(-REACH, min(REACH, new))
                     for other in range(starts[place], starts[place + 1]):
-                        q = affected[other]
-                        up, down = STRIDE + strides[other], STRIDE - strides[other]
-                        own[0, q] *= local[is_curl, after, up] * inverse[is_curl, before, up]
-                        own[1, q] *= local[is_curl, after, down] * inverse[is_curl, before, down]
-                total = _scale(own, gaussian[p, lowers], gaussian[p, 1 - lowers], sums)
+                        q, k = affected[other], STRIDE + strides[other]
+                        own[q] *= local[is_curl, after, k] * inverse[is_curl, before, k]
+                total = 0.0
+                for q in range(len(own)):
+                    own[q] *= gaussian[hop, q]
+                    total += own[q]
                 if marked:
-                    mark[2 * links + p] += 1
+                    mark[2 * links + hop % count] += 1
             weights[step, walker] = rate_integral - hops.electric * squares_integral
-            highest = max(highest, weights[step, walker])
             mean_squares[step, walker] = squares_integral / hops.step
-        norm = 0.0
+        highest = max(weights[step])
         for walker in range(size):
             weights[step, walker] = np.exp(weights[step, walker] - highest)
-            norm += weights[step, walker]
-        for walker in range(size):
-            weights[step, walker] /= norm
+        norm = _total(weights[step])
         growth[step] = highest + np.log(norm / size) + hops.shift * hops.step
-        redraw(weights[step], rng.random(), parents[step])
-        for walker in range(size):
-            parent = parents[step, walker]
+        for walker, parent in enumerate(redrawn(weights[step], rng.random())):
+            weights[step, walker] /= norm
+            parents[step, walker] = parent
             if parent != walker:
                 for link in range(links + count):
                     fields[walker, link] = fields[parent, link]
-                for q in range(count):
-                    rates[walker, 0, q] = rates[parent, 0, q]
-                    rates[walker, 1, q] = rates[parent, 1, q]
-
-
-@_compiled
-def descendants(weights: Array, parents: Array, first: int, lag: int) -> Array:
-    """For each step from `first` on, its weights summed by ancestor `lag` steps before."""
-    steps, size = weights.shape
-    summed = np.zeros((steps - first, size))
-    for step in range(first, steps):
-        for walker in range(size):
-            ancestor = walker
-            for earlier in range(step - 1, step - lag - 1, -1):
-                ancestor = parents[earlier, ancestor]
-            summed[step - first, ancestor] += weights[step, walker]
-    return summed
+                for q in range(2 * count):
+                    rates[walker, q] = rates[parent, q]
+    return Trail(growth, weights, mean_squares, marks, parents)

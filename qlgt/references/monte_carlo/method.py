@@ -1,9 +1,9 @@
 """Monte Carlo as a `Reference`: what it accepts, when it stops, and the winding sector."""
 
-import dataclasses
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 
 from threadpoolctl import threadpool_limits
 
@@ -12,11 +12,12 @@ from qlgt.hamiltonian.observables import GROUPS
 from qlgt.model.sectors import Sector, lowest_sector, warn_of_ties, winding_sectors
 from qlgt.model.theory import QED
 from qlgt.references.base import ReferenceResult, Refinable, result_of
-from qlgt.references.monte_carlo.work import SIGMAS, is_box, least_work
+from qlgt.references.monte_carlo.work import SIGMAS, Request, is_box, least_work
+from qlgt.references.untruncated import in_rotators
 from qlgt.support.errors import InputError, collected_warnings, warn
-from qlgt.support.progress import Progress, silent
+from qlgt.support.progress import Progress
 from qlgt.support.seeds import derive_seed
-from qlgt.support.uncertain import ByQuantity, Precision, Uncertain, shortfall
+from qlgt.support.uncertain import Allowance, ByQuantity, Uncertain, shortfall
 from qlgt.support.work import MORE_WORK, Budget, Effort
 
 _PRECISION, _SHARE_OF_ONE_MINUS = 3e-4, 0.003  # in ⟨□⟩ by default, whichever is less
@@ -28,10 +29,10 @@ _TRANSITION, _SHARP_FROM = (0.3, 0.5), 64
 class MonteCarlo(Refinable):
     """The untruncated pure gauge theory, to one-sigma errors in ⟨□⟩ and in the energy."""
 
-    name, summary = "monte-carlo", "samples the untruncated pure gauge theory"
-    is_truncated = False
+    name, is_truncated = "monte-carlo", False
 
-    def check_model(self, model: QED) -> None:
+    def check(self, ham: Hamiltonian) -> None:
+        model = ham.model
         if model.matter:
             raise InputError(
                 f"`matter` {model.matter.name}: Monte Carlo solves only the pure gauge theory, "
@@ -49,16 +50,13 @@ class MonteCarlo(Refinable):
     def solve(
         self, ham: Hamiltonian, observe: Sequence[str], seed: int, progress: Progress
     ) -> ReferenceResult:
-        return self.solve_model(ham.model, observe, seed, progress)
-
-    def solve_model(
-        self, model: QED, observe: Sequence[str], seed: int, progress: Progress
-    ) -> ReferenceResult:
-        self.check_model(model)
+        self.check(ham)
+        model = ham.model
         usual = {"plaquette": lambda value: min(_PRECISION, _SHARE_OF_ONE_MINUS * (1 - value))}
         precision = self.precisions if self.asked else usual
         groups = [*GROUPS] if "all" in observe else observe
-        found = _sampled(model, groups, precision, self.budget(Effort.USUAL), seed, progress)
+        request = Request(precision, self.budget(Effort.USUAL), groups, progress)
+        found = _sampled(model, request, seed)
         plaquette, energy = found["plaquette"], found["energy"]
         # The transition is told by ⟨□⟩, since open faces move its coupling.
         is_sharp = is_box(model) and len(model.lattice.plaquettes) >= _SHARP_FROM
@@ -77,39 +75,31 @@ class MonteCarlo(Refinable):
         return result_of(self.name, found)
 
 
-def sampling_cost(model: QED) -> float:
-    """The seconds of the shortest run; infinite if Monte Carlo doesn't apply."""
-    return math.inf if model.matter or not model.lattice.plaquettes else least_work(model)
+def can_be_sampled(model: QED, seconds: float = math.inf) -> bool:
+    """Whether Monte Carlo applies, and its shortest run takes no more than `seconds`."""
+    return not model.matter and bool(model.lattice.plaquettes) and least_work(model) <= seconds
 
 
-def sampled_values(model: QED, precision: Precision, seconds: float) -> ByQuantity:
+@lru_cache(maxsize=16)  # for the next truncation that is tried, or the next distance
+def sampled_values(model: QED, seconds: float, **precision: Allowance) -> ByQuantity:
     """The energy and ⟨□⟩ for another calculation's use: bounds for errors, and no warnings."""
     budget = Budget()
     budget.seconds = seconds
     with collected_warnings():
-        return _sampled(model, (), precision, budget, 0, silent, SIGMAS)
+        return _sampled(model, Request(precision, budget, sigmas=SIGMAS))
 
 
-def _sampled(
-    model: QED,
-    groups: Sequence[str],
-    precision: Precision,
-    budget: Budget,
-    seed: int,
-    progress: Progress,
-    sigmas: float = 1,
-) -> ByQuantity:
-    """The values in the winding sector of lowest energy, with errors of so many `sigmas`."""
-    from qlgt.references.monte_carlo.sampling import Request, rounds  # it loads Numba
+def _sampled(model: QED, request: Request, seed: int = 0) -> ByQuantity:
+    """The values in the winding sector of lowest energy."""
+    from qlgt.references.monte_carlo.sampling import rounds  # it loads Numba
 
-    model = dataclasses.replace(model, variables="rotators")
-    starts, request = winding_sectors(model), Request(groups, precision, sigmas, budget, progress)
+    starts = winding_sectors(model := in_rotators(model))
     latest: dict[Sector, tuple[ByQuantity, str]] = {}
 
     def estimates(sector: Sector) -> Iterator[Uncertain]:
         for found in rounds(sector.of(model), request, derive_seed(seed, starts.index(sector))):
             latest[sector], (energy, error) = found, found[0]["energy"]
-            yield Uncertain(energy, error * SIGMAS / sigmas)
+            yield Uncertain(energy, error * SIGMAS / request.sigmas)
 
     with threadpool_limits(1):  # the populations take the cores, and rounding stays the same
         best, _, ties = lowest_sector(model, starts, estimates, is_settled=lambda _: False)

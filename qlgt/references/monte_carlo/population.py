@@ -10,10 +10,11 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import sparse
 
 from qlgt.references.monte_carlo.flux import FluxSpace
 from qlgt.references.monte_carlo.guide import FIT_ROUNDS, Guide
-from qlgt.references.monte_carlo.kernel import Hops, Trail, descendants, redraw, walk
+from qlgt.references.monte_carlo.kernel import Hops, Trail, redrawn, walk
 from qlgt.references.monte_carlo.work import (
     FEWEST_WALKERS,
     POPULATIONS,
@@ -61,12 +62,12 @@ def _fitted(guide: Guide, rng: np.random.Generator) -> WalkSetup:
     fields = space.starts(size, rng)
     for fits_left in range(FIT_ROUNDS, -1, -1):
         rates = guide.rates(fields)
-        rate = float(np.median(rates.sum(axis=(1, 2))))
+        rate = float(np.median(rates.sum(axis=1)))
         # At strong coupling hops are rare, and a step waits for about one.
         hops = guide.hops(max(shortest_step(model), 1 / rate))
         samples, trails = [], []
         for _ in range(_FIT_STEPS):
-            trails.append(_walked(fields, rates, hops, 1, rng))
+            trails.append(walk(fields, rates, hops, 1, rng, False))
             samples.append(fields.copy())
         if fits_left:
             guide = guide.fitted(np.vstack(samples))
@@ -90,7 +91,7 @@ class Population:
         setup: WalkSetup,
         rng: np.random.Generator,
         marked: bool,
-        loops: Mapping[str, Array],
+        loops: Mapping[str, sparse.csr_array],
         side: float,
     ) -> None:
         self._setup, self._rng, self._marked, self._loops = setup, rng, marked, loops
@@ -115,13 +116,15 @@ class Population:
             "norm_squared": factors @ factors,
             "steps": np.array(len(factors)),
         }
+        steps, ancestors = np.arange(lag, 3 * lag)[:, None], [np.arange(len(self._fields))]
+        for back in range(1, lag + 1):
+            ancestors.append(trail.parents[steps - back, ancestors[-1]])
+        weights = new.weights * factors[:, None]
         for name, back in (("early_squares", lag // 2), ("squares", lag)):
-            weights = descendants(trail.weights, trail.parents, lag, back) * factors[:, None]
-            sums[name] = np.vdot(weights, trail.squares[lag - back : -back])
+            sums[name] = np.vdot(weights, trail.squares[steps - back, ancestors[back]])
         if self._marked:
-            marks, weights = trail.marks[:-lag].reshape(weights.size, -1), weights.ravel()
-            marks, weights = marks[weights > 0].astype(float), weights[weights > 0]
-            means = np.split(weights @ marks, [links, 2 * links])
+            marks = np.einsum("sw,swm->m", weights, trail.marks[steps - lag, ancestors[lag]])
+            means = np.split(marks, [links, 2 * links])
             sums |= zip(("field", "field_squared", "hops"), means, strict=True)
         if self._loops:
             sums["loop_norm"] = factors[-1]
@@ -129,34 +132,16 @@ class Population:
         return sums
 
     def _walk(self, steps: int, marked: bool = False) -> Trail:
-        return _walked(self._fields, self._rates, self._setup.hops, steps, self._rng, marked)
+        return walk(self._fields, self._rates, self._setup.hops, steps, self._rng, marked)
 
-    def _side_walk(self, loops: Array) -> float:
+    def _side_walk(self, loops: sparse.csr_array) -> float:
         """The weight that a copy of the population reaches in `lag` steps, after one of `loops`."""
         setup, rng, size = self._setup, self._rng, len(self._fields)
-        ratios = setup.guide.loop_ratios(self._fields, loops)
         # A loop and its reverse give the same amplitude, so count it where the walkers are common.
-        ratios = 2 / (ratios + 1 / ratios)
-        parents = np.empty(size, np.int64)
-        redraw(ratios.sum(axis=1) / ratios.sum(), rng.random(), parents)
+        ratios = 1 / np.cosh(setup.guide.costs(self._fields, loops))
+        parents = redrawn(ratios.sum(axis=1), rng.random())
         running = np.cumsum(ratios[parents], axis=1)
         chosen = (running < rng.random((size, 1)) * running[:, -1:]).sum(axis=1)
         fields = self._fields[parents] + loops[chosen]
-        trail = _walked(fields, setup.guide.rates(fields), setup.hops, setup.lag, rng)
+        trail = walk(fields, setup.guide.rates(fields), setup.hops, setup.lag, rng, False)
         return float(ratios.mean() * np.exp(trail.growth.sum()))
-
-
-def _walked(
-    fields: Array,
-    rates: Array,
-    hops: Hops,
-    steps: int,
-    rng: np.random.Generator,
-    marked: bool = False,
-) -> Trail:
-    shape = steps, len(fields)
-    links = fields.shape[1] - len(hops.gaussian)
-    marks = np.zeros((*shape, (links + fields.shape[1]) * marked), np.float32)
-    trail = Trail(np.empty(steps), np.empty(shape), np.empty(shape), marks, np.empty(shape, "i8"))
-    walk(fields, rates, hops, trail, rng)
-    return trail

@@ -4,7 +4,6 @@ import dataclasses
 import itertools
 import math
 from collections.abc import Iterator, Sequence
-from typing import NamedTuple
 
 import numpy as np
 
@@ -13,27 +12,16 @@ from qlgt.model.theory import QED
 from qlgt.model.wilson import wilson_loops
 from qlgt.references.monte_carlo.flux import FluxSpace
 from qlgt.references.monte_carlo.population import Population, Sums, WalkSetup, fitted_setup
-from qlgt.references.monte_carlo.work import FIRST_BLOCKS, POPULATIONS, SIGMAS
+from qlgt.references.monte_carlo.work import FIRST_BLOCKS, POPULATIONS, SIGMAS, Request
 from qlgt.support.errors import ConvergenceError
-from qlgt.support.progress import Event, Progress
+from qlgt.support.progress import Event
 from qlgt.support.threads import over_slices
 from qlgt.support.types import Array
-from qlgt.support.uncertain import ByQuantity, Precision, Uncertain, shortfall
-from qlgt.support.work import Budget
+from qlgt.support.uncertain import ByQuantity, Uncertain, shortfall
 
 _WILSON_SIZES = ("1x2", "2x1", "2x2")
 _DRIFT_SIGMAS = 4  # a difference that shows a bias, and not chance
 _MOST_DOUBLINGS = 2  # of the forward walk; a guide that needs more is wrong
-
-
-class Request(NamedTuple):
-    """What to measure, how well, and at what cost. Errors are of so many `sigmas`."""
-
-    groups: Sequence[str]
-    precision: Precision
-    sigmas: float
-    budget: Budget
-    progress: Progress
 
 
 def rounds(model: QED, request: Request, seed: int) -> Iterator[tuple[ByQuantity, str]]:
@@ -154,7 +142,7 @@ class _Walk:
         if group.startswith("field"):  # these are summed in single precision
             return in_energy / setup.hops.electric + abs(value) * float(np.finfo(np.float32).eps)
         if group == "wilson" and size in self._loops:  # it is measured once in a block
-            return per_step * 2 * setup.lag / len(self._loops[size])
+            return per_step * 2 * setup.lag / self._loops[size].shape[0]
         if group.endswith("energy"):
             return in_energy + math.ulp(value)
         return in_energy / (space.model.magnetic_coupling * (1 if size else space.plaquettes))

@@ -1,12 +1,28 @@
 """The length of a run and its cost in seconds, known before Numba is loaded."""
 
+from collections.abc import Sequence
+from typing import NamedTuple
+
 from qlgt.model.theory import QED
+from qlgt.support.progress import Progress, silent
+from qlgt.support.uncertain import Precision
+from qlgt.support.work import Budget
 
 SIGMAS = 2  # in an error that serves as a bound
 POPULATIONS, FEWEST_WALKERS = 8, 4
 FIRST_BLOCKS = 4  # per population; each is two lags long, and settling takes a block and a half
 WALKERS_PER_VARIANCE = 24  # of the weights over one lag
 _PER_HOP, _PER_ENTRY = 2e-7, 1e-9  # seconds; the second for each entry of a dense matrix
+
+
+class Request(NamedTuple):
+    """What to measure, how well, and at what cost. Errors are of so many `sigmas`."""
+
+    precision: Precision
+    budget: Budget
+    groups: Sequence[str] = ()
+    progress: Progress = silent
+    sigmas: float = 1
 
 
 def is_box(model: QED) -> bool:
