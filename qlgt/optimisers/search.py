@@ -149,12 +149,10 @@ class GateSearch(Generic[Circuit]):
         return [(own.pieces, energy(own.state)[0]) for own in found]
 
     def _chosen(self, is_enough: Callable[[Candidate[Circuit]], bool]) -> Candidate[Circuit]:
-        enough = next(
-            (gates for gates in sorted(self.best) if is_enough(self.best[gates])), math.inf
-        )
-        if enough <= self._max_gates and not self._gate_error:
-            return self.best[int(enough)]
-        return self._quietest(min(enough, self._max_gates))
+        allowed = (self.best[gates] for gates in sorted(self.best) if gates <= self._max_gates)
+        if (shortest := next(filter(is_enough, allowed), None)) is None:
+            return self._quietest(self._max_gates)
+        return self._quietest(shortest.gates) if self._gate_error else shortest
 
     def _quietest(self, most_gates: float) -> Candidate[Circuit]:
         """The candidate whose objective is lowest on the device."""
