@@ -42,28 +42,27 @@ class PairEdits(Edits[Rotations]):
         costs: Array,
         gates: Callable[[Rotations, int], int],
     ) -> None:
+        from qlgt.simulate.kernels import pairs  # Numba loads only when it is needed
+
         super().__init__(objective)
         self._pool = [np.asarray(pairs, np.uint32) for pairs in pool]
         self._signs, self._start, self._costs = signs.astype(np.int8), start, costs
-        self._gates, self._pairs = gates, cache(self._signed)
+        self._kernel, self._gates, self._pairs = pairs, gates, cache(self._signed)
 
     def allows(self, circuit: Rotations) -> bool:
         return set(circuit.chosen) <= set(map(tuple, np.argwhere(self._costs < np.inf).tolist()))
 
     def trained(self, circuit: Rotations, laps: float = 1) -> Candidate[Rotations]:
-        from qlgt.simulate.kernels.pairs import rotate, unwind  # Numba loads only when it is needed
-
-        chosen, angles = circuit.chosen, circuit.angles
-        pairs, edges = _joined([*map(self._pairs, chosen)])
+        kernel, chosen, angles = self._kernel, circuit.chosen, circuit.angles
+        pairs, edges = self._joined(chosen)
 
         def state_at(angles: Array) -> Array:
             self.budget.spend((len(pairs) + self.objective.matrix.nnz / 8) / _RATE)
-            rotate(state := np.eye(1, len(self._signs), self._start)[0], pairs, edges, angles)
-            return state
+            return kernel.rotated(len(self._signs), self._start, pairs, edges, angles)
 
         def function(scaled: Array) -> tuple[float, Array]:
-            value, image = self.objective(state := state_at(scaled / scale))
-            return value, 2 * unwind(state, image, pairs, edges, scaled / scale)[:, 0] / scale
+            value, image = self.objective(state := state_at(own := scaled / scale))
+            return value, 2 * kernel.unwind(state, image, pairs, edges, own)[:, 0] / scale
 
         if chosen and laps:
             # In these units every angle moves the state about equally far.
@@ -102,36 +101,29 @@ class PairEdits(Edits[Rotations]):
 
     def _promising(self, current: Candidate[Rotations]) -> list[tuple[int, Choice]]:
         """The best few choices with their places, by squared slope over the weight they move."""
-        from qlgt.simulate.kernels.pairs import signed_slopes, unwind
-
         best, places = np.zeros(self._costs.shape), np.zeros(self._costs.shape, int)
         state, image = current.state.copy(), self.objective(current.state)[1]
-        chosen, angles, pool = current.circuit.chosen, current.circuit.angles, _joined(self._pool)
+        kernel, chosen, angles = self._kernel, current.circuit.chosen, current.circuit.angles
+        pool = kernel.joined(self._pool)
         stride = 1 + int(len(chosen) * len(pool[0]) / _RATE / self.seconds_per_edit)
         for place in range(len(chosen), -1, -stride):
             self.budget.spend(len(pool[0]) / _RATE)
-            slopes, weights = signed_slopes(state, image, *pool, self._signs)
+            slopes, weights = kernel.signed_slopes(state, image, *pool, self._signs)
             scores = slopes**2 / (weights[:, None] + RIDGE) / (self._costs + 1)
             places[scores > best], best = place, np.maximum(best, scores)
             before = slice(max(place - stride, 0), place)
-            unwind(state, image, *_joined([*map(self._pairs, chosen[before])]), angles[before])
-        leading = np.transpose(
-            np.unravel_index(np.argsort(-best, None)[:LOOK_AHEAD], best.shape)
-        ).tolist()
+            kernel.unwind(state, image, *self._joined(chosen[before]), angles[before])
+        leading = (divmod(k, len(best[0])) for k in np.argsort(-best, None)[:LOOK_AHEAD].tolist())
         return [(int(places[k, sign]), (k, sign)) for k, sign in leading if best[k, sign]]
 
     def _weights(self, circuit: Rotations, state: Array) -> Array:
         """The weight of the circuit's state that each rotation acts on."""
-        from qlgt.simulate.kernels.pairs import unwind
+        pairs = self._joined(circuit.chosen)
+        return self._kernel.unwind(state.copy(), 0 * state, *pairs, circuit.angles)[:, 1]
 
-        pairs = _joined([*map(self._pairs, circuit.chosen)])
-        return unwind(state.copy(), 0 * state, *pairs, circuit.angles)[:, 1]
+    def _joined(self, chosen: Sequence[Choice]) -> tuple[Array, Array]:
+        return self._kernel.joined([*map(self._pairs, chosen)])
 
     def _signed(self, choice: Choice) -> Array:
         pairs = self._pool[choice[0]]
         return np.where(self._signs[pairs[:, :1], choice[1]] < 0, pairs[:, ::-1], pairs)
-
-
-def _joined(rotations: Sequence[Array]) -> tuple[Array, Array]:
-    pairs = np.concatenate([np.zeros((0, 2), np.uint32), *rotations])
-    return np.ascontiguousarray(pairs), np.cumsum([0, *map(len, rotations)])

@@ -56,15 +56,11 @@ def store(_: Any, array: Any, start: Any, value: Any) -> Any:
     return types.void(array, start, value), build
 
 
-def _repeated(builder: Any, value: Any, vector: Any) -> Any:
-    first = builder.insert_element(vector(ir.Undefined), value, _INDEX(0))
-    return builder.shuffle_vector(first, first, _INDICES([0] * LANES))
-
-
 @_intrinsic
 def filled(_: Any, value: Any) -> Any:
     def build(_: Any, builder: Any, __: Any, given: Any) -> Any:
-        return _repeated(builder, given[0], _VECTOR)
+        first = builder.insert_element(_VECTOR(ir.Undefined), given[0], _INDEX(0))
+        return builder.shuffle_vector(first, first, _INDICES([0] * LANES))
 
     return _LANES(types.float32), build
 

@@ -4,6 +4,8 @@ Rotation k owns the rows `edges[k]` to `edges[k + 1]` of `pairs`. A row (a, b) s
 generator |b⟩⟨a| − |a⟩⟨b|.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from qlgt.support.compiling import compiler
@@ -12,15 +14,24 @@ from qlgt.support.types import Array
 compiled = compiler(nogil=True, fastmath=True, error_model="numpy")
 
 
+def joined(rotations: Sequence[Array]) -> tuple[Array, Array]:
+    """The `pairs` and `edges`, from each rotation's own pairs."""
+    pairs = np.concatenate([np.zeros((0, 2), np.uint32), *rotations])
+    return np.ascontiguousarray(pairs, np.uint32), np.cumsum([0, *map(len, rotations)])
+
+
 @compiled
-def rotate(state: Array, pairs: Array, edges: Array, angles: Array) -> None:
-    """Apply the rotations in turn, in place."""
+def rotated(size: int, start: int, pairs: Array, edges: Array, angles: Array) -> Array:
+    """What the rotations make of the basis state `start`, among `size`."""
+    state = np.zeros(size)
+    state[start] = 1
     for k in range(len(angles)):
         cosine, sine = np.cos(angles[k]), np.sin(angles[k])
         for row in range(np.uint64(edges[k]), np.uint64(edges[k + 1])):
             a, b = pairs[row, 0], pairs[row, 1]
             x, y = state[a], state[b]
             state[a], state[b] = cosine * x - sine * y, cosine * y + sine * x
+    return state
 
 
 @compiled

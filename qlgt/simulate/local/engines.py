@@ -5,6 +5,7 @@ a far larger matrix product state than the move as a whole.
 """
 
 import contextlib
+import copy
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from functools import cached_property
@@ -140,7 +141,7 @@ class WholeMoves(_LocalState):
     def sample(
         self, setting: QuantumCircuit, qubits: Sequence[int], shots: int, seed: int
     ) -> Counts:
-        encoded, state, sites = self.preparation.encoded, self._state.copy(), []
+        encoded, state, sites = self.preparation.encoded, copy.deepcopy(self._state), []
         assert isinstance(encoded, ByRegister)
         for register, site in site_of(encoded.hamiltonian).items():
             sites.append(tuple(encoded.qubits[register]))

@@ -3,7 +3,6 @@
 A move keeps the code space, and whatever its term of H conserves: the charges and Gauss's law.
 """
 
-from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -57,16 +56,6 @@ class BandProduct(NamedTuple):
         old = bands.get(register, Band(register, 0, (1.0,) * len(table)))
         bands[register] = old._replace(weights=tuple((table * np.array(old.weights) + 0).tolist()))
         return BandProduct(self.coefficient, tuple(sorted(bands.values())))
-
-    def within(self, place: Mapping[int, int], held: Callable[[Band], float]) -> "BandProduct":
-        """Its registers renumbered by `place`. A band on any other is replaced by a number."""
-        coefficient, inside = self.coefficient, []
-        for band in self.bands:
-            if band.register in place:
-                inside.append(Band(place[band.register], band.step, band.weights))
-            else:
-                coefficient *= held(band)
-        return BandProduct(coefficient, tuple(inside))
 
     def pairs(self, levels: Array) -> Array:
         """The pairs (a, b) of rows of `levels` that its move turns, a towards b.

@@ -9,7 +9,7 @@ import numpy as np
 
 from qlgt.bases.register import Register
 from qlgt.hamiltonian.terms import Factor, matrix_of
-from qlgt.simulate.local.moves import Band, Move
+from qlgt.simulate.local.moves import Band, BandProduct, Move
 from qlgt.support.tolerances import ROUNDING
 from qlgt.support.types import Array
 
@@ -87,12 +87,15 @@ class LocalRotations(NamedTuple):
         """Some of its rotations on these registers, renumbered. Any other keeps its first state."""
         place = {register: index for index, register in enumerate(registers)}
 
-        def held(band: Band) -> float:
-            chances = abs(self.orbitals[band.register].vectors[:, 0]) ** 2
-            return round(float(chances @ band.weights))  # a move's elements must stay ±1 or 0
+        def part(sign: float, bands: Sequence[Band]) -> BandProduct:
+            for band in (band for band in bands if band.register not in place):
+                chances = abs(self.orbitals[band.register].vectors[:, 0]) ** 2
+                sign *= round(float(chances @ band.weights))  # a move's elements must stay ±1 or 0
+            kept = (Band(place[i], step, weights) for i, step, weights in bands if i in place)
+            return BandProduct(sign, tuple(kept))
 
         named = (tuple((place[i], name) for i, name in bond.generators) for bond in bonds)
-        inside = (Move(product.within(place, held), parameter) for product, parameter in moves)
+        inside = (Move(part(*product), parameter) for product, parameter in moves)
         return LocalRotations(
             tuple(self.orbitals[register] for register in registers),
             tuple(Bond(own, *bond[1:]) for own, bond in zip(named, bonds, strict=True)),

@@ -4,8 +4,8 @@ Gauss's law splits every bond into many small sectors. Nothing here names them: 
 matrices keep their exact zeros, and each connected block of a density matrix is solved on its own.
 """
 
-import copy
 from collections.abc import Iterator, Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -42,12 +42,6 @@ class SparseState:
     def bond_dimension(self) -> int:
         return max(map(len, self.weights))
 
-    def copy(self) -> "SparseState":
-        other = copy.copy(self)
-        for name in ("sizes", "tensors", "weights", "discarded"):
-            setattr(other, name, getattr(self, name).copy())
-        return other
-
     def rotate(self, site: int, isometry: Array) -> None:
         """Apply a unitary to one site, or lay its levels out on more states."""
         self.tensors[site], self.sizes[site] = self._with(site, isometry[None, None]), len(isometry)
@@ -81,7 +75,7 @@ class SparseState:
     def _sweep(self, first: int, operators: Sequence[Array]) -> None:
         sites = range(first, first + len(operators))
         tensors = [self._with(site, own) for site, own in zip(sites, operators, strict=True)]
-        overlaps = [_diagonal(self.weights[first])]  # of the states on the left
+        overlaps = [sparse.diags_array(self.weights[first], format="csr")]  # of the left states
         for site, tensor in zip(sites[:-1], tensors, strict=False):
             half = _tall(self._times(overlaps[-1], tensor), self.sizes[site])
             overlaps.append(self._times(_tall(tensor, self.sizes[site]).conj().T.tocsr(), half))
@@ -92,7 +86,8 @@ class SparseState:
             self.discarded[site] += lost
             self.tensors[site] = kept.conj().T.tocsr()
             size, before = self.sizes[site - 1], tensors.pop()
-            block = _wide(self._times(_tall(before, size), self._times(block, kept)), size)
+            tall = self._times(_tall(before, size), self._times(block, kept))
+            block = tall.reshape(before.shape[0], -1).tocsr()
         self.tensors[first] = block
 
     def _with(self, site: int, operator: Array) -> Any:
@@ -133,13 +128,14 @@ class SparseState:
                 ket = self._with(name[0], product[name[0]][None, None])
                 kets[name] = ket.toarray() if dense else ket
         times: Any = np.matmul if dense else self._times
+        diagonal: Any = np.diag if dense else partial(sparse.diags_array, format="csr")
         means, begun, site, overlap = [1.0] * len(products), None, 0, plain[0]
         for number in sorted(range(len(keys)), key=lambda n: (keys[n][:-1], keys[n][-1:])):
             if not (key := keys[number]):
                 continue
             if key[:-1] != begun or len(key) == 1:
                 begun, site = key[:-1], key[0][0]
-                overlap = np.diag(self.weights[site]) if dense else _diagonal(self.weights[site])
+                overlap = diagonal(self.weights[site])
             acting, last = {name[0]: kets[name] for name in key}, key[-1][0]
             while site < last:
                 half = _tall(times(overlap, acting.get(site, plain[site])), self.sizes[site])
@@ -199,15 +195,6 @@ def _tall(matrix: Any, size: int) -> Any:
     """Move the level from the columns to the rows."""
     tall = matrix.reshape(matrix.shape[0] * size, -1)
     return tall.tocsr() if sparse.issparse(tall) else tall
-
-
-def _diagonal(values: Array) -> Any:
-    places = np.arange(len(values) + 1)
-    return sparse.csr_array((values, places[:-1], places))
-
-
-def _wide(matrix: Any, size: int) -> Any:
-    return matrix.reshape(matrix.shape[0] // size, -1).tocsr()
 
 
 def _leading(density: Any, tolerance: float) -> tuple[Array, Any, float]:

@@ -21,6 +21,8 @@ class SparseWindow:
     """The states of `rotations` that are sparse, of which there may be `most`."""
 
     def __init__(self, rotations: LocalRotations, most: float = np.inf) -> None:
+        from qlgt.simulate.kernels import pairs  # Numba loads only when it is needed
+
         start = [own.level for own in rotations.orbitals]
         self._registers = [own.register for own in rotations.orbitals]
         # A key that is linear in the levels changes by a constant in each move.
@@ -28,8 +30,8 @@ class SparseWindow:
         self._levels = np.array(start, np.int16)[:, None]
         self._keys = self._strides @ self._levels
         self._order, self._sorted = np.zeros(1, np.intp), self._keys
-        self._pairs: list[tuple[int, Array, Array]] = []
-        for (sign, bands), parameter in rotations.moves:
+        self._kernel, turned = pairs, []
+        for (sign, bands), _ in rotations.moves:
             reached = []
             for own in (bands, [band.adjoint() for band in bands]):
                 states, _, keys = self._images(own)
@@ -45,9 +47,10 @@ class SparseWindow:
             self._order = np.argsort(self._keys)
             self._sorted = self._keys[self._order]
             sources, signs, keys = self._images(bands)
-            targets, forwards = self._find(keys), sign * signs > 0
-            ends = np.where(forwards, sources, targets), np.where(forwards, targets, sources)
-            self._pairs.append((parameter, *ends))
+            ends = np.column_stack([sources, self._find(keys)])
+            turned.append(np.where(sign * signs[:, None] > 0, ends, ends[:, ::-1]))
+        self._pairs = pairs.joined(turned)
+        self._parameters = np.array([move.parameter for move in rotations.moves], int)
 
     def __len__(self) -> int:
         return len(self._keys)
@@ -88,13 +91,7 @@ class SparseWindow:
         return partial(self._energy_and_gradient, sparse.csr_array(matrix + matrix.T) / 2)
 
     def state(self, angles: Array) -> Array:
-        state = np.zeros(len(self))
-        state[0] = 1
-        for parameter, sources, targets in self._pairs:
-            cos, sin = np.cos(angles[parameter]), np.sin(angles[parameter])
-            first, second = state[sources], state[targets]
-            state[sources], state[targets] = cos * first - sin * second, sin * first + cos * second
-        return state
+        return self._kernel.rotated(len(self), 0, *self._pairs, angles[self._parameters])
 
     def means(self, products: Iterable[Factors], angles: Array) -> list[complex]:
         padded, means = np.r_[self.state(angles), 0], []
@@ -109,13 +106,7 @@ class SparseWindow:
         return np.asarray(np.r_[self.state(angles), 0][self._find(levels @ self._strides)])
 
     def _energy_and_gradient(self, matrix: sparse.csr_array, angles: Array) -> tuple[float, Array]:
-        state, gradient = self.state(angles), np.zeros(len(angles))
-        # The state and its image under H are rotated back together, as one complex vector.
-        both = state + 1j * (matrix @ state)
-        energy = float(state @ both.imag)
-        for parameter, sources, targets in reversed(self._pairs):
-            cos, sin = np.cos(angles[parameter]), np.sin(angles[parameter])
-            first, second = both[sources], both[targets]
-            gradient[parameter] += 2 * np.vdot(first, second).imag
-            both[sources], both[targets] = cos * first + sin * second, cos * second - sin * first
-        return energy, gradient
+        state = self.state(angles)
+        energy = float(state @ (image := matrix @ state))
+        slopes = self._kernel.unwind(state, image, *self._pairs, angles[self._parameters])[:, 0]
+        return energy, np.bincount(self._parameters, 2 * slopes, len(angles))
