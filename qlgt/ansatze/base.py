@@ -162,3 +162,13 @@ class Ansatz(ABC):
         if not circuit.num_parameters:
             raise InputError("`ansatz`: has no free parameter; qlgt.estimate measures a fixed one")
         return circuit
+
+
+class BuiltIn(Ansatz):
+    """One of qlgt's own, a dataclass of its options. By default its training builds its circuit."""
+
+    def describe(self) -> dict[str, Any]:
+        return {"ansatz": self.name} | vars(self)
+
+    def circuit(self, encoded: Encoded) -> QuantumCircuit:
+        return self.train(Training(encoded, 0)).circuit

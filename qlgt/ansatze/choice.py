@@ -4,7 +4,7 @@ once."""
 from collections.abc import Callable
 from typing import NamedTuple
 
-from qlgt.ansatze.local.fit import local_misfit, local_remedy
+from qlgt.ansatze.local.fit import local_misfits, local_remedy, uses_moves
 from qlgt.bases.electric import ElectricRegister
 from qlgt.qubits.by_register import ByRegister
 from qlgt.qubits.encoded import Encoded
@@ -26,8 +26,7 @@ class Family(NamedTuple):
 
 
 def _compressed_fits(encoded: Encoded) -> bool:
-    model = encoded.hamiltonian.model
-    return isinstance(encoded, ByRegister) and bool(model.matter or _is_constrained(encoded))
+    return isinstance(encoded, ByRegister) and uses_moves(encoded.hamiltonian.model)
 
 
 def _physical_fits(encoded: Encoded) -> bool:
@@ -59,7 +58,7 @@ FAMILIES = {
     "layered": Family(
         "any `encoding` but compact", lambda own: isinstance(own, ByRegister), dense_qubits, True
     ),
-    "local": Family("local terms", lambda own: not local_misfit(own), lambda _: 0, True),
+    "local": Family("local terms", lambda own: not any(local_misfits(own)), lambda _: 0, True),
 }
 
 

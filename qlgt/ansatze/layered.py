@@ -4,12 +4,12 @@ import dataclasses
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 from qiskit import QuantumCircuit
 
-from qlgt.ansatze.base import Ansatz, Trained, Training
+from qlgt.ansatze.base import BuiltIn, Trained, Training
 from qlgt.ansatze.choice import require_fit
 from qlgt.ansatze.local.gates import GateWriter, free_parameter
 from qlgt.exact.bare import starting_levels
@@ -27,16 +27,13 @@ from qlgt.synthesis.recode import recoding
 
 
 @dataclass(frozen=True)
-class Layered(Ansatz):
+class Layered(BuiltIn):
     name: ClassVar[str] = "layered"
 
     layers: int = 1
 
     def __post_init__(self) -> None:
         checks.set_frozen(self, layers=checks.integer("layers", self.layers, 1))
-
-    def describe(self) -> dict[str, Any]:
-        return {"ansatz": self.name, "layers": self.layers}
 
     def circuit(self, encoded: Encoded) -> QuantumCircuit:
         return layered_ansatz(encoded, self.layers)

@@ -12,7 +12,7 @@ import qlgt
 from qlgt.ansatze.base import Training
 from qlgt.ansatze.local.gates import GateWriter
 from qlgt.ansatze.resolve import resolve_ansatz
-from qlgt.ansatze.searched.physical import _Pool
+from qlgt.ansatze.searched.physical import Physical, _Pool
 from qlgt.hamiltonian.matrices.space import Space
 from qlgt.simulate.local.moves import MoveGroup
 from qlgt.synthesis.simulate import sparse_state
@@ -111,7 +111,8 @@ def test_a_state_of_few_bit_strings_is_simulated_on_those():
     (words, amplitudes), state = sparse_state(wide), Statevector(circuit).data
     assert np.linalg.norm(amplitudes) == pytest.approx(1, abs=1e-12)
     np.testing.assert_allclose(amplitudes, state[words], atol=1e-12)
-    wide.h(range(20))
+    for _ in range(2):
+        wide.ry(1, range(20))
     assert sparse_state(wide) is None
 
 
@@ -119,7 +120,7 @@ def test_a_state_of_few_bit_strings_is_simulated_on_those():
 @expecting(POOR)
 def test_the_papers_torus_with_fermions_by_default():
     result, infidelity, _ = found(on_qubits(qlgt.QED(beta=1, matter=FERMIONS), qlgt.Auto(1)))
-    assert infidelity < 0.01
+    assert infidelity < 0.009  # lowering the energy leaves a margin over the warning
     assert result.two_qubit_gates <= 150
 
 
@@ -195,10 +196,19 @@ def test_a_checkpoint_resumes_with_its_own_ansatz(ansatz, tmp_path):
     assert first["fidelity"] > 0.95
 
 
+@pytest.mark.parametrize("max_gates", [None, 100])
 @pytest.mark.parametrize("ansatz", ["adaptive", "compressed", "physical"])
-def test_a_search_that_runs_out_of_work_warns_even_with_max_gates(ansatz):
+def test_a_search_that_runs_out_of_work_keeps_its_best_and_warns(ansatz, max_gates):
     with qlgt.limits(max_work=1e-9), pytest.warns(qlgt.QlgtWarning, match="converged.*`max_work`"):
-        found(on_qubits(ON_SQUARE), ansatz=ansatz, max_gates=100)
+        found(on_qubits(ON_SQUARE), ansatz=ansatz, max_gates=max_gates)
+
+
+def test_a_search_that_stalls_keeps_its_best_and_warns():
+    """The moves of a plaquette turn two pairs of its five levels by one angle."""
+    qubits = on_qubits(qlgt.QED(SQUARE, 2, variables="all-links"), qlgt.Electric(2))
+    with pytest.warns(qlgt.QlgtWarning, match="converged.*another `seed`"):
+        trained = Physical(tolerance=1e-8).train(Training(qubits, 1))
+    assert trained.history[-1][1] < trained.history[0][1] - 0.1
 
 
 @both

@@ -9,7 +9,7 @@ from typing import Any, ClassVar
 import numpy as np
 from qiskit import QuantumCircuit
 
-from qlgt.ansatze.base import Ansatz, Trained, Training
+from qlgt.ansatze.base import BuiltIn, Trained, Training
 from qlgt.ansatze.local.bond_schedule import trained_bonds
 from qlgt.ansatze.local.fit import require_local, uses_moves
 from qlgt.ansatze.local.gates import GateWriter, free_parameter
@@ -37,7 +37,7 @@ from qlgt.support.work import Budget
 
 
 @dataclass(frozen=True)
-class Local(Ansatz):
+class Local(BuiltIn):
     """A product state, then rotations on the bonds between plaquettes, then moves.
 
     Pure gauge rotators take the best product state and the bonds. The first layer joins neighbours.
@@ -56,14 +56,8 @@ class Local(Ansatz):
     def __post_init__(self) -> None:
         checks.set_frozen(self, layers=checks.integer("layers", self.layers, 1))
 
-    def describe(self) -> dict[str, Any]:
-        return {"ansatz": self.name, "layers": self.layers}
-
     def check(self, encoded: Encoded, simulate: bool) -> None:
         require_local(encoded, self.layers)
-
-    def circuit(self, encoded: Encoded) -> QuantumCircuit:
-        return self.train(Training(encoded, 0)).circuit
 
     def train(self, training: Training) -> Trained:
         """A cold start keeps the product state, and sets the rotations' angles to zero."""

@@ -20,7 +20,7 @@ def uses_moves(model: QED) -> bool:
     return model.matter is not None or model.formulation.is_constrained
 
 
-def _misfits(encoded: Encoded) -> Iterator[tuple[str, str]]:
+def local_misfits(encoded: Encoded) -> Iterator[tuple[str, str]]:
     """Each reason why the local ansatz can't be built, with the option that removes it."""
     ham = encoded.hamiltonian
     model, lattice = ham.model, ham.model.lattice
@@ -62,24 +62,16 @@ def _all_of(model: QED, options: Sequence[str]) -> str:
     return "use " + " and ".join(options)
 
 
-def local_misfit(encoded: Encoded) -> str | None:
-    """Why the local ansatz can't be built, and the whole remedy; None if it can."""
-    if not (found := dict(_misfits(encoded))):
-        return None
-    return f"{next(iter(found))}; {_all_of(encoded.hamiltonian.model, [*found.values()])}"
-
-
 def local_remedy(encoded: Encoded, limited: bool = False) -> str:
     """The options with which the local ansatz runs; `limited` if a search's limit was given."""
-    options = ["`ansatz` local", *(option for _, option in _misfits(encoded))]
-    return (
-        _all_of(encoded.hamiltonian.model, options)
-        + " without `max_gates` or `tolerance`" * limited
-    )
+    options = ["`ansatz` local", *(option for _, option in local_misfits(encoded))]
+    without = " without `max_gates` or `tolerance`" if limited else ""
+    return _all_of(encoded.hamiltonian.model, options) + without
 
 
 def require_local(encoded: Encoded, layers: int) -> None:
-    if reason := local_misfit(encoded):
-        raise InputError(f"`ansatz` local: {reason}")
+    if found := dict(local_misfits(encoded)):
+        remedy = _all_of(encoded.hamiltonian.model, [*found.values()])
+        raise InputError(f"`ansatz` local: {next(iter(found))}; {remedy}")
     gates = _GATES_PER_QUBIT_AND_LAYER * encoded.num_qubits * layers
     require("max_circuit_gates", gates, f"`layers` {layers}: the ansatz", "gates", "use fewer")

@@ -12,7 +12,7 @@ from qlgt.simulate.local.moves import GRAY, Band, BandProduct, Move, MoveGroup
 from qlgt.support.types import Array
 from qlgt.synthesis.builder import Builder, layout_of
 from qlgt.synthesis.frames import Frame, binary_frame, code_frame, diagonal_form, mirror_frame
-from qlgt.synthesis.gates import append_controlled_phase, append_signs, two_qubit_gates
+from qlgt.synthesis.gates import append_cz, append_signs, two_qubit_gates
 from qlgt.synthesis.parity import (
     Angle,
     Polynomial,
@@ -43,10 +43,7 @@ class GateWriter:
         self._recoded, self._start, self._angles = recoding(encoded), start, angles
         self._layout = layout_of(self._recoded, max_ancillas=0)
         self._builder, self._frames = Builder(self._layout), dict[int, Frame]()
-
-    @property
-    def _circuit(self) -> QuantumCircuit:
-        return self._builder.circuit
+        self._circuit = self._builder.circuit
 
     def bond(self, generators: Mapping[int, Array], weight: float, parameter: int) -> None:
         """Append exp(−i·weight·θ·⊗generators), for Hermitian matrices on registers."""
@@ -138,10 +135,10 @@ class GateWriter:
                 circuit.ry(2 * angle, pivot)
             else:  # the second direction of a plaquette, where the first was not taken
                 circuit.ry(angle, pivot)
-                append_controlled_phase(circuit, np.pi, flips[0][0], pivot)
+                append_cz(circuit, flips[0][0], pivot)
                 circuit.ry(angle, pivot)
             for qubit in signs:
-                append_controlled_phase(circuit, np.pi, qubit, pivot)
+                append_cz(circuit, qubit, pivot)
         for own in flips:
             for k in range(1, len(own)):  # the copies double in each round
                 circuit.cx(own[k - (1 << k.bit_length() - 1)], own[k])

@@ -74,14 +74,14 @@ def sector_energies(
         return
     progress(event := Event(f"trying the flavours' numbers {numbers}"))
     schedule = MoveSchedule(ham, start, 1, ROUNDS_WITH_MINIMA)
-    rough = train(schedule.circuit, silent, schedule.stages, rough=True)
-    level, error = _RESOLUTION * abs(model.matter.kappa), 2 * rough.gain / sites
-    yield Uncertain(rough.energies[-1], max(error, level))
+    rough = train(schedule.circuit, silent, schedule.stages, rough=True).energies
+    level, error = _RESOLUTION * abs(model.matter.kappa), 2 * (rough[0] - rough[-1]) / sites
+    yield Uncertain(rough[-1], max(error, level))
     relaxing = _relaxing(ham, numbers, budget)
     while error > level and budget.left > 0 and not model.lattice.planes:
         progress(event)
         energy, error = next(relaxing)
-        error *= 1 + (energy > rough.energies[-1])  # it has further to go than its slope shows
+        error *= 1 + (energy > rough[-1])  # it has further to go than its slope shows
         yield Uncertain(energy, max(error, level))
 
 

@@ -41,10 +41,6 @@ class Optimum(NamedTuple):
     parameters: Array
     energies: list[float]
 
-    @property
-    def gain(self) -> float:
-        return self.energies[0] - self.energies[-1]
-
 
 class _Problem(NamedTuple):
     """Windows that look alike: their total weight, and the states and energies of one of them."""
@@ -167,8 +163,7 @@ def _problems(sums: EnergySums, rounds: int, rough: bool, progress: Progress) ->
                 if weight := sum(window.weight for window in windows):
                     states = simulator(windows[0].rotations, most)
                     objective = states.objective(sums.terms(windows[0], sums.coefficients))
-                    inside = (number for number, _, _ in sums.inside(windows[0]))
-                    bare = sum(sums.coefficients[n] * sums.bare[n].real for n in inside)
+                    bare, _ = objective(np.zeros(circuit.num_parameters))
                     problems.append(_Problem(weight, len(states), objective, bare))
         except TooManyStatesError:
             continue

@@ -65,14 +65,12 @@ class Adaptive(Searched):
         grown = target(search.lowest)
         allowed = _PRUNED * self.tolerance
         chosen = search.prune(cache(lambda own: max(grown.errors(own.state)) <= allowed))
-        circuit = recoded.prepare(chosen.circuit.circuit(free=True))
-        return trained_cz(training, chosen.circuit, circuit, search.history(chosen, energy), fixed)
+        return trained_cz(training, chosen.circuit, search.history(chosen, energy))
 
     def resume(self, training: Training, parameters: Array, shape: Any) -> Trained:
         """On a recalibrated device the circuit would grow differently, so it is not grown again."""
-        recoded = recoding(training.encoded)
-        found = CZCircuit.from_checkpoint(recoded.dense.num_qubits, shape, parameters)
-        return trained_cz(training, found, recoded.prepare(found.circuit(free=True)), [])
+        width = recoding(training.encoded).dense.num_qubits
+        return trained_cz(training, CZCircuit.from_checkpoint(width, shape, parameters), [])
 
 
 def _penalised(encoded: Encoded, dense: Encoded) -> sparse.csr_array:

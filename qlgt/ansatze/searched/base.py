@@ -12,7 +12,7 @@ import numpy as np
 from qiskit import QuantumCircuit
 from threadpoolctl import threadpool_limits
 
-from qlgt.ansatze.base import Ansatz, Trained, Training
+from qlgt.ansatze.base import BuiltIn, Trained, Training
 from qlgt.ansatze.choice import FAMILIES, require_fit
 from qlgt.ansatze.searched.target import TargetState
 from qlgt.optimisers.cz_circuit import CZCircuit
@@ -34,7 +34,7 @@ History = list[tuple[int, float]]
 
 
 @dataclass(frozen=True)
-class Searched(Ansatz):
+class Searched(BuiltIn):
     """The shortest circuit found whose infidelity is below `tolerance`, within `max_gates`
     two-qubit gates, and with no gate that gains less than its noise costs.
 
@@ -52,12 +52,6 @@ class Searched(Ansatz):
             checks.set_frozen(self, tolerance=tolerance)
         if self.max_gates is not None:
             checks.set_frozen(self, max_gates=checks.integer("max_gates", self.max_gates, 0))
-
-    def describe(self) -> dict[str, Any]:
-        return {"ansatz": self.name} | vars(self)
-
-    def circuit(self, encoded: Encoded) -> QuantumCircuit:
-        return self.train(Training(encoded, 0)).circuit
 
     def check(self, encoded: Encoded, simulate: bool) -> None:
         limited = self != type(self)()
@@ -94,7 +88,8 @@ class Searched(Ansatz):
     ) -> tuple[Circuit, History]:
         """A circuit fitted to a state that was solved classically, and the energies up to it.
 
-        Its angles then minimise the `energy`, as far as the tolerance allows.
+        Its angles then go towards the minimum of the `energy`. If the circuit is good enough, they
+        stay within the tolerance, and stop where the infidelity rises faster than the excess falls.
         """
 
         def allowed(gates: float) -> float:
@@ -107,18 +102,22 @@ class Searched(Ansatz):
             return near and target.errors(own.state)[1] <= allowed(own.gates / 2)
 
         finished, chosen = search.grow(is_enough), search.prune(is_enough)
-        if not finished and chosen.value > (self.tolerance or _COARSE):
-            warn_unfinished(search, f", with an infidelity of about {chosen.value:.2g}")
         finish = copy.copy(search.edits)
         finish.objective = energy
-        most = allowed(chosen.gates), max(allowed(0), target.errors(chosen.state)[1])
         first: Any = chosen.circuit
-        lowered: Any = finish.trained(first, laps=3).circuit
-        for share in np.linspace(1, 0, 9):
-            angles = first.angles + share * (lowered.angles - first.angles)
-            found = finish.trained(dataclasses.replace(first, angles=angles), laps=0)
-            if not is_enough(chosen) or np.less_equal(target.errors(found.state), most).all():
-                break
+        found: Any = finish.trained(first, laps=3)
+        if is_enough(chosen):
+            most = allowed(chosen.gates), max(allowed(0), target.errors(chosen.state)[1])
+            steps = np.linspace(first.angles, found.circuit.angles, 9)
+            way = [finish.trained(dataclasses.replace(first, angles=own), laps=0) for own in steps]
+            near = (own for own in way[1:] if np.less_equal(target.errors(own.state), most).all())
+            ground = energy(search.edits.objective.target)[0]
+            found = min(
+                [way[0], *near], key=lambda own: (own.value - ground) * target.errors(own.state)[0]
+            )
+        infidelity = target.errors(found.state)[0]
+        if not finished and infidelity > (self.tolerance or _COARSE):
+            warn_unfinished(search, f", with an infidelity of about {infidelity:.2g}")
         return found.circuit, search.history(found, energy)
 
 
@@ -129,12 +128,17 @@ def warn_unfinished(search: GateSearch[Circuit], detail: str = "") -> None:
 
 
 def trained_cz(
-    training: Training, found: CZCircuit, circuit: QuantumCircuit, history: History, fixed: int = 0
+    training: Training, found: CZCircuit, history: History, last: QuantumCircuit | None = None
 ) -> Trained:
-    """`circuit` is the one `found`, followed by `fixed` gates that take it to the user's code."""
+    """The circuit `found`, then the `last` gates of a fitted one, then those to the user's code."""
+    circuit = found.circuit(free=True)
+    circuit = recoding(training.encoded).prepare(circuit if last is None else circuit.compose(last))
+    fixed = two_qubit_gates(circuit) - (history[-1][0] if history else 0)
     used = (sorted(circuit.find_bit(q).index for q in step.qubits) for step in circuit.data)
     pairs = {tuple(qubits) for qubits in used if len(qubits) > 1}
     on_couplers = bool(training.pairs) and pairs <= set(training.pairs or ())
     history = [(gates + fixed, energy) for gates, energy in history]
-    angles, stored = found.angles.ravel(), found.to_json()
-    return Trained(circuit, angles, 1, history, "two-qubit gates", on_couplers, stored)
+    angles, stored, method = found.angles.ravel(), found.to_json(), None if last is None else FITTED
+    return Trained(
+        circuit, angles, 1, history, "two-qubit gates", on_couplers, stored, None, method
+    )

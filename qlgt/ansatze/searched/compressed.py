@@ -1,6 +1,5 @@
 """For matter or all links: few CZ gates, fitted to a state that is solved classically."""
 
-import dataclasses
 import itertools
 from dataclasses import dataclass
 from typing import Any, ClassVar
@@ -9,7 +8,7 @@ import numpy as np
 from qiskit import QuantumCircuit
 
 from qlgt.ansatze.base import Trained, Training
-from qlgt.ansatze.searched.base import FITTED, History, Searched, trained_cz
+from qlgt.ansatze.searched.base import Searched, trained_cz
 from qlgt.ansatze.searched.real_form import Parities, has_real_form, leaving_real_form, real_form
 from qlgt.ansatze.searched.target import solved
 from qlgt.optimisers.cz_circuit import CZCircuit
@@ -51,7 +50,7 @@ class Compressed(Searched):
         pairs = couplers or list(itertools.combinations(range(width), 2))
         infidelity = Objective.infidelity(target.amplitudes, places, len(kept))
         edits = CZEdits(infidelity, width, pairs, training.seed)
-        search = self._search(training, edits, fixed := fixed + len(parities.pairs))
+        search = self._search(training, edits, fixed + len(parities.pairs))
         search.note(edits.product_state(int(places[abs(target.amplitudes).argmax()])), "starting")
         warm = CZCircuit.from_json(training.warm)
         search.start_warm(warm and parities.stripped(warm))
@@ -59,13 +58,13 @@ class Compressed(Searched):
         found = parities.completed(found)
         state = final_state(found.circuit().compose(last))  # the search's is in single precision
         history[-1] = history[-1][0], recoded.dense.expectation(Observable(ham.terms, True), state)
-        return _trained(training, found, last, history, fixed)
+        return trained_cz(training, found, history, last)
 
     def resume(self, training: Training, parameters: Array, shape: Any) -> Trained:
         encoded = training.encoded
         found = CZCircuit.from_checkpoint(recoding(encoded).dense.num_qubits, shape, parameters)
         _, last = self._form(encoded, 1 if found.turns == 1 else 0)
-        return _trained(training, found, last, [], 0)
+        return trained_cz(training, found, [], last)
 
     def _form(self, encoded: Encoded, share: float) -> tuple[ByRegister, QuantumCircuit]:
         """The code to search in, and the gates that lead from it to the user's dense code.
@@ -79,10 +78,3 @@ class Compressed(Searched):
         if leaving is not None and two_qubit_gates(leaving) <= share * spare:
             return real_form(dense), leaving
         return dense, QuantumCircuit(dense.num_qubits)
-
-
-def _trained(
-    training: Training, found: CZCircuit, last: QuantumCircuit, history: History, fixed: int
-) -> Trained:
-    circuit = recoding(training.encoded).prepare(found.circuit(free=True).compose(last))
-    return dataclasses.replace(trained_cz(training, found, circuit, history, fixed), method=FITTED)
