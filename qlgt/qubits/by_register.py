@@ -96,13 +96,9 @@ class ByRegister(Encoded):
 
     def count_terms(self, penalty: bool = True) -> TermCount:
         most = min(EXPANDED_WHEN_COUNTING, _LETTERS_WHEN_COUNTING // self.num_qubits)
-        small: list[PauliProduct] = []
-        large: list[PauliProduct] = []
         products = sorted(self._products(Observable(self.hamiltonian.terms, penalty)), key=_size)
-        for product, so_far in zip(
-            products, itertools.accumulate(map(_size, products)), strict=True
-        ):
-            (small if so_far <= most else large).append(product)
+        few = sum(so_far <= most for so_far in itertools.accumulate(map(_size, products)))
+        small, large = products[:few], products[few:]
         supports = Counter(tuple(start for start, _ in factors) for _, factors in products)
         total, exact = len(self._expand(small).weights), True
         for _, factors in large:
@@ -208,11 +204,8 @@ def _traceless(paulis: PauliSum) -> bool:
 def _count_real_strings(factors: list[PauliSum]) -> tuple[int, bool]:
     """A product's strings, less the plainly imaginary ones; and whether that is exact."""
     everything = plain = signed = 1
-    for paulis in factors:
-        real, imaginary = (
-            int(np.sum(paulis.weights.imag == 0)),
-            int(np.sum(paulis.weights.real == 0)),
-        )
-        everything *= len(paulis.weights)
+    for _, weights in factors:
+        real, imaginary = int(np.sum(weights.imag == 0)), int(np.sum(weights.real == 0))
+        everything *= len(weights)
         plain, signed = plain * (real + imaginary), signed * (real - imaginary)
     return everything - (plain - signed) // 2, plain == everything and all(map(_traceless, factors))

@@ -147,7 +147,7 @@ class Encoded(ABC):
             >>> qlgt.encode(ham).embed(np.array([1, 2, 3])).tolist()
             [1, 2, 0, 3]
         """
-        self._require_state_vector()
+        require_memory(64 * 2**self.num_qubits, f"a state vector on {self.num_qubits} qubits")
         vector = np.zeros(2**self.num_qubits, state.dtype)
         vector[self.code_words()] = state
         return vector
@@ -242,9 +242,6 @@ class Encoded(ABC):
         ham, matter = self.hamiltonian, self.hamiltonian.model.matter
         heaviest = max((abs(mass) for mass, _ in ham.model.flavours), default=0)
         return 4 * ham.energy_scale + (2 * (heaviest + abs(matter.kappa)) if matter else 0)
-
-    def _require_state_vector(self) -> None:
-        require_memory(64 * 2**self.num_qubits, f"a state vector on {self.num_qubits} qubits")
 
     def _require_terms(self, count: int) -> None:
         work = f"`lattice` {self.hamiltonian.model.lattice}: the {self.encoding} code's Pauli sum"

@@ -29,7 +29,9 @@ class PauliSum(NamedTuple):
         for row, string in zip(letters, strings, strict=True):
             for qubit, letter in string:
                 row[qubit] = _LETTERS.index(letter)
-        return _without_rounding(letters, np.array(list(strings.values()), complex))
+        weights = np.array(list(strings.values()), complex)
+        kept = abs(weights) > _ROUNDING * abs(weights).max(initial=0)
+        return cls(letters[kept], weights[kept])
 
 
 def walsh_transform(values: Array) -> Array:
@@ -51,22 +53,15 @@ def decompose(matrix: Array | sparse.csr_array) -> PauliSum:
     bands = np.zeros((len(flips), size), entries.dtype)
     bands[group, entries.col] = entries.data
     transformed = walsh_transform(bands)
-    group, z = np.nonzero(abs(transformed) > _ROUNDING * abs(bands).mean(axis=1, keepdims=True))
+    parts = transformed.view(float)  # real and imaginary ones, each of which may be only rounding
+    parts[abs(parts) <= _ROUNDING * abs(bands).mean(axis=1, keepdims=True)] = 0
+    group, z = np.nonzero(transformed)
     x = flips[group]
     weights = transformed[group, z] * np.array([1, -1j, -1, 1j])[np.bitwise_count(x & z) % 4]
     letters = np.empty((len(z), size.bit_length() - 1), np.uint8)
     for qubit in range(letters.shape[1]):
         letters[:, qubit] = (x >> qubit & 1) + 2 * (z >> qubit & 1)
-    floor = _ROUNDING * abs(bands).mean(axis=1)[group]
-    weights = weights.real * (abs(weights.real) > floor) + 1j * weights.imag * (
-        abs(weights.imag) > floor
-    )
-    return PauliSum(letters[weights != 0], weights[weights != 0])
-
-
-def _without_rounding(letters: Array, weights: Array) -> PauliSum:
-    kept = abs(weights) > _ROUNDING * abs(weights).max(initial=0)
-    return PauliSum(letters[kept], weights[kept])
+    return PauliSum(letters, weights)
 
 
 def real_product(width: int, scale: float, factors: Sequence[tuple[int, PauliSum]]) -> PauliSum:

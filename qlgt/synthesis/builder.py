@@ -4,7 +4,6 @@ import itertools
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import Protocol
 
 import numpy as np
 from qiskit import QuantumCircuit
@@ -15,7 +14,7 @@ from qlgt.support.progress import Progress, silent
 from qlgt.support.types import Array
 from qlgt.synthesis.colouring import Pair, first_fit
 from qlgt.synthesis.frames import Frame, binary_frame, home_frames
-from qlgt.synthesis.gates import append_controlled_phase, two_qubit_gates
+from qlgt.synthesis.gates import append_cz, two_qubit_gates
 from qlgt.synthesis.parity import Angle, Polynomial, append_diagonal
 from qlgt.synthesis.recode import Recoding
 from qlgt.synthesis.small_unitary import isometry_circuit
@@ -23,6 +22,8 @@ from qlgt.synthesis.small_unitary import isometry_circuit
 _SPENDABLE_ANCILLAS = 6
 _ENOUGH_ANCILLAS = 32  # every construction needs about log₂ of the number of registers
 
+# A block is some terms of H, as `parts` pieces that can each be exponentiated exactly. Its `emit`
+# appends exp(−i·time·piece) for each (piece, time) of a schedule in turn.
 Schedule = Sequence[tuple[int, Angle]]
 Signs = Mapping[Pair, tuple[int, ...]]  # pairs of one shape on the lattice are coloured together
 
@@ -55,7 +56,7 @@ def layout_of(recoded: Recoding, max_ancillas: int | None) -> Layout:
     dense, size = recoded.dense, recoded.enter.num_qubits
     assert isinstance(dense, ByRegister)
     ancillas = _ENOUGH_ANCILLAS if max_ancillas is None else min(max_ancillas, _ENOUGH_ANCILLAS)
-    spare = recoded.spare
+    spare = sorted(set(range(size)) - set(recoded.digits))
     return Layout(
         width=size + ancillas,
         qubits=[[recoded.digits[qubit] for qubit in own] for own in dense.qubits],
@@ -76,11 +77,8 @@ class Builder:
 
     def evolve(self, register: int, generator: Array, time: float) -> None:
         """exp(−i·time·generator) on one register, put off until its frame next changes."""
-        if is_diagonal(generator):
-            unitary = np.diag(np.exp(-1j * time * generator.diagonal().real))
-        else:
-            values, vectors = np.linalg.eigh(generator)
-            unitary = (vectors * np.exp(-1j * time * values)) @ vectors.conj().T
+        values, vectors = np.linalg.eigh(generator)
+        unitary = (vectors * np.exp(-1j * time * values)) @ vectors.conj().T
         self._pending[register] = unitary @ self._pending.get(register, np.eye(len(unitary)))
 
     def prepare(self, register: int, state: Array, frame: Frame) -> None:
@@ -113,7 +111,7 @@ class Builder:
             self.enter({register: next(frame for frame in choices if frame.shows_parity)})
         for index in itertools.chain(*first_fit(changed)):
             first, second = (self.layout.qubits[register][0] for register in changed[index])
-            append_controlled_phase(self.circuit, np.pi, first, second)
+            append_cz(self.circuit, first, second)
 
     def finish(self) -> QuantumCircuit:
         self.set_signs({})
@@ -136,23 +134,10 @@ def _with_unitary(old: Frame, new: Frame, data: bytes) -> QuantumCircuit:
     if old.from_binary is None or new.from_binary is None or not is_diagonal(unitary):
         return isometry_circuit(old.isometry, new.isometry @ unitary)
     recode = old.from_binary.inverse().compose(new.from_binary)
-    if old is new:
-        recode = recode.copy_empty_like()
+    circuit = recode.copy_empty_like() if old is new else recode
     angles = np.diag(np.unwrap(np.angle(unitary.diagonal())))
-    before, after = recode.copy_empty_like(), recode.copy()
-    append_diagonal(before, old.polynomial(angles, range(recode.num_qubits)), -1.0)
-    append_diagonal(after, new.polynomial(angles, range(recode.num_qubits)), -1.0)
-    return min(before.compose(recode), after, key=two_qubit_gates)
-
-
-class Block(Protocol):
-    """Some terms of H, as `parts` pieces that can each be exponentiated exactly."""
-
-    @property
-    def parts(self) -> int: ...
-
-    def emit(self, builder: Builder, schedule: Schedule) -> None:
-        """Append exp(−i·time·piece) for each (piece, time) in turn."""
+    append_diagonal(circuit, new.polynomial(angles, range(circuit.num_qubits)), -1.0)
+    return circuit
 
 
 @dataclass(frozen=True)
@@ -175,9 +160,8 @@ class Diagonal:
         if self.compute is not None:
             circuit.compose(self.compute.inverse(), inplace=True)
 
-
-def block_cost(block: Block, layout: Layout) -> int:
-    """Two-qubit gates of all its pieces, with the changes of frame from home and back."""
-    builder = Builder(layout)
-    block.emit(builder, [(part, 1.0) for part in range(block.parts)])
-    return two_qubit_gates(builder.finish())
+    def cost(self, layout: Layout) -> int:
+        """Its two-qubit gates, with the changes of frame from home and back."""
+        builder = Builder(layout)
+        self.emit(builder, [(0, 1.0)])
+        return two_qubit_gates(builder.finish())

@@ -37,19 +37,5 @@ def pairs_by_colour(pairs: Sequence[Pair]) -> list[list[Pair]]:
         colour_of = rustworkx.graph_bipartite_edge_color(graph)
     else:
         colour_of = rustworkx.graph_misra_gries_edge_color(graph)
-    colours = defaultdict(list)
-    for index, pair in enumerate(pairs):
-        colours[colour_of[index]].append(pair)
-    return [colours[colour] for colour in sorted(colours)]
-
-
-def two_sides(pairs: Sequence[Pair]) -> set[int]:
-    """Every other vertex, so that few pairs have both ends on one side: none, on a chessboard."""
-    graph = rustworkx.PyGraph()
-    graph.extend_from_edge_list(list(pairs))
-    return {
-        vertex
-        for part in rustworkx.connected_components(graph)
-        for layer in rustworkx.bfs_layers(graph, [min(part)])[::2]
-        for vertex in layer
-    }
+    colours = sorted(set(colour_of.values()))
+    return [[pair for i, pair in enumerate(pairs) if colour_of[i] == colour] for colour in colours]

@@ -31,6 +31,13 @@ class Frame:
     entry: QuantumCircuit | None = None
 
     @cached_property
+    def to_binary(self) -> QuantumCircuit:
+        """The change to the binary code, which for a user's code is a general one."""
+        if self.from_binary is None:
+            return isometry_circuit(self.isometry, binary_frame(len(self.words)).isometry)
+        return self.from_binary.inverse()
+
+    @cached_property
     def shows_parity(self) -> bool:
         """Whether the lowest qubit is the level's parity."""
         words, levels = np.nonzero(self.isometry)
@@ -74,10 +81,7 @@ def mirror_frame(home: Frame) -> Frame:
     The low qubit is the level's parity, as in binary: a sign (−1)^level needs no change of frame.
     X on the high qubit is the reflection x → 2 − x.
     """
-    if home.from_binary is None:  # a user's code
-        entry = isometry_circuit(home.isometry, binary_frame(3).isometry).copy()
-    else:
-        entry = home.from_binary.inverse()
+    entry = home.to_binary.copy()
     append_controlled_hadamard(entry, 0, 1)
     middle = np.sqrt(0.5)
     isometry = np.array([[1, 0, 0], [0, middle, 0], [0, 0, 1], [0, middle, 0]])

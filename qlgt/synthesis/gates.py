@@ -5,7 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 from qiskit import QuantumCircuit
 from qiskit.circuit import CircuitInstruction
+from qiskit.circuit.library import CPhaseGate
 from qiskit.quantum_info import Operator
+from qiskit.synthesis import synth_qft_full
 
 from qlgt.support.types import Array
 
@@ -21,13 +23,7 @@ def two_qubit_gates(circuit: QuantumCircuit) -> int:
 
 
 def two_qubit_depth(circuit: QuantumCircuit) -> int:
-    """`QuantumCircuit.depth` with a filter gives the same, ten times slower on wide circuits."""
-    depths = dict.fromkeys(circuit.qubits, 0)
-    for step in circuit.data:
-        if len(step.qubits) == 2 and not step.is_directive():
-            first, second = step.qubits
-            depths[first] = depths[second] = 1 + max(depths[first], depths[second])
-    return max(depths.values(), default=0)
+    return int(circuit.depth(lambda step: len(step.qubits) == 2 and not step.is_directive()))
 
 
 def append_and(circuit: QuantumCircuit, first: int, second: int, target: int) -> None:
@@ -58,7 +54,7 @@ def append_controlled_increment(
         transform = fourier_transform(len(number))
         circuit.compose(transform, number, inplace=True)
         for index, qubit in enumerate(number):
-            append_controlled_phase(circuit, np.pi / 2**index, control, qubit)
+            circuit.compose(CPhaseGate(np.pi / 2**index).definition, [control, qubit], inplace=True)
         circuit.compose(transform.inverse(), number, inplace=True)
 
 
@@ -80,16 +76,10 @@ def _append_peres(circuit: QuantumCircuit, control: int, low: int, high: int) ->
     circuit.tdg(low)
 
 
-def append_controlled_phase(circuit: QuantumCircuit, angle: float, first: int, second: int) -> None:
-    if angle == np.pi:
-        circuit.h(second)
-        circuit.cx(first, second)
-        circuit.h(second)
-        return
-    circuit.p(angle / 2, [first, second])
+def append_cz(circuit: QuantumCircuit, first: int, second: int) -> None:
+    circuit.h(second)
     circuit.cx(first, second)
-    circuit.p(-angle / 2, second)
-    circuit.cx(first, second)
+    circuit.h(second)
 
 
 def append_controlled_hadamard(circuit: QuantumCircuit, control: int, target: int) -> None:
@@ -106,17 +96,12 @@ def append_signs(
     """
     pairs = [(sign, flipping[index % len(flipping)]) for index, sign in enumerate(signs)]
     for sign, carrier in reversed(pairs) if backwards else pairs:
-        append_controlled_phase(circuit, np.pi, sign, carrier)
+        append_cz(circuit, sign, carrier)
 
 
 def fourier_transform(width: int) -> QuantumCircuit:
     """|s⟩ → ⊗_k (|0⟩ + exp(iπs/2^k)|1⟩)/√2, with factor k on qubit k and no swaps."""
-    circuit = QuantumCircuit(width)
-    for high in reversed(range(width)):
-        circuit.h(high)
-        for low in range(high):
-            append_controlled_phase(circuit, np.pi / 2 ** (high - low), low, high)
-    return circuit
+    return synth_qft_full(width, do_swaps=False).decompose("cp")
 
 
 def binary_to_gray(width: int) -> QuantumCircuit:

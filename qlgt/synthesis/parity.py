@@ -79,10 +79,6 @@ def append_network(circuit: QuantumCircuit, network: ParityGates, time: Angle) -
             circuit.cx(control, target)
 
 
-def network_cost(network: ParityGates) -> int:
-    return sum(control is not None for control, _, _ in network)
-
-
 def append_diagonal(circuit: QuantumCircuit, polynomial: Polynomial, time: Angle) -> None:
     """exp(−i·time·Σ weight·Z_mask)."""
     if 0 in polynomial:
@@ -118,7 +114,7 @@ def append_walk(
 
 
 def _walk(target: int, controls: Sequence[int], weights: Polynomial, closed: bool) -> ParityGates:
-    tour = _tour(tuple(sorted({0, *weights}))) if closed else open_tour(weights)
+    tour = short_route(frozenset(weights))[:-1]
     return along(target, controls, [0, *tour, *[0] * closed], map(weights.get, tour))
 
 
@@ -143,31 +139,14 @@ def compacted(polynomial: Polynomial) -> tuple[list[int], Polynomial]:
     return qubits, {sum(1 << position[q] for q in bits(m)): w for m, w in polynomial.items()}
 
 
-def open_tour(masks: Iterable[int]) -> tuple[int, ...]:
-    """A short route from mask 0 through all the masks, which needn't come back."""
-    tour = _tour(tuple(sorted({0, *masks})))
-    if tour[-1].bit_count() < tour[min(1, len(tour) - 1)].bit_count():
-        return 0, *tour[:0:-1]
-    return tour
-
-
 @lru_cache(maxsize=1024)
-def _tour(masks: tuple[int, ...]) -> tuple[int, ...]:
-    """A short closed route from mask 0 through all the masks, in Hamming distance."""
-    route = _snake(list(masks))
+def short_route(masks: frozenset[int], end: int = 0) -> tuple[int, ...]:
+    """A short route from mask 0 through all the masks to `end`, in Hamming distance."""
+    if end:  # a closed tour, which no move may cut between `end` and 0
+        return _shortened([0, *_snake(sorted(masks)), end], keep_last_edge=True)
+    route = _snake(sorted({0, *masks}))
     start = route.index(0)
-    return _shortened(route[start:] + route[:start])
-
-
-@lru_cache(maxsize=1024)
-def route_between(start: int, masks: tuple[int, ...], end: int) -> tuple[int, ...]:
-    """A short route from `start` through all the masks to `end`, which are not among them."""
-    if start > end:
-        return route_between(end, masks, start)[::-1]
-    if start == end:
-        return (*(mask ^ start for mask in _tour((0, *sorted(m ^ start for m in masks)))), end)
-    # A closed tour, which no move may cut between `end` and `start`.
-    return _shortened([start, *_snake(list(masks)), end], keep_last_edge=True)
+    return *_shortened(route[start:] + route[:start]), 0
 
 
 def _snake(masks: list[int]) -> list[int]:

@@ -9,30 +9,20 @@ from functools import lru_cache
 import numpy as np
 from qiskit import QuantumCircuit
 from qiskit.circuit.library import CXGate
-from qiskit.converters import circuit_to_dag
+from qiskit.converters import circuit_to_dag, dag_to_circuit
 from qiskit.dagcircuit import DAGCircuit
 from qiskit.quantum_info import Operator
-from qiskit.synthesis import TwoQubitBasisDecomposer
 from qiskit.transpiler import PassManager, TransformationPass
 from qiskit.transpiler.passes import InverseCancellation, Optimize1qGatesDecomposition
 
 from qlgt.synthesis.gates import two_qubit_gates
-from qlgt.synthesis.small_unitary import EXACT
-
-_DECOMPOSER = TwoQubitBasisDecomposer(CXGate(), euler_basis="U")
-_LARGEST_REWRITTEN = 20_000  # gates; on larger circuits the saving isn't worth the time
+from qlgt.synthesis.small_unitary import CX_DECOMPOSER, EXACT
 
 
 class ShortenPairs(TransformationPass):
     """Rewrite each run of gates on two qubits, where fewer CX gates give the same matrix."""
 
-    def __init__(self, *, at_any_size: bool = False) -> None:
-        super().__init__()
-        self._at_any_size = at_any_size
-
     def run(self, dag: DAGCircuit) -> DAGCircuit:
-        if dag.size() > _LARGEST_REWRITTEN and not self._at_any_size:
-            return dag
         for run in dag.collect_2q_runs():
             cost = sum(3 if node.name == "swap" else node.num_qubits - 1 for node in run)
             if cost < 2 or any(not n.is_standard_gate() and n.matrix is None for n in run):
@@ -51,21 +41,23 @@ class ShortenPairs(TransformationPass):
 def _on_pair(matrix: np.ndarray, wires: list[int]) -> np.ndarray:
     if len(wires) == 2:
         return matrix if wires[0] == 0 else matrix[np.ix_([0, 2, 1, 3], [0, 2, 1, 3])]
-    widened = np.zeros((4, 4), complex)
-    for part in (slice(0, 4, 2), slice(1, 4, 2)) if wires[0] else (slice(0, 2), slice(2, 4)):
-        widened[part, part] = matrix
-    return widened
+    return np.kron(matrix, np.eye(2)) if wires[0] else np.kron(np.eye(2), matrix)
 
 
 @lru_cache(maxsize=4096)
 def _exact_decomposition(data: bytes) -> QuantumCircuit | None:
     matrix = np.frombuffer(data, complex).reshape(4, 4)
-    circuit = _DECOMPOSER(matrix, approximate=False)
+    circuit = CX_DECOMPOSER(matrix, approximate=False)
     return circuit if abs(Operator(circuit).data - matrix).max() < EXACT else None
 
 
-def tidy(circuit: QuantumCircuit, *, at_any_size: bool = False) -> QuantumCircuit:
+def tidy(circuit: QuantumCircuit) -> QuantumCircuit:
     """The same unitary in `u` and `cx` gates, with neighbouring gates merged."""
     merge = [InverseCancellation(), Optimize1qGatesDecomposition(basis=["u"])]
-    shorten = ShortenPairs(at_any_size=at_any_size)
-    return PassManager([*merge, *merge, shorten, *merge]).run(circuit)
+    return PassManager([*merge, *merge, ShortenPairs(), *merge]).run(circuit)
+
+
+def without_idle_ancillas(circuit: QuantumCircuit, data_qubits: int) -> QuantumCircuit:
+    dag = circuit_to_dag(circuit, copy_operations=False)
+    dag.remove_qubits(*(set(dag.idle_wires()) & set(circuit.qubits[data_qubits:])))
+    return QuantumCircuit(dag.num_qubits()).compose(dag_to_circuit(dag, copy_operations=False))

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from qiskit import QuantumCircuit
 
 from qlgt.qubits.by_register import ByRegister
-from qlgt.qubits.codes import CODES, Code, OneHot
+from qlgt.qubits.codes import CODES, OneHot
 from qlgt.qubits.encoded import Encoded
 from qlgt.synthesis.gates import append_one_hot_to_binary
 
@@ -14,16 +14,12 @@ from qlgt.synthesis.gates import append_one_hot_to_binary
 class Recoding:
     """`enter` turns the user's code words into those of `dense`, on the qubits `digits`.
 
-    It leaves every other qubit, the `spare` ones, in |0⟩.
+    It leaves every other qubit in |0⟩.
     """
 
     dense: Encoded
     enter: QuantumCircuit
     digits: tuple[int, ...]
-
-    @property
-    def spare(self) -> list[int]:
-        return sorted(set(range(self.enter.num_qubits)) - set(self.digits))
 
     def prepare(self, circuit: QuantumCircuit) -> QuantumCircuit:
         """A circuit that makes a state in the dense code, rewritten to make it in the user's."""
@@ -36,13 +32,7 @@ def recoding(encoded: Encoded) -> Recoding:
     enter = QuantumCircuit(encoded.num_qubits)
     if not isinstance(encoded, ByRegister) or not isinstance(encoded.code, OneHot):
         return Recoding(encoded, enter, tuple(range(encoded.num_qubits)))
-    digits = [
-        digit
-        for code, qubits in zip(encoded.codes, encoded.qubits, strict=True)
-        for digit in _enter(enter, code, qubits)
-    ]
+    digits: list[int] = []
+    for code, qubits in zip(encoded.codes, encoded.qubits, strict=True):
+        digits += append_one_hot_to_binary(enter, qubits) if isinstance(code, OneHot) else qubits
     return Recoding(ByRegister(encoded.hamiltonian, CODES["binary"]), enter, tuple(digits))
-
-
-def _enter(circuit: QuantumCircuit, code: Code, qubits: range) -> list[int]:
-    return append_one_hot_to_binary(circuit, qubits) if isinstance(code, OneHot) else list(qubits)

@@ -46,8 +46,9 @@ def final_state(circuit: QuantumCircuit, initial: Array | None = None) -> Array:
 def sparse_state(circuit: QuantumCircuit) -> tuple[Array, Array] | None:
     """The state's bit strings and amplitudes; None unless they stay few, as under Gauss's law."""
     words, amplitudes = np.zeros(1, np.int64), np.exp([1j * float(circuit.global_phase)])
-    for step in circuit.data:
-        few = _SPARSE_SHARE * len(words) <= 2**circuit.num_qubits
+    work = 0
+    for done, step in enumerate(circuit.data, 1):
+        few = _SPARSE_SHARE * work <= done << circuit.num_qubits
         if not (few and isinstance(step.operation, Gate) and 0 < len(step.qubits) <= 2):
             return None
         qubits = [circuit.find_bit(qubit).index for qubit in step.qubits]
@@ -59,6 +60,7 @@ def sparse_state(circuit: QuantumCircuit) -> tuple[Array, Array] | None:
             moved = abs(matrix).argmax(axis=0)[own]
             words, amplitudes = rest | np.take(patterns, moved), amplitudes * matrix[moved, own]
             continue
+        work += len(words)
         rest, groups = np.unique(rest, return_inverse=True)
         table = np.zeros((len(matrix), len(rest)), complex)
         table[own, groups] = amplitudes

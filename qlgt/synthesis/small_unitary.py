@@ -5,19 +5,25 @@ levels take 12 CX where a general three-qubit decomposition takes 19.
 """
 
 import itertools
-from functools import lru_cache
+from functools import lru_cache, partial
 
 import numpy as np
 from qiskit import QuantumCircuit
 from qiskit.circuit.library import CXGate
 from qiskit.quantum_info import Operator
-from qiskit.synthesis import OneQubitEulerDecomposer, TwoQubitWeylDecomposition
-from scipy.linalg import expm, null_space
+from qiskit.synthesis import (
+    OneQubitEulerDecomposer,
+    TwoQubitBasisDecomposer,
+    TwoQubitWeylDecomposition,
+)
+from scipy.linalg import null_space
 
 from qlgt.support.types import Array
 from qlgt.synthesis.large_unitary import unitary_circuit
 
 EXACT = 2e-14  # the error that rounding leaves in the matrix of a short circuit
+CX_DECOMPOSER = TwoQubitBasisDecomposer(CXGate(), euler_basis="U")
+_one_qubit = partial(OneQubitEulerDecomposer("U"), simplify=False)
 _ATTEMPTS = {2: 3, 3: 8}  # random starts, for each number of qubits that is fitted
 _PAULIS = np.array([[[0, 1], [1, 0]], [[0, -1j], [1j, 0]], [[1, 0], [0, -1]]])
 
@@ -50,7 +56,8 @@ def _cached(data: bytes, shape: tuple[int, ...], free_phases: bool) -> QuantumCi
                 template.gates = _around_two_cx(complete[0], complete[1])
                 if circuit := template.fit(source, target, free_phases):
                     return circuit
-    return unitary_circuit(complete[1] @ complete[0].conj().T)
+    unitary = complete[1] @ complete[0].conj().T
+    return _one_qubit(unitary) if width == 1 else unitary_circuit(unitary)
 
 
 def _around_two_cx(source: Array, target: Array) -> Array:
@@ -60,36 +67,23 @@ def _around_two_cx(source: Array, target: Array) -> Array:
     tr(U·YY·Uᵀ·YY) is real (Shende, Markov and Bullock, quant-ph/0308033). If the last column is a
     bit string, that trace is a sinusoid in half its phase.
     """
-    x, y, z = _PAULIS
-    both_y, scale = np.kron(y, y), complex(np.linalg.det(target @ source.conj().T)) ** -0.25
-
-    def special(phase: float) -> Array:
-        phases = np.exp(1j * phase * (np.array([0, 0, 0, 1]) - 0.25))
-        return np.asarray(scale * (target * phases) @ source.conj().T)
-
-    cosine, sine = (np.trace(u @ both_y @ u.T @ both_y).imag for u in map(special, (0, np.pi)))
+    scale = complex(np.linalg.det(target @ source.conj().T)) ** -0.25
 
     def decomposed(phase: float) -> TwoQubitWeylDecomposition:
-        return TwoQubitWeylDecomposition(special(phase), fidelity=None)
+        phases = np.exp(1j * phase * (np.array([0, 0, 0, 1]) - 0.25))
+        return TwoQubitWeylDecomposition(scale * (target * phases) @ source.conj().T, fidelity=None)
 
     def excess(phase: float) -> float:
+        """The trace's imaginary part by the Weyl coordinates, which keep more of its digits."""
         weyl = decomposed(phase)
         return float(np.sin(2 * np.array([weyl.a, weyl.b, weyl.c])).prod())
 
-    # Near the identity the trace has few digits left, and the Weyl coordinates have more.
-    root = 2 * np.arctan2(-cosine, sine)
+    root = 0.0
     for step in (0.1, 0.01, 0.001):
         if slope := (excess(root + step) - excess(root - step)) / (2 * np.sin(step / 2)):
             root -= 2 * np.arctan(excess(root) / slope)
-    weyl = decomposed(root)
-    turn = expm(0.25j * np.pi * x)  # takes XX + ZZ, which two CX can make, to XX + YY
-    layers = [
-        (turn.conj().T @ weyl.K2r, turn.conj().T @ weyl.K2l),
-        (expm(1j * weyl.a * x), expm(1j * weyl.b * z)),
-        (weyl.K1r @ turn, weyl.K1l @ turn),
-    ]
-    one = np.eye(2)
-    return np.array([g for low, high in layers for g in (np.kron(one, low), np.kron(high, one))])
+    gates, one = CX_DECOMPOSER.decomp2_supercontrolled(decomposed(root)), np.eye(2)
+    return np.array([np.kron(g, one) if k % 2 else np.kron(one, g) for k, g in enumerate(gates)])
 
 
 class _Template:
@@ -169,7 +163,5 @@ class _Template:
             if step >= 0 and not second:
                 circuit.cx(*self.pairs[step])
             own = gate[np.ix_([0, 1 << qubit], [0, 1 << qubit])]
-            *angles, own_phase = OneQubitEulerDecomposer("U").angles_and_phase(own)
-            circuit.u(*angles, qubit)
-            circuit.global_phase += own_phase
+            circuit.compose(_one_qubit(own), [qubit], inplace=True)
         return circuit

@@ -25,7 +25,7 @@ from qlgt.hamiltonian.matrices.space import Space
 from qlgt.synthesis.measurement.plan import measurement_plan, standard_observables
 from qlgt.synthesis.trotter.compile import TrotterCompiler
 from qlgt.synthesis.trotter.patterns import term_colours
-from qlgt.synthesis.trotter.signs import SignGates, without_signs
+from qlgt.synthesis.trotter.signs import sign_gates, without_signs
 
 FLAVOURS = [(0.2, 0), (0.5, 0.9), (-0.3, 0.4)]
 
@@ -89,7 +89,7 @@ def test_the_cz_gates_of_a_box_give_each_term_its_signs(boundary, flavours):
     ham = on_qubits((2, 3, 4), boundary, flavours).hamiltonian
     terms = [term for term in ham.terms if term.has_adjoint]
     colours = [[terms[i] for i in colour] for colour in term_colours(ham, terms)]
-    for colour, pairs in zip(colours, SignGates(ham.registers, terms).of(colours), strict=True):
+    for colour, pairs in zip(colours, sign_gates(ham.registers, colours), strict=True):
         beside = defaultdict(set)
         for one, other in pairs:
             beside[one].add(other)

@@ -12,6 +12,7 @@ import qlgt
 from qlgt import QED, Electric, Fermions, Lattice, Magnetic, encode, truncate
 from qlgt.experiments.analysis import analyse
 from qlgt.experiments.samplers import sample_locally
+from qlgt.qubits.codes import Binary
 from qlgt.synthesis.measurement.grouping import Piece, grouped
 from qlgt.synthesis.measurement.plan import (
     allocate,
@@ -56,6 +57,15 @@ def test_long_products_of_shifts_take_two_settings(encoding):
     check_plan(
         encode(truncate(QED(matter=Fermions(1)), Electric(1)), encoding), random_state(2**14)
     )
+
+
+def test_a_ladder_is_measured_in_a_users_code():
+    class Flipped(Binary):
+        def word(self, level):
+            return level ^ 1
+
+    torus = encode(truncate(QED(Lattice(3, 2)), Electric(1)), Flipped())
+    assert len(check_plan(torus, torus.embed(random_state(3**5))).settings) == 4
 
 
 def test_ladders_share_settings_where_gauss_law_is_solved(monkeypatch):

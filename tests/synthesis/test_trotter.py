@@ -15,7 +15,7 @@ from scipy.linalg import expm
 import qlgt
 from qlgt import QED, Electric, Fermions, Lattice, Magnetic, encode, trotter, truncate
 from qlgt.synthesis.gates import two_qubit_depth
-from qlgt.synthesis.large_unitary import _plain_decomposition
+from qlgt.synthesis.large_unitary import unitary_circuit
 from qlgt.synthesis.parity import append_diagonal, fit
 from qlgt.synthesis.simulate import final_state
 from qlgt.synthesis.sizes import _fewest_gates
@@ -175,9 +175,16 @@ def test_a_diagonal_meets_every_prescribed_value(values):
     assert len(polynomial) <= fixed.sum()
 
 
-def test_plain_shannon_decomposition():
+def test_shannon_decomposition():
     matrix = random_unitary(16, seed=3).data
-    np.testing.assert_allclose(Operator(_plain_decomposition(matrix)).data, matrix, atol=1e-12)
+    np.testing.assert_allclose(Operator(unitary_circuit(matrix)).data, matrix, atol=1e-12)
+
+
+@pytest.mark.parametrize("size", [2, 4, 8])
+@pytest.mark.parametrize("time", [1e-10, 1e-7, 1e-4])
+def test_a_unitary_near_the_identity_is_not_rounded(size, time):
+    matrix = expm(-1j * time * (np.eye(size, k=1) + np.eye(size, k=-1) + np.diag(range(size))))
+    np.testing.assert_allclose(Operator(unitary_circuit(matrix)).data, matrix, rtol=0, atol=1e-11)
 
 
 @pytest.mark.parametrize("name", MIXTURES)

@@ -23,7 +23,7 @@ from qlgt.qubits.by_register import ByRegister
 from qlgt.support.types import Array
 from qlgt.synthesis.colouring import Pair, first_fit
 from qlgt.synthesis.frames import Frame
-from qlgt.synthesis.gates import append_controlled_phase
+from qlgt.synthesis.gates import append_cz
 from qlgt.synthesis.measurement.gauss_checks import Check, GaussChecks
 from qlgt.synthesis.measurement.readout import Readout, TableProduct
 from qlgt.synthesis.measurement.setting import Setting
@@ -59,8 +59,7 @@ def coloured_settings(
     # A register may be both moved and read only for local signs, whose terms commute.
     reads = [] if has_local_signs(ham.model) else [half.signs for half in halves]
     colours = first_fit((half.moved for half in halves), reads)
-    circuits: dict[object, QuantumCircuit] = {}
-    return [_setting(encoded, homes, [halves[i] for i in own], circuits) for own in colours]
+    return [_setting(encoded, homes, [halves[i] for i in own]) for own in colours]
 
 
 def gauss_readout(
@@ -115,25 +114,19 @@ def _halves(
         yield _Half(ladder, half, moved, signs, coefficients)
 
 
-def _setting(
-    encoded: ByRegister,
-    homes: Sequence[Frame],
-    halves: Sequence[_Half],
-    circuits: dict[object, QuantumCircuit],
-) -> Setting:
-    """`circuits` keeps each kind of ladder, so that it is built once."""
+def _setting(encoded: ByRegister, homes: Sequence[Frame], halves: Sequence[_Half]) -> Setting:
     rotation = QuantumCircuit(encoded.num_qubits)
     meanings: dict[int, Meanings] = {}
-    pivots, own_tables = [], []
+    pivots, own_tables, entries = [], [], {}
     for ladder, half, moved, *_ in halves:
         qubits = [qubit for index in moved for qubit in encoded.qubits[index]]
         owner = [index for index in moved for _ in encoded.qubits[index]]
         shifts = ladder.pivot, *ladder.others
-        own_homes = [homes[owner[shift.qubits[0]]] for shift in shifts]
-        kind = half, *((s.qubits, s.step) for s in shifts), *(tuple(h.words) for h in own_homes)
-        if kind not in circuits:
-            circuits[kind] = _entry(ladder, half, own_homes)
-        rotation.compose(circuits[kind], qubits, inplace=True)
+        for index in moved:
+            rotation.compose(homes[index].to_binary, encoded.qubits[index], inplace=True)
+        if (kind := (half, *((s.qubits, s.step) for s in shifts))) not in entries:
+            entries[kind] = ladder.enter(half)
+        rotation.compose(entries[kind], qubits, inplace=True)
         (_, pivot), *others = ladder.tables(half)
         tables = {owner[own[0]]: np.nan_to_num(table) for own, table in others}
         tables[owner[ladder.qubit]] = np.kron(np.nan_to_num(pivot), [1, -1])
@@ -142,12 +135,15 @@ def _setting(
         for shift, meaning in zip(shifts, _meanings(ladder, half), strict=True):
             meanings[owner[shift.qubits[0]]] = meaning
     for one, other in _crossed(halves):
-        append_controlled_phase(rotation, np.pi, pivots[one], pivots[other])
+        append_cz(rotation, pivots[one], pivots[other])
     rotation.h(pivots)
     products: dict[str, list[TableProduct]] = {}
     for (*_, signs, coefficients), tables in zip(halves, own_tables, strict=True):
         for index, table in signs.items():
-            tables[index] = _parities(len(table), meanings[index]) if index in meanings else table
+            tables[index] = np.ones(len(table)) if index in meanings else table
+            if index in meanings:  # the sign is the parity of the level in its pair
+                outcomes, levels = meanings[index]
+                tables[index][outcomes] = (-1.0) ** levels
         for name, coefficient in coefficients.items():
             products.setdefault(name, []).append(TableProduct(coefficient, tables))
     readout = gauss_readout(encoded, homes, meanings)
@@ -168,22 +164,6 @@ def _crossed(halves: Sequence[_Half]) -> list[Pair]:
     assert all(pair[::-1] in odd for pair in odd), "terms on separate links and sites commute"
     pairs = sorted(pair for pair in odd if pair[0] < pair[1])
     return [pairs[index] for index in itertools.chain(*first_fit(pairs))]
-
-
-def _parities(size: int, meanings: Meanings) -> Array:
-    outcomes, levels = meanings
-    table = np.ones(size)
-    table[outcomes] = (-1.0) ** levels
-    return table
-
-
-def _entry(ladder: Ladder, half: int, homes: Sequence[Frame]) -> QuantumCircuit:
-    circuit = QuantumCircuit(ladder.width)
-    for shift, home in zip((ladder.pivot, *ladder.others), homes, strict=True):
-        assert home.from_binary is not None
-        circuit.compose(home.from_binary.inverse(), shift.qubits, inplace=True)
-    circuit.compose(ladder.enter(half), inplace=True)
-    return circuit
 
 
 def _meanings(ladder: Ladder, half: int) -> Iterator[Meanings]:

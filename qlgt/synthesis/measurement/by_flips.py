@@ -18,19 +18,16 @@ def flip_settings(encoded: Encoded, observables: Mapping[str, Observable]) -> li
 
     A CX ladder makes the pair |b⟩, |b ⊕ flips⟩ differ in one qubit, which is then read in X or Y.
     """
-    width = encoded.num_qubits
     bands: dict[tuple[int, bool], dict[str, Array]] = {}
     for name, observable in observables.items():
         entries = encoded.matrix(observable).tocoo()
         flips = entries.row ^ entries.col
         for imaginary, part in ((False, entries.data.real), (True, -entries.data.imag)):
             present = abs(part) > 1e-15 * abs(entries.data)
-            order = np.flatnonzero(present)[np.argsort(flips[present], kind="stable")]
-            for group in np.split(order, np.flatnonzero(np.diff(flips[order])) + 1):
-                if len(group):
-                    band = np.zeros(2**width)
-                    band[entries.row[group]] = part[group]
-                    bands.setdefault((int(flips[group[0]]), imaginary), {})[name] = band
+            for flip in np.unique(flips[present]).tolist():
+                band, own = np.zeros(2**encoded.num_qubits), present & (flips == flip)
+                band[entries.row[own]] = part[own]
+                bands.setdefault((flip, imaginary), {})[name] = band
     return [_setting(encoded, *key, bands[key]) for key in sorted(bands)]
 
 

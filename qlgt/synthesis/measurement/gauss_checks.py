@@ -36,22 +36,10 @@ class GaussChecks:
             passed &= check.reduced(sum(parts, np.array(-check.target))) == 0
         return passed
 
-    def touching(self, blocks: Sequence[int]) -> list[Check]:
-        numbers = {number for block in blocks for number in self._checks_of.get(block, ())}
-        return [self.checks[number] for number in sorted(numbers)]
-
     def on(self, place: Mapping[int, int], checks: Sequence[Check]) -> "GaussChecks":
         """Some checks, with each of their blocks given its number in `place`."""
         moved = [c._replace(weights={place[b]: w for b, w in c.weights.items()}) for c in checks]
         return GaussChecks([self.values[block] for block in place], moved)
-
-    @cached_property
-    def _checks_of(self) -> dict[int, list[int]]:
-        found: dict[int, list[int]] = {}
-        for number, check in enumerate(self.checks):
-            for block in check.weights:
-                found.setdefault(block, []).append(number)
-        return found
 
     @cached_property
     def classes(self) -> list[Array]:

@@ -1,7 +1,6 @@
 """Products of small matrices, sorted into groups that can be measured together."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
@@ -23,19 +22,14 @@ class Piece(NamedTuple):
     along: dict[int, Array] | None = None
 
 
-@dataclass
-class SharedBasis:
+class SharedBasis(NamedTuple):
     """Pieces that share an eigenbasis on every register. None stands for the code's own basis."""
 
-    bases: dict[int, Array | None] = field(default_factory=dict)
-    pieces: list[Piece] = field(default_factory=list)
+    bases: dict[int, Array | None]
+    pieces: list[Piece]
 
-    def accept(self, piece: Piece, bases: Mapping[int, Array | None]) -> bool:
-        if not all(_same(self.bases[i], basis) for i, basis in bases.items() if i in self.bases):
-            return False
-        self.bases = dict(bases) | self.bases
-        self.pieces.append(piece)
-        return True
+    def allows(self, bases: Mapping[int, Array | None]) -> bool:
+        return all(_same(self.bases[i], basis) for i, basis in bases.items() if i in self.bases)
 
 
 def grouped(pieces: Iterable[Piece]) -> list[SharedBasis]:
@@ -48,20 +42,14 @@ def grouped(pieces: Iterable[Piece]) -> list[SharedBasis]:
         pieces, key=lambda p: (not all(map(is_diagonal, p.matrices.values())), -len(p.matrices))
     ):
         bases = {i: _basis(matrix) for i, matrix in (piece.along or piece.matrices).items()}
-        if hosts := _hosts(groups, bases):
-            share = piece._replace(coefficient=piece.coefficient / len(hosts))
-            for group in hosts:
-                group.pieces.append(share)
-        elif not any(group.accept(piece, bases) for group in groups):
+        hosts = [group for group in groups if group.allows(bases)]
+        turned = [g for g in hosts if len(bases) == 1 and g.bases.get(min(bases)) is not None]
+        if not hosts:
             groups.append(SharedBasis(bases, [piece]))
+        for group in turned or hosts[:1]:
+            group.bases.update(bases | group.bases)
+            group.pieces.append(piece._replace(coefficient=piece.coefficient / (len(turned) or 1)))
     return groups
-
-
-def _hosts(groups: list[SharedBasis], bases: Mapping[int, Array | None]) -> list[SharedBasis]:
-    (index, basis), *others = bases.items()
-    if others or basis is None:
-        return []
-    return [group for group in groups if _same(group.bases.get(index), basis)]
 
 
 def _basis(matrix: Array) -> Array | None:

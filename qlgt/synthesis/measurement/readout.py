@@ -72,8 +72,9 @@ class Readout:
             for product in products:
                 own = tuple(sorted(product.tables)) or (0,)
                 groups.setdefault(own, {}).setdefault(name, []).append(product)
+        all_checks = self.gauss.checks if gauss and self.gauss else ()
         for own, products_of in groups.items():
-            checks = self.gauss.touching(own) if gauss and self.gauss else []
+            checks = [check for check in all_checks if not check.weights.keys().isdisjoint(own)]
             blocks = tuple(sorted({*own, *(block for check in checks for block in check.weights)}))
             place = {block: index for index, block in enumerate(blocks)}
             widths = [self.blocks[block][1] for block in blocks]

@@ -24,9 +24,6 @@ class Shift(NamedTuple):
     matrix: Array
     step: int
 
-    def adjoint(self) -> "Shift":
-        return Shift(self.qubits, self.matrix.T, -self.step)
-
 
 @dataclass(frozen=True)
 class Ladder:
@@ -108,6 +105,6 @@ def make_ladder(
         key=lambda i: (len(shifts[i].matrix), -i),
     )
     flipped = shifts[index].step < 0
-    oriented = [shift.adjoint() if flipped else shift for shift in shifts]
+    oriented = [Shift(s.qubits, s.matrix.T, -s.step) if flipped else s for s in shifts]
     pivot = oriented.pop(index)
     return Ladder(pivot, oriented, width, clean), flipped

@@ -15,7 +15,7 @@ from qiskit import QuantumCircuit
 from qlgt.support.types import Array
 from qlgt.synthesis.builder import Builder, Layout, Schedule
 from qlgt.synthesis.frames import Frame, binary_frame, mirror_frame
-from qlgt.synthesis.gates import append_controlled_hadamard, append_controlled_phase, append_signs
+from qlgt.synthesis.gates import append_controlled_hadamard, append_cz, append_signs
 from qlgt.synthesis.parity import Angle, Polynomial, fit
 from qlgt.synthesis.shifts.ladder import Ladder, Shift
 from qlgt.synthesis.shifts.rotations import (
@@ -91,7 +91,7 @@ class MirrorLadder:
         pivot, last = self.ladder.qubit, self.flags[-1]
         merged = unclosed and any(list(other.qubits) == [last] for other in self.ladder.others)
         if unclosed and not merged:
-            append_controlled_phase(circuit, np.pi, pivot, last)
+            append_cz(circuit, pivot, last)
         for low, _ in self._three_level:
             circuit.cx(pivot, low)
         self._expose_flags(circuit, self.ladder.others)

@@ -13,10 +13,11 @@ from typing import NamedTuple
 
 import numpy as np
 from qiskit import QuantumCircuit, transpile
+from qiskit.circuit.library import RZGate
 
 from qlgt.support.limits import require
 from qlgt.support.types import Array
-from qlgt.synthesis.builder import Diagonal, Layout, block_cost
+from qlgt.synthesis.builder import Diagonal, Layout
 from qlgt.synthesis.gates import append_and
 from qlgt.synthesis.parity import Angle, Polynomial, append_walk, bits, fit, multiply
 
@@ -40,15 +41,8 @@ def simplify(condition: Condition) -> list[Condition]:
     qubits, table = condition
     holds, fails = np.flatnonzero(table == 1), np.flatnonzero(table == 0)
     fixed = (len(table) - 1) & ~int(np.bitwise_or.reduce(holds ^ holds[0]))
-
-    def suffices(mask: int) -> bool:
-        return bool(np.all((fails ^ holds[0]) & mask))
-
-    if not suffices(fixed):
+    if not np.all((fails ^ holds[0]) & fixed):
         return [condition]
-    for bit in range(len(qubits)):
-        if suffices(fixed & ~(1 << bit)):
-            fixed &= ~(1 << bit)
     return [
         Condition([qubit], np.eye(2)[holds[0] >> bit & 1])
         for bit, qubit in enumerate(qubits)
@@ -110,29 +104,18 @@ def _flag(circuit: QuantumCircuit, queue: deque[Condition], free: list[int]) -> 
 
 @dataclass(frozen=True)
 class MultiControlled:
-    """exp(−i·time·Z_target·Σ weight·Z_mask) under single-qubit conditions, without ancillas."""
+    """exp(−i·time·weight·Z_target) under single-qubit conditions, without ancillas."""
 
     conditions: Sequence[Condition]
     target: int
-    mask: Sequence[int]
     weight: float
 
     def append(self, circuit: QuantumCircuit, time: Angle) -> None:
-        count = len(self.conditions)
-        core = QuantumCircuit(count + 1)
-        core.mcrz(2 * self.weight * time, list(range(count)), count)
-        core = transpile(core, basis_gates=["u", "cx"], optimization_level=0)
-        align = circuit.copy_empty_like()
-        align.global_phase = 0
-        for (qubit,), table in self.conditions:
-            if table[0] == 1:
-                align.x(qubit)
-        for qubit in self.mask:
-            align.cx(qubit, self.target)
-        controls = [condition.qubits[0] for condition in self.conditions]
-        circuit.compose(align, inplace=True)
-        circuit.compose(core, [*controls, self.target], inplace=True)
-        circuit.compose(align.inverse(), inplace=True)
+        state = sum(int(c.table[1]) << place for place, c in enumerate(self.conditions))
+        rotation = RZGate(2 * self.weight * time)
+        gate = rotation.control(len(self.conditions), ctrl_state=state, annotated=False)
+        core = transpile(gate.definition, basis_gates=["u", "cx"], optimization_level=0)
+        circuit.compose(core, [*(c.qubits[0] for c in self.conditions), self.target], inplace=True)
 
 
 Rotation = Diagonal | MultiControlled
@@ -182,15 +165,12 @@ def cheapest_rotation(
             compute, wires = found
             flagged = multiply([weight, *({0: 0.5, 1 << wire: -0.5} for wire in wires)])
             candidates.append(Diagonal({}, flagged, compute))
-    if not candidates and len(weight) == 1 and all(len(c.qubits) == 1 for c in conditions):
-        ((mask, size),) = weight.items()
-        return MultiControlled(conditions, target, bits(mask ^ 1 << target), size)
-    if not candidates:
-        _require_terms(written_out, "allow more ancillas")
-        return Diagonal({}, multiply([weight, *projectors]))
-    if len(candidates) == 1:
-        return candidates[0]
-    return min(candidates, key=lambda candidate: block_cost(candidate, layout))
+    if candidates:
+        return min(candidates, key=lambda candidate: candidate.cost(layout))
+    if [*weight] == [1 << target] and all(len(c.qubits) == 1 for c in conditions):
+        return MultiControlled(conditions, target, weight[1 << target])
+    _require_terms(written_out, "allow more ancillas")
+    return Diagonal({}, multiply([weight, *projectors]))
 
 
 def _require_terms(count: int, remedy: str) -> None:

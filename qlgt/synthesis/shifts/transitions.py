@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 from qiskit import QuantumCircuit
@@ -33,29 +32,22 @@ class Transition:
     def parts(self) -> int:
         return len(self.rotations)
 
-    @cached_property
-    def _entries(self) -> list[QuantumCircuit]:
-        return [self.ladder.enter(half) for half in range(self.parts)]
-
-    @cached_property
-    def _cross(self) -> QuantumCircuit:
-        return self.ladder.cross()
-
     def emit(self, builder: Builder, schedule: Schedule) -> None:
         builder.enter(self.frames)
         circuit, current = builder.circuit, schedule[0][0]
         shifts = (*self.ladder.others, self.ladder.pivot)
         flipping = [shift.qubits[0] for shift in shifts if shift.step % 2]
         append_signs(circuit, self.signs, flipping)
-        circuit.compose(self._entries[current], inplace=True)
+        circuit.compose(self.ladder.enter(current), inplace=True)
         for half, time in schedule:
             if half != current:
-                circuit.compose(self._cross if half else self._cross.inverse(), inplace=True)
+                cross = self.ladder.cross()
+                circuit.compose(cross if half else cross.inverse(), inplace=True)
             current = half
             circuit.compose(self.turn, inplace=True)
             self.rotations[half].append(circuit, time)
             circuit.compose(self.turn.inverse(), inplace=True)
-        circuit.compose(self._entries[current].inverse(), inplace=True)
+        circuit.compose(self.ladder.enter(current).inverse(), inplace=True)
         append_signs(circuit, self.signs, flipping, backwards=True)
 
 

@@ -11,8 +11,8 @@ from qiskit import QuantumCircuit
 
 from qlgt.support.limits import require
 from qlgt.support.types import Array
-from qlgt.synthesis.builder import Diagonal, Layout, block_cost
-from qlgt.synthesis.frames import Frame, binary_frame
+from qlgt.synthesis.builder import Diagonal, Layout
+from qlgt.synthesis.frames import binary_frame
 from qlgt.synthesis.gates import append_and, fourier_transform
 from qlgt.synthesis.parity import fit
 
@@ -26,16 +26,13 @@ def function_of_sum(
     layout: Layout, signs: Mapping[int, int], levels: int, function: OfSum
 ) -> Diagonal:
     """The cheapest block for function(Σ sign·level) over the registers in `signs`."""
-    frames = dict.fromkeys(signs, binary_frame(levels))
     adders = (_carry_save, _fourier_sum)
-    candidates = [block for add in adders if (block := add(layout, signs, frames, function))]
-    costs = [block_cost(block, layout) for block in candidates]
+    blocks = [block for add in adders if (block := add(layout, signs, levels, function))]
     # A diagonal takes a CX for about every other combination of labels, or more.
-    if levels ** len(signs) <= 2 * min(costs, default=np.inf):
+    if all(levels ** len(signs) <= 2 * block.cost(layout) for block in blocks):
         values = {i: sign * np.arange(float(levels)) for i, sign in signs.items()}
-        candidates.insert(0, direct_sum(layout, values, function))
-        costs.insert(0, block_cost(candidates[0], layout) if costs else 0)
-    return candidates[np.argmin(costs)]
+        blocks.insert(0, direct_sum(layout, values, function))
+    return min(blocks, key=lambda block: block.cost(layout))
 
 
 def direct_sum(layout: Layout, values: Mapping[int, Array], function: OfSum) -> Diagonal:
@@ -52,12 +49,11 @@ def direct_sum(layout: Layout, values: Mapping[int, Array], function: OfSum) -> 
 
 
 def _fourier_sum(
-    layout: Layout, signs: Mapping[int, int], frames: Mapping[int, Frame], function: OfSum
+    layout: Layout, signs: Mapping[int, int], levels: int, function: OfSum
 ) -> Diagonal | None:
     """Accumulate the sum as phases on a few ancillas: one CX for each digit and ancilla."""
-    highest = len(next(iter(frames.values())).words) - 1
-    lowest_sum = -highest * sum(sign < 0 for sign in signs.values())
-    span = highest * len(signs) + 1
+    lowest_sum = (1 - levels) * sum(sign < 0 for sign in signs.values())
+    span = (levels - 1) * len(signs) + 1
     width = (span - 1).bit_length()
     if width > len(layout.clean):
         return None
@@ -82,7 +78,7 @@ def _fourier_sum(
     compute.compose(fourier_transform(width).inverse(), total, inplace=True)
     values = np.full(2**width, np.nan)
     values[:span] = function(lowest_sum + np.arange(span))
-    return Diagonal(frames, fit(values, total), compute)
+    return Diagonal(dict.fromkeys(signs, binary_frame(levels)), fit(values, total), compute)
 
 
 class _Wire(NamedTuple):
@@ -96,36 +92,38 @@ class _Adder(NamedTuple):
     cost: int
     slots: int
     steps: list[tuple[int, ...]]  # (a, b) merges, (a, b, carry) and (a, b, c, carry) add
-    digits: list[int | None]
+    digits: dict[int, int]  # the slot of each power of 2 in the sum
 
 
 def _carry_save(
-    layout: Layout, signs: Mapping[int, int], frames: Mapping[int, Frame], function: OfSum
+    layout: Layout, signs: Mapping[int, int], levels: int, function: OfSum
 ) -> Diagonal | None:
     """Half and full adders that leave garbage behind. The best for a few registers."""
-    levels = len(next(iter(frames.values())).words)
     if levels ** len(signs) > _LARGEST_TRUTH_TABLE:
         return None
-    inputs = [qubit for register in signs for qubit in layout.qubits[register]]
-    found = _best_adder(levels, tuple(signs.values()), layout.spendable)
-    if found is None:
+    width = (levels - 1).bit_length()
+    labels = np.array(list(itertools.product(range(levels), repeat=len(signs))))
+    addends = np.where(np.array([*signs.values()]) < 0, 2**width - 1 - labels, labels)
+    columns: list[list[_Wire]] = [[] for _ in range(width)]
+    for slot, (own, power) in enumerate(itertools.product(addends.T, range(width))):
+        columns[power].append(_Wire(slot, int.from_bytes(np.packbits(own >> power & 1).tobytes())))
+    rng, inputs = random.Random(0), width * len(signs)
+    trials = (_random_adder([*map(list, columns)], inputs, rng) for _ in range(_ADDER_TRIALS))
+    fitting = [adder for adder in trials if adder.slots <= inputs + layout.spendable]
+    if not fitting:
         return None
-    qubit = [*inputs, *layout.clean]
+    *_, steps, digits = min(fitting, key=lambda adder: (adder.cost, adder.slots))
+    qubits = [*(qubit for register in signs for qubit in layout.qubits[register]), *layout.clean]
     compute = QuantumCircuit(layout.width)
-    negated = [register for register, sign in signs.items() if sign < 0]
-    for register in negated:
+    for register in (register for register, sign in signs.items() if sign < 0):
         compute.x(layout.qubits[register])
-    for step in found.steps:
-        _append_adder(compute, *(qubit[slot] for slot in step))
-    top = 2 ** (len(inputs) // len(signs)) - 1
-    used = [power for power, slot in enumerate(found.digits) if slot is not None]
-    strings = np.arange(2 ** len(used))
-    sums = sum((strings >> i & 1) << power for i, power in enumerate(used)) - top * len(negated)
-    reached = np.isin(sums + (levels - 1) * len(negated), range((levels - 1) * len(signs) + 1))
-    digits = [qubit[slot] for slot in found.digits if slot is not None]
-    return Diagonal(
-        frames, fit(np.where(reached, function(np.asarray(sums)), np.nan), digits), compute
-    )
+    for step in steps:
+        _append_adder(compute, *(qubits[slot] for slot in step))
+    strings = sum((addends.sum(axis=1) >> power & 1) << i for i, power in enumerate(digits))
+    values = np.full(2 ** len(digits), np.nan)
+    values[strings] = function(labels @ [*signs.values()])
+    polynomial = fit(values, [qubits[slot] for slot in digits.values()])
+    return Diagonal(dict.fromkeys(signs, binary_frame(levels)), polynomial, compute)
 
 
 def _append_adder(circuit: QuantumCircuit, total: int, second: int, *rest: int) -> None:
@@ -143,26 +141,6 @@ def _append_adder(circuit: QuantumCircuit, total: int, second: int, *rest: int) 
     if rest:
         append_and(circuit, total, second, rest[0])
     circuit.cx(second, total)
-
-
-@functools.lru_cache(maxsize=64)
-def _best_adder(levels: int, signs: tuple[int, ...], ancillas: int) -> _Adder | None:
-    width = (levels - 1).bit_length()
-    labels = np.array(list(itertools.product(range(levels), repeat=len(signs))))
-    labels = np.where(np.array(signs) < 0, 2**width - 1 - labels, labels)
-
-    def truth(register: int, power: int) -> int:
-        return int.from_bytes(np.packbits(labels[:, register] >> power & 1).tobytes())
-
-    columns = [
-        [_Wire(register * width + power, truth(register, power)) for register in range(len(signs))]
-        for power in range(width)
-    ]
-    rng, inputs = random.Random(0), width * len(signs)
-    trials = (_random_adder([*map(list, columns)], inputs, rng) for _ in range(_ADDER_TRIALS))
-    return min(
-        (a for a in trials if a.slots <= inputs + ancillas), key=lambda a: a[:2], default=None
-    )
 
 
 def _random_adder(columns: list[list[_Wire]], slots: int, rng: random.Random) -> _Adder:
@@ -192,4 +170,6 @@ def _random_adder(columns: list[list[_Wire]], slots: int, rng: random.Random) ->
             step += (host.slot,)
         steps.append(step)
     cost = sum(3 * len(step) - 5 for step in steps)
-    return _Adder(cost, slots, steps, [c[0].slot if c[0].truth else None for c in columns])
+    return _Adder(
+        cost, slots, steps, {power: w.slot for power, (w,) in enumerate(columns) if w.truth}
+    )

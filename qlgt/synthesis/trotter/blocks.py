@@ -1,15 +1,14 @@
 """The Hamiltonian's terms sorted into blocks: R·R terms, one-register terms, and colours."""
 
-from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 from qlgt.hamiltonian.hamiltonian import Hamiltonian
-from qlgt.hamiltonian.terms import Factor, Term, is_diagonal, matrix_of, split_local
+from qlgt.hamiltonian.terms import Factor, Operator, is_diagonal, matrix_of, split_local
 from qlgt.model.matter import Fermions
 from qlgt.support.progress import Event, Progress
 from qlgt.support.types import Array
-from qlgt.synthesis.builder import Block, Builder, Layout, Schedule
+from qlgt.synthesis.builder import Builder, Layout, Schedule
 from qlgt.synthesis.frames import Frame, diagonal_form
 from qlgt.synthesis.parity import (
     ParityGates,
@@ -18,15 +17,11 @@ from qlgt.synthesis.parity import (
     append_network,
     diagonal_network,
     multiply,
-    network_cost,
 )
 from qlgt.synthesis.trotter.bonds import bond_network
-from qlgt.synthesis.trotter.colours import coloured_blocks
+from qlgt.synthesis.trotter.colours import Colour, coloured_blocks
 from qlgt.synthesis.trotter.coulomb import about_the_middle, coulomb_network
-from qlgt.synthesis.trotter.patterns import bonds_in_order
 
-_MOST_NEIGHBOURS = 12  # of one register; the Coulomb energy has more, and gains nothing by colours
-_MOST_COMPARED = 60  # R·R terms; with more, the shortened Coulomb energy wins by far
 _GATES_PER_EVENT = 10_000
 
 
@@ -54,6 +49,9 @@ class LocalTerms:
             builder.evolve(register, matrix, time)
 
 
+Block = LocalTerms | Colour
+
+
 def _reported(network: ParityGates, doing: str, progress: Progress) -> ParityGates:
     for count, gate in enumerate(network, 1):
         if count % _GATES_PER_EVENT == 0:
@@ -74,24 +72,21 @@ def blocks_of(
     moving = [term for term in rest if term.has_adjoint]
     blocks: list[Block] = [LocalTerms(local, constant)]
     if pairs:
-        # With matter, the Coulomb energy as it stands or about the middle: the same on code words.
-        forms = [pairs] if len(pairs) <= _MOST_COMPARED or not ham.site_registers else []
-        forms += [[*about_the_middle(ham, pairs)]] if ham.site_registers else []
+        terms = about_the_middle(ham, pairs) if ham.site_registers else tuple(pairs)
         sets_depth = not (moving or ham.site_registers)
-        couplings = (_coupling(ham, terms, layout, sets_depth, progress) for terms in forms)
-        blocks.insert(0, min(couplings, key=lambda block: network_cost(block.network)))
+        blocks.insert(0, _coupling(ham, terms, layout, sets_depth, progress))
     colours, layout = coloured_blocks(ham, moving, layout, max_ancillas, progress)
-    return blocks + colours, layout
+    return [*blocks, *colours], layout
 
 
 def _coupling(
-    ham: Hamiltonian, terms: Sequence[Term], layout: Layout, sets_depth: bool, progress: Progress
+    ham: Hamiltonian, terms: Operator, layout: Layout, sets_depth: bool, progress: Progress
 ) -> LocalTerms:
     """Σ K_ij R_i R_j, diagonal where each R is. The mean of each R goes to one-register terms.
 
     It runs in colours if it `sets_depth`, and otherwise only if that saves gates.
     """
-    local, pairs = split_local(ham.registers, tuple(terms))
+    local, pairs = split_local(ham.registers, terms)
     touched = sorted({register for term in pairs for register in term.registers})
     matrices = {i: matrix_of(ham.registers, Factor(i, "value")) for i in touched}
     forms = {i: diagonal_form(matrices[i], layout.homes[i], layout.qubits[i]) for i in touched}
@@ -106,16 +101,13 @@ def _coupling(
         constant -= term.coefficient * means[i] * means[j]
     for i in filter(linear.get, touched):
         local[i] = local.get(i, 0) + linear[i] * matrices[i]
-    choices = [diagonal_network(polynomial)]
-    neighbours = Counter(i for term in pairs for i in term.registers)
-    if 0 < max(neighbours.values(), default=0) <= _MOST_NEIGHBOURS:
-        weights = {(term.registers[0], term.registers[1]): term.coefficient for term in pairs}
-        weights = {pair: weights[pair] for pair in bonds_in_order(ham.model, list(weights))}
-        bonds = bond_network({i: form for i, (_, form) in forms.items()}, weights)
-        choices = [bonds] if sets_depth else [*choices, bonds]
     if isinstance(ham.model.matter, Fermions):
         sites = [own[0] for own in layout.qubits[len(ham.gauge_registers) :]]
-        shared = coulomb_network(polynomial, sites)
-        choices = [*choices, shared] if len(pairs) <= _MOST_COMPARED else [shared]
-    network = min((list(_reported(c, "compiling", progress)) for c in choices), key=network_cost)
+        choices = [coulomb_network(polynomial, sites)]
+    else:
+        weights = {(term.registers[0], term.registers[1]): term.coefficient for term in pairs}
+        bonds = bond_network({i: form for i, (_, form) in forms.items()}, weights)
+        choices = [bonds] if sets_depth else [diagonal_network(polynomial), bonds]
+    # All have the same rotations, so the shortest has the fewest CX gates.
+    network = min((list(_reported(c, "compiling", progress)) for c in choices), key=len)
     return LocalTerms(local, constant, {i: forms[i][0] for i in touched}, network)

@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 from typing import NamedTuple
@@ -12,11 +12,11 @@ from qiskit import QuantumCircuit
 from qlgt.hamiltonian.hamiltonian import Hamiltonian
 from qlgt.hamiltonian.terms import Term, matrix_of, shift_step
 from qlgt.support.progress import Event, Progress
-from qlgt.synthesis.builder import Block, Builder, Layout, Schedule, Signs
+from qlgt.synthesis.builder import Builder, Layout, Schedule, Signs
 from qlgt.synthesis.frames import Frame
-from qlgt.synthesis.peephole import tidy
+from qlgt.synthesis.peephole import without_idle_ancillas
 from qlgt.synthesis.trotter.patterns import shape_of, term_colours
-from qlgt.synthesis.trotter.signs import SignGates, without_signs
+from qlgt.synthesis.trotter.signs import sign_gates, without_signs
 from qlgt.synthesis.trotter.term_blocks import TermBlock, term_blocks
 
 
@@ -26,15 +26,12 @@ class Kind:
 
     block: TermBlock
     layout: Layout
-    shortened: bool
 
     @cached_property
     def ancillas(self) -> int:
-        """How many of the clean qubits it takes, from the first."""
+        """How many of the clean qubits it takes."""
         circuit = self._written([(part, 1.0) for part in range(self.block.parts)])
-        used = {qubit for step in circuit.data for qubit in step.qubits}
-        taken = [k for k, qubit in enumerate(self.layout.clean, 1) if circuit.qubits[qubit] in used]
-        return max(taken, default=0)
+        return int(circuit.num_qubits) - self.layout.width + len(self.layout.clean)
 
     def circuit(self, schedule: Schedule) -> QuantumCircuit:
         """Its part of the schedule, from its own frames back to them, without idle ancillas."""
@@ -44,30 +41,22 @@ class Kind:
 
     @cached_property
     def _cached(self) -> Callable[..., QuantumCircuit]:
-        return lru_cache(maxsize=16)(self._narrow)  # a formula of order 4 needs half as many
-
-    def _narrow(self, schedule: Schedule) -> QuantumCircuit:
-        written = self._written(schedule)
-        width = self.layout.width - len(self.layout.clean) + self.ancillas
-        circuit = QuantumCircuit.from_instructions(
-            written.data, qubits=written.qubits[:width], global_phase=written.global_phase
-        )
-        return tidy(circuit) if self.shortened else circuit
+        return lru_cache(maxsize=16)(self._written)  # a formula of order 4 needs half as many
 
     def _written(self, schedule: Schedule) -> QuantumCircuit:
         frames = [self.block.frames.get(i, home) for i, home in enumerate(self.layout.homes)]
         builder = Builder(replace(self.layout, homes=frames))
         if schedule:
             self.block.emit(builder, schedule)
-        return builder.finish()
+        return without_idle_ancillas(builder.finish(), self.layout.width - len(self.layout.clean))
 
 
 class Tile(NamedTuple):
     """A kind of block at one place."""
 
     kind: Kind
-    frames: Mapping[int, Frame]
-    qubits: Sequence[int]
+    registers: Sequence[int]
+    ancillas: Sequence[int]
 
 
 @dataclass(frozen=True)
@@ -88,9 +77,11 @@ class Colour:
     def emit(self, builder: Builder, schedule: Schedule) -> None:
         builder.set_signs(self.signs, self.frames)
         circuits = {kind: kind.circuit(schedule) for kind in {tile.kind for tile in self.tiles}}
-        for kind, frames, qubits in self.tiles:
-            builder.enter(frames)
-            builder.circuit.compose(circuits[kind], qubits, inplace=True, copy=False)
+        for kind, registers, ancillas in self.tiles:
+            builder.enter({registers[i]: frame for i, frame in kind.block.frames.items()})
+            own, data = circuits[kind], [q for i in registers for q in builder.layout.qubits[i]]
+            qubits = [*data, *ancillas][: own.num_qubits]
+            builder.circuit.compose(own, qubits, inplace=True, copy=False)
 
 
 def coloured_blocks(
@@ -99,7 +90,7 @@ def coloured_blocks(
     layout: Layout,
     max_ancillas: int | None,
     progress: Progress,
-) -> tuple[list[Block], Layout]:
+) -> tuple[list[Colour], Layout]:
     """The terms by colour, and the layout with the ancillas that they take.
 
     With a register on every link the depth must not grow with the lattice. So the blocks of a
@@ -108,21 +99,19 @@ def coloured_blocks(
     terms = [t for t in terms if all(matrix_of(ham.registers, f).any() for f in t.factors)]
     side_by_side = ham.model.formulation.on_every_link
     shifts = (matrix_of(ham.registers, f) for t in terms for f in without_signs(t).factors)
-    gates = (
-        SignGates(ham.registers, terms) if side_by_side and all(map(shift_step, shifts)) else None
-    )
-    bare = [without_signs(term) for term in terms] if gates else terms
-    by_term = list(_kinds(ham, bare, layout, side_by_side, progress))
+    by_cz = side_by_side and all(map(shift_step, shifts))
+    bare = [without_signs(term) for term in terms] if by_cz else terms
+    by_term = list(_kinds(ham, bare, layout, progress))
     frames = {
         term.registers[i]: frame
         for term, own in zip(bare, by_term, strict=True)
         for kind in own
         for i, frame in kind.block.frames.items()
     }
-    blocks: list[Block] = []
+    blocks = []
     colours, width = list(term_colours(ham, bare)), layout.width
     most = math.inf if max_ancillas is None else max_ancillas - layout.ancillas
-    crossed = gates.of([[terms[i] for i in colour] for colour in colours]) if gates else []
+    crossed = sign_gates(ham.registers, [[terms[i] for i in c] for c in colours] if by_cz else [])
     for colour, pairs in itertools.zip_longest(colours, crossed, fillvalue=()):
         signs = {pair: shape_of(ham.model, pair) for pair in pairs}
         for layer in itertools.zip_longest(*(by_term[i] for i in colour)):
@@ -130,20 +119,14 @@ def coloured_blocks(
             lacking = side_by_side * sum(kind.ancillas for kind, _ in placed) - len(layout.clean)
             width = max(width, layout.width + int(min(lacking, most)))
             pool = itertools.cycle([*layout.clean, *range(layout.width, width)])
-            tiles = [_tile(layout, *one, pool if side_by_side else layout.clean) for one in placed]
+            free = pool if side_by_side else layout.clean
+            tiles = [Tile(k, t.registers, [*itertools.islice(free, k.ancillas)]) for k, t in placed]
             blocks.append(Colour(tiles, signs, frames))
     return blocks, replace(layout, width=width)
 
 
-def _tile(layout: Layout, kind: Kind, term: Term, ancillas: Iterable[int]) -> Tile:
-    registers = term.registers
-    frames = {registers[i]: frame for i, frame in kind.block.frames.items()}
-    qubits = [qubit for i in registers for qubit in layout.qubits[i]]
-    return Tile(kind, frames, [*qubits, *itertools.islice(ancillas, kind.ancillas)])
-
-
 def _kinds(
-    ham: Hamiltonian, terms: Sequence[Term], layout: Layout, shortened: bool, progress: Progress
+    ham: Hamiltonian, terms: Sequence[Term], layout: Layout, progress: Progress
 ) -> Iterator[list[Kind]]:
     """The blocks of each term, shared by all terms that differ only in where they act."""
     known: dict[object, list[Kind]] = {}
@@ -154,7 +137,5 @@ def _kinds(
         moved = term._replace(factors=factors)
         if (key := (moved, *registers)) not in known:
             own = layout.restricted(term.registers)
-            # A hop without a gauge register takes two CX gates, also in a circuit too long to tidy.
-            short = shortened or own.width - len(own.clean) == 2
-            known[key] = [Kind(block, own, short) for block in term_blocks(registers, moved, own)]
+            known[key] = [Kind(block, own) for block in term_blocks(registers, moved, own)]
         yield known[key]

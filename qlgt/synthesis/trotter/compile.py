@@ -6,19 +6,18 @@ from functools import cached_property
 
 import numpy as np
 from qiskit import QuantumCircuit
-from qiskit.converters import circuit_to_dag, dag_to_circuit
 
 from qlgt.qubits.by_register import ByRegister
 from qlgt.qubits.encoded import Encoded, Observable
 from qlgt.support import checks
 from qlgt.support.errors import InputError
 from qlgt.support.progress import Event, Progress, silent
-from qlgt.synthesis.builder import Block, Builder, Layout, layout_of
+from qlgt.synthesis.builder import Builder, Layout, layout_of
 from qlgt.synthesis.large_unitary import unitary_circuit
-from qlgt.synthesis.peephole import tidy
+from qlgt.synthesis.peephole import tidy, without_idle_ancillas
 from qlgt.synthesis.recode import recoding
 from qlgt.synthesis.sizes import require_compilable, require_steps
-from qlgt.synthesis.trotter.blocks import blocks_of
+from qlgt.synthesis.trotter.blocks import Block, blocks_of
 
 _LONG_CHAIN = 8  # modes; from here the Coulomb energy is deeper than a colour of hops
 
@@ -29,21 +28,11 @@ def check_formula(steps: object, order: object) -> tuple[int, int]:
     return checks.integer("steps", steps, 1), checks.integer("order", order)
 
 
-def product_formula(pieces: int, order: int, dt: float, steps: int) -> list[tuple[int, float]]:
-    """(piece, time) in circuit order, with neighbours on the same piece merged.
+def product_formula(pieces: int, order: int, dt: float) -> Iterator[tuple[int, float]]:
+    """One step's (piece, time) in circuit order.
 
     Order 1 is Lie–Trotter, 2 its symmetric form, and 4 Suzuki's five second-order steps.
     """
-    merged: list[tuple[int, float]] = []
-    for _ in range(steps):
-        for piece, time in _one_step(pieces, order, dt):
-            if merged and merged[-1][0] == piece:
-                time += merged.pop()[1]
-            merged.append((piece, time))
-    return merged
-
-
-def _one_step(pieces: int, order: int, dt: float) -> Iterator[tuple[int, float]]:
     if order == 1:
         yield from ((piece, dt) for piece in range(pieces))
     elif order == 2:
@@ -51,7 +40,7 @@ def _one_step(pieces: int, order: int, dt: float) -> Iterator[tuple[int, float]]
     else:
         p = 1 / (4 - 4 ** (1 / 3))
         for share in (p, p, 1 - 4 * p, p, p):
-            yield from _one_step(pieces, 2, share * dt)
+            yield from product_formula(pieces, 2, share * dt)
 
 
 class TrotterCompiler:
@@ -71,12 +60,6 @@ class TrotterCompiler:
         layout = layout_of(self._recoded, self._max_ancillas)
         return blocks_of(self.encoded.hamiltonian, layout, self._max_ancillas, self._progress)
 
-    @property
-    def _coulomb_is_dearest(self) -> bool:
-        model = self.encoded.hamiltonian.model
-        is_long_chain = not model.lattice.planes and len(model.modes) >= _LONG_CHAIN
-        return is_long_chain and model.formulation.has_coulomb_term
-
     def circuit(self, dt: float, steps: int = 1, order: int = 1) -> QuantumCircuit:
         dt = checks.finite("dt", dt)
         steps, order = check_formula(steps, order)
@@ -91,18 +74,17 @@ class TrotterCompiler:
         circuit.compose(product, inplace=True, copy=False)
         circuit.compose(enter.inverse(), range(enter.num_qubits), inplace=True)
         self._progress(Event(f"merging {len(circuit):,} gates"))
-        # With all links a large lattice must not be deeper than a small one.
-        on_links = self.encoded.hamiltonian.model.formulation.on_every_link
-        circuit = tidy(circuit, at_any_size=on_links)
-        return without_idle_ancillas(circuit, self.encoded.num_qubits)
+        return without_idle_ancillas(tidy(circuit), self.encoded.num_qubits)
 
     def _product(self, dt: float, steps: int, order: int) -> QuantumCircuit:
         blocks, layout = self._plan
         pieces = [(i, part) for i, block in enumerate(blocks) for part in range(block.parts)]
-        if order > 1 and self._coulomb_is_dearest:
+        model = self.encoded.hamiltonian.model
+        is_long_chain = not model.lattice.planes and len(model.modes) >= _LONG_CHAIN
+        if order > 1 and is_long_chain and model.formulation.has_coulomb_term:
             pieces.reverse()  # a symmetric formula runs its last block only once
         builder = Builder(layout, self._progress)
-        formula = product_formula(len(pieces), order, dt, steps)
+        formula = steps * list(product_formula(len(pieces), order, dt))
         for index, run in itertools.groupby(formula, lambda entry: pieces[entry[0]][0]):
             gates = len(builder.circuit)
             self._progress(Event(f"writing block {index + 1} of {len(blocks)}: {gates:,} gates"))
@@ -114,9 +96,3 @@ class TrotterCompiler:
         matrix = self.encoded.matrix(Observable(self.encoded.hamiltonian.terms)).toarray()
         values, vectors = np.linalg.eigh(matrix)
         return unitary_circuit((vectors * np.exp(-1j * time * values)) @ vectors.conj().T)
-
-
-def without_idle_ancillas(circuit: QuantumCircuit, data_qubits: int) -> QuantumCircuit:
-    dag = circuit_to_dag(circuit, copy_operations=False)
-    dag.remove_qubits(*(set(dag.idle_wires()) & set(circuit.qubits[data_qubits:])))
-    return QuantumCircuit(dag.num_qubits()).compose(dag_to_circuit(dag, copy_operations=False))

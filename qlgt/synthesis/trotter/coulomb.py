@@ -15,7 +15,14 @@ import rustworkx
 from qlgt.hamiltonian.hamiltonian import Hamiltonian
 from qlgt.hamiltonian.terms import Factor, Operator, Term, combine
 from qlgt.support.tolerances import ROUNDING
-from qlgt.synthesis.parity import ParityGates, Polynomial, along, bits, diagonal_network, open_tour
+from qlgt.synthesis.parity import (
+    ParityGates,
+    Polynomial,
+    along,
+    bits,
+    diagonal_network,
+    short_route,
+)
 
 
 def about_the_middle(ham: Hamiltonian, pairs: Sequence[Term]) -> Operator:
@@ -66,15 +73,15 @@ def coulomb_network(polynomial: Polynomial, sites: Sequence[int]) -> ParityGates
             outer[own[0]].add(mask & ~on_sites)
     cliques, rest = [], dict(polynomial)
     for members in sorted(map(sorted, rustworkx.connected_components(graph))):
-        if len(members) < 2 or any(graph.degree(site) < len(members) - 1 for site in members):
-            continue
+        if len(members) < 3 or any(graph.degree(site) < len(members) - 1 for site in members):
+            continue  # a lone pair has no CX to share
         if members[0] == min(sites):  # the last CX then meets the first hop, and they merge
             members.reverse()
         shared = set.intersection(*(outer[site] for site in members))
         masks = [1 << a | 1 << b for a, b in itertools.combinations(members, 2)]
         masks += [1 << site | mask for site in members for mask in shared]
         own_terms = {mask: rest.pop(mask) for mask in masks}
-        cliques.append(_all_pairs(members, open_tour(shared), own_terms))
+        cliques.append(_all_pairs(members, short_route(frozenset(shared))[:-1], own_terms))
     return itertools.chain(diagonal_network(rest), *cliques)
 
 

@@ -9,7 +9,7 @@ from qlgt.hamiltonian.terms import Term
 from qlgt.model.elements import Link, Plane, Site
 from qlgt.model.lattice import Lattice
 from qlgt.model.theory import QED
-from qlgt.synthesis.colouring import Pair, first_fit, pairs_by_colour
+from qlgt.synthesis.colouring import Pair, first_fit
 from qlgt.synthesis.trotter.signs import without_signs
 
 # By plane and by the stripes along its two axes. For either stripe of any axis, the two planes
@@ -22,20 +22,6 @@ class Shade(NamedTuple):
 
     family: tuple[int, ...]
     rank: tuple[int, ...]
-
-
-def bonds_in_order(model: QED, pairs: Sequence[Pair]) -> list[Pair]:
-    """Pairs of registers, colour after colour: in stripes, if they are plaquettes that allow it."""
-    lattice, cells = model.lattice, dict(enumerate(model.formulation.cells))
-    shades, striped = {}, lattice.is_bipartite and len(lattice.planes) == 1
-    for pair in pairs:
-        one, other = map(cells.get, pair)
-        if one is None or other is None or not striped:
-            return [pair for colour in pairs_by_colour(pairs) for pair in colour]
-        axis = next(k for k in range(len(one)) if one[k] != other[k])
-        low, high = sorted((one[axis], other[axis]))
-        shades[pair] = axis, (low if high == low + 1 else high) % 2
-    return sorted(pairs, key=shades.__getitem__)
 
 
 def term_colours(ham: Hamiltonian, terms: Sequence[Term]) -> Iterator[list[int]]:

@@ -23,27 +23,20 @@ def _flipped(term: Term) -> list[int]:
     return [f.register for f in without_signs(term).factors if f.power % 2]
 
 
-class SignGates:
-    """Chooses the CZ gates for colours of `terms`, which are products of shifts and parities."""
+def sign_gates(registers: Sequence[Register], colours: Sequence[Sequence[Term]]) -> list[set[Pair]]:
+    """For each colour, the pairs whose CZ gates turn each term `without_signs` into the term.
 
-    def __init__(self, registers: Sequence[Register], terms: Sequence[Term]) -> None:
-        self._registers = registers
-        self._neighbours = {
-            pair for term in terms for pair in itertools.permutations(_flipped(term), 2)
-        }
+    The terms are products of shifts and parities. A CZ that two successive colours share is left
+    out, so each is fitted to its neighbours.
+    """
+    terms = itertools.chain(*colours)
+    neighbours = {pair for term in terms for pair in itertools.permutations(_flipped(term), 2)}
 
-    def of(self, colours: Sequence[Sequence[Term]]) -> list[frozenset[Pair]]:
-        """For each colour, the pairs whose CZ gates turn each term `without_signs` into the term.
+    def merit(source: int, signs: Sequence[int], beside: Sequence[set[Pair]]) -> tuple[int, ...]:
+        shared = sum(_pair(source, sign) in other for sign in signs for other in beside)
+        return shared, (source, signs[0]) in neighbours, -registers[source].levels, source
 
-        A CZ that two successive colours share is left out, so each is fitted to its neighbours.
-        """
-        found: list[frozenset[Pair]] = [frozenset()] * (len(colours) + 1)
-        for _ in range(2):
-            for index, colour in enumerate(colours):
-                found[index] = self._gates(colour, found[index - 1], found[index + 1])
-        return found[:-1]
-
-    def _gates(self, colour: Sequence[Term], *beside: frozenset[Pair]) -> frozenset[Pair]:
+    def gates_of(colour: Sequence[Term], *beside: set[Pair]) -> set[Pair]:
         flipped = [_flipped(term) for term in colour]
         owner = {register: index for index, own in enumerate(flipped) for register in own}
         reads: dict[tuple[int, int | None], list[int]] = defaultdict(list)
@@ -51,29 +44,21 @@ class SignGates:
             for register in (f.register for f in term.factors if f.symbol == "parity"):
                 reads[index, owner.get(register)].append(register)
         gates: set[Pair] = set()
-
-        def add(own: Sequence[int], read: Sequence[int]) -> None:
-            def rank(source: int) -> tuple[int, bool, int, int]:
-                pairs = [_pair(source, m) for m in read]
-                shared = sum(pair in other for pair in pairs for other in beside)
-                apart = (source, read[0]) not in self._neighbours
-                return -shared, apart, self._registers[source].levels, -source
-
-            source = min(own, key=rank)
-            gates.symmetric_difference_update(_pair(source, m) for m in read)
-
         for (reader, writer), read in reads.items():
-            if writer is None:
-                for register in read:
-                    add(flipped[reader], [register])
-                continue
-            if len(read) % 2:
+            if writer is not None and len(read) % 2:
                 in_return = reads.get((writer, reader), [])
                 assert len(in_return) % 2, "terms on separate links and sites commute"
                 gates ^= {_pair(in_return.pop(), read.pop())}
             while read:
-                add(flipped[reader], [read.pop(), read.pop()])
-        return frozenset(gates)
+                signs = [read.pop()] if writer is None else [read.pop(), read.pop()]
+                source = max(flipped[reader], key=lambda i: merit(i, signs, beside))
+                gates ^= {_pair(source, sign) for sign in signs}
+        return gates
+
+    found: list[set[Pair]] = [set()] * (len(colours) + 1)
+    for index, colour in 2 * list(enumerate(colours)):
+        found[index] = gates_of(colour, found[index - 1], found[index + 1])
+    return found[:-1]
 
 
 def _pair(one: int, other: int) -> Pair:

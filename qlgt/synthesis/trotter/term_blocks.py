@@ -3,26 +3,22 @@
 import itertools
 import math
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Protocol
 
 import numpy as np
 
 from qlgt.bases.register import Register
 from qlgt.hamiltonian.terms import Term, hermitian_parts, matrix_of, shift_step
 from qlgt.support.types import Array
-from qlgt.synthesis.builder import Block, Diagonal, Layout
-from qlgt.synthesis.frames import Frame, binary_frame, diagonal_form
+from qlgt.synthesis.builder import Diagonal, Layout
+from qlgt.synthesis.frames import binary_frame, diagonal_form
 from qlgt.synthesis.parity import Polynomial, add_into, multiply
 from qlgt.synthesis.shifts.ladder import Shift
-from qlgt.synthesis.shifts.transitions import transition
+from qlgt.synthesis.shifts.mirror import MirrorLadder
+from qlgt.synthesis.shifts.transitions import Transition, transition
 from qlgt.synthesis.sizes import registers_to_split
 from qlgt.synthesis.trotter.angle_sum import direct_sum, function_of_sum
 
-
-class TermBlock(Block, Protocol):
-    @property
-    def frames(self) -> Mapping[int, Frame]:
-        """The frame in which it needs each register."""
+TermBlock = Diagonal | Transition | MirrorLadder  # each has the `frames` that it needs
 
 
 def term_blocks(registers: Sequence[Register], term: Term, layout: Layout) -> Iterator[TermBlock]:
