@@ -15,7 +15,7 @@ from qlgt.optimisers.search import LEAST_GAIN, Candidate, Edits
 _RATE = 2e9  # amplitudes that the kernel updates in a second
 _SPREAD = 0.1  # of the random changes that take angles off a saddle
 _LAP = 40  # steps of BFGS, for each turn of a slot
-_RIVALS = 10  # the most alternatives that are trained for one edit
+_RIVALS = 10  # the most alternatives that are trained, while gates are added one at a time
 
 
 class CZEdits(Edits[CZCircuit]):
@@ -84,7 +84,7 @@ class CZEdits(Edits[CZCircuit]):
     ) -> Candidate[CZCircuit]:
         """The one that does most for each gate, among as many as are cheap to train."""
         tried, end = [], self.budget.spent + self.seconds_per_edit
-        for circuit in itertools.islice(circuits, _RIVALS):
+        for circuit in itertools.islice(circuits, max(1, _RIVALS // self.batch(current) ** 2)):
             tried.append(self.trained(circuit))
             if self.budget.spent > end:
                 break
