@@ -24,7 +24,8 @@ def descendants(kind):
 @pytest.fixture(scope="module")
 def concrete():
     """The built-in parts' classes, by name, and what results call them."""
-    for folder in ("ansatze", "devices", "mitigation", "references", "simulate"):
+    importlib.import_module("qlgt.ansatze.resolve")
+    for folder in ("devices", "mitigation", "references", "simulate"):
         importlib.import_module(f"qlgt.{folder}.choice")
     kinds = [kind for base in BASES for kind in descendants(base) if not inspect.isabstract(kind)]
     names = {vars(kind).get(key) for kind in kinds for key in ("name", "method")}

@@ -120,7 +120,7 @@ def static_potential(
     if layers is not None and reference:
         raise checks.no_effect("layers", layers, "without the local ansatz")
     count = checks.integer("layers", 1 if layers is None else layers, 1)
-    is_exact = bool(reference and reference.is_exact)
+    is_exact = bool(reference and reference.is_eigensolver)
     models = {0: model} | _pairs(model, distances, first_charge, in_middle=not is_exact)
     seed, simulators = run_seed(seed), set[str]()
     if reference and reference.is_truncated is False:
@@ -204,7 +204,7 @@ def _pairs(
 
 
 def _solved(reference: Reference, seed: int, progress: Progress, ham: Hamiltonian) -> Uncertain:
-    if reference.is_exact:  # the energy alone needs no search for a degenerate level
+    if reference.is_eigensolver:  # the energy alone needs no search for a degenerate level
         return Uncertain(float(lowest_states(ham)[0][0]), 0.0)
     found = reference.solve(ham, [], seed, progress)
     return Uncertain(found.energy, found.energy_error)

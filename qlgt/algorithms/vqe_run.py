@@ -100,7 +100,7 @@ class VQEMeasurement(Measurement):
         """The ground states as rows, if diagonalisation was asked for or is the best reference."""
         ham, progress = self.estimator.encoded.hamiltonian, self.estimator.progress
         methods = self.reference, resolve_reference("auto", ham)
-        if not any(method and method.is_exact for method in methods):
+        if not any(method and method.is_eigensolver for method in methods):
             return None
         progress(Event("comparing with the exact ground state"))
         with listening(progress):
@@ -112,7 +112,7 @@ class VQEMeasurement(Measurement):
         ham, qubits = estimator.encoded.hamiltonian, estimator.encoded.num_qubits
         if exact and record["fidelity"] is None:
             warn(f"no fidelity: the circuit's {qubits} qubits are too many to simulate")
-        if reference is not None and not reference.is_exact:
+        if reference is not None and not reference.is_eigensolver:
             seed = derive_seed(estimator.seed, 5)
             found = reference.solve(ham, estimator.groups, seed, estimator.progress)
         elif exact:

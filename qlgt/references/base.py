@@ -7,6 +7,7 @@ from typing import Any, ClassVar
 
 from qlgt.hamiltonian.hamiltonian import Hamiltonian
 from qlgt.hamiltonian.observables import flavour_numbers
+from qlgt.model.theory import QED
 from qlgt.support import checks
 from qlgt.support.display import Parts, Table, Tabular, beside_truncation_errors, with_error
 from qlgt.support.progress import Progress
@@ -111,7 +112,6 @@ class Reference(ABC):
         name: What results call it.
         is_truncated: True if its values are those of the truncation given, whose distance from
             U(1) qlgt then estimates; False if they are of U(1) itself; None if it doesn't say.
-        is_exact: Whether it diagonalises. qlgt then reuses the states that it finds for a fidelity.
 
     Examples:
         >>> class Frozen(qlgt.Reference):
@@ -125,7 +125,7 @@ class Reference(ABC):
 
     name: ClassVar[str]
     is_truncated: ClassVar[bool | None] = None
-    is_exact: ClassVar[bool] = False
+    is_eigensolver: ClassVar[bool] = False  # qlgt's own, whose states give the fidelity
 
     def check(self, ham: Hamiltonian) -> None:  # noqa: B027 (most references fit every problem)
         """Raise an `InputError` if the method doesn't fit a problem, before any work is done.
@@ -149,6 +149,15 @@ class Reference(ABC):
         Returns:
             The values and their errors.
         """
+
+    @staticmethod
+    def _applies(model: QED) -> bool:
+        """Whether nothing but the model's size could stand in the way."""
+        return True
+
+    def _check_unasked(self, ham: Hamiltonian) -> None:
+        """Refuse a problem on which "auto" should pass over the method."""
+        self.check(ham)
 
 
 @dataclass(frozen=True)

@@ -4,9 +4,8 @@ from qlgt.hamiltonian.hamiltonian import Hamiltonian
 from qlgt.model.theory import QED
 from qlgt.references.base import Reference, Refinable
 from qlgt.references.dmrg.method import Dmrg
-from qlgt.references.dmrg.work import require_quick
 from qlgt.references.exact import FEW_STATES, Exact
-from qlgt.references.monte_carlo.method import MonteCarlo, can_be_sampled
+from qlgt.references.monte_carlo.method import MonteCarlo
 from qlgt.support import checks
 from qlgt.support.errors import InputError
 
@@ -58,7 +57,8 @@ def resolve_reference(
         name = checks.choice("reference", given, ["auto", *BUILT_IN, "none"])
         if name in ("auto", "none"):
             kinds = _applying(ham.model) if name == "auto" else []
-            kinds.sort(key=lambda own: own.is_exact and not patient and ham.dimension > FEW_STATES)
+            is_slow = not patient and ham.dimension > FEW_STATES
+            kinds.sort(key=lambda own: own.is_eigensolver and is_slow)
             return next((kind() for kind in kinds if not _refusal(kind, ham)), None)
         given = BUILT_IN[name]()
     given.check(ham)
@@ -72,15 +72,13 @@ def why_no_reference(ham: Hamiltonian) -> str:
 
 def _applying(model: QED) -> list[type[Reference]]:
     """The references that nothing but the model's size can stand in the way of."""
-    return [kind for kind in BUILT_IN.values() if kind is not MonteCarlo or can_be_sampled(model)]
+    return [kind for kind in BUILT_IN.values() if kind._applies(model)]
 
 
 def _refusal(kind: type[Reference], ham: Hamiltonian) -> InputError | None:
     """Why "auto" passes over a reference, if it does."""
     try:
-        if kind is Dmrg:
-            require_quick(ham)
-        kind().check(ham)
+        kind()._check_unasked(ham)
     except InputError as error:
         return error
     return None

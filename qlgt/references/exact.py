@@ -20,7 +20,7 @@ FEW_STATES = 1 << 23  # to diagonalise more takes longer than a whole run of VQE
 class Exact(Reference):
     """Exact diagonalisation of the truncation given."""
 
-    name, is_truncated, is_exact = "exact", True, True
+    name, is_truncated, is_eigensolver = "exact", True, True
 
     def check(self, ham: Hamiltonian) -> None:
         require_solvable(ham, 1 if ham.model.is_vacuum else 2)

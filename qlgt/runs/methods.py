@@ -3,10 +3,12 @@
 from collections.abc import Mapping
 from typing import Any
 
+from qlgt.devices.names import is_simulator
+
 
 def where(backend: str, methods: Mapping[str, str | None]) -> str:
     """A device has its own name however it is simulated. A simulator's name is used if it ran."""
-    replaced = backend in ("aer", "statevector") and methods["simulator"] != backend
+    replaced = is_simulator(backend) and methods["simulator"] != backend
     return f"by {methods['simulator']}" if replaced else f"on {backend}"
 
 

@@ -14,6 +14,7 @@ from collections.abc import Sequence
 from dataclasses import fields
 from typing import Any
 
+from qlgt.devices.names import simulator_of
 from qlgt.experiments.analysis import Estimate, PointEstimates
 from qlgt.references.base import ReferenceResult, as_now
 from qlgt.runs.agreement import check_quench, check_vqe
@@ -78,10 +79,9 @@ def check_record(record: Record, path: PathLike) -> None:
 def _methods(known: Record, remote: bool, simulation: Figures | None) -> dict[str, str | None]:
     """Only the finished job knows whether one of qlgt's own simulators drew its shots."""
     inputs, reference = known["inputs"], known.get("reference")
-    simulator = "aer" if inputs["backend"].startswith("fake_") else inputs["backend"]
     implied = {
         "ansatz": inputs.get("ansatz", "unknown" if inputs.get("start") == "ground" else None),
-        "simulator": None if remote else simulator,
+        "simulator": None if remote else simulator_of(inputs["backend"]),
         "reference": reference["method"] if reference else "exact" if known.get("exact") else None,
         "circuit_check": None,
     }

@@ -14,7 +14,7 @@ from qlgt.hamiltonian.observables import observables
 from qlgt.hamiltonian.terms import combine, squared_sum
 from qlgt.model.sectors import Sector, exchanged, warn_of_ties
 from qlgt.references.base import ReferenceResult, Refinable, result_of
-from qlgt.references.dmrg.work import STAGES, first_bond, least_work
+from qlgt.references.dmrg.work import STAGES, first_bond, least_work, require_quick
 from qlgt.references.exact import FEW_STATES
 from qlgt.support.errors import ConvergenceError, InputError, warn
 from qlgt.support.limits import guiding_limit
@@ -35,6 +35,10 @@ class Dmrg(Refinable):
     """
 
     name, is_truncated = "dmrg", True
+
+    def _check_unasked(self, ham: Hamiltonian) -> None:
+        require_quick(ham)
+        self.check(ham)
 
     def check(self, ham: Hamiltonian) -> None:
         _require_tenpy()

@@ -31,6 +31,10 @@ class MonteCarlo(Refinable):
 
     name, is_truncated = "monte-carlo", False
 
+    @staticmethod
+    def _applies(model: QED) -> bool:
+        return can_be_sampled(model)
+
     def check(self, ham: Hamiltonian) -> None:
         model = ham.model
         if model.matter:
