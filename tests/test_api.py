@@ -17,9 +17,9 @@ RELEASED = """
     Mitigation PreparedRun QED QlgtWarning QuenchResult Reference ReferenceResult Register
     ShotTraining TooLargeError VQEResult collect compile_trotter converge crossover encode estimate
     evolve fourier_fidelity ground_state layered_ansatz limits map_observable optimal_resolution
-    pauli plot prepare_evolve prepare_vqe read_scan reference
-    reproduce_paper resources save_circuit scan
-    sequence_fidelity states_needed static_potential testing transpile trotter truncate truncation_error vqe
+    pauli plot prepare_evolve prepare_vqe read_scan reference reproduce_paper resources
+    save_circuit scan sequence_fidelity states_needed static_potential testing transpile trotter
+    truncate truncation_error vqe
 """
 
 
