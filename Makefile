@@ -8,7 +8,7 @@ INSTALL := $(BIN)/python -m pip install --quiet --no-compile --constraint constr
 DEMO_NEEDS := cyclopts lazy-loader numba qiskit-aer threadpoolctl
 PYTEST := $(BIN)/python -m pytest --numprocesses 2 --dist worksteal
 
-.PHONY: install demo docs test test-slow lint benchmarks circuits figures notebooks
+.PHONY: install demo docs test test-slow lint benchmarks circuits figures notebooks outputs
 
 install: $(READY)
 
@@ -60,6 +60,9 @@ circuits: $(READY)
 
 figures: $(READY)
 	$(BIN)/python docs/figures/redraw.py
+
+outputs: $(READY)
+	$(BIN)/python docs/examples.py
 
 notebooks: $(READY)
 	PATH="$(CURDIR)/$(BIN):$$PATH" $(BIN)/jupyter execute --inplace notebooks/*.ipynb

@@ -4,21 +4,21 @@ import re
 
 import nbformat
 import pytest
-from helpers import ROOT, command
+from helpers import ROOT
 from nbclient import NotebookClient
 
-PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
-BLOCK = re.compile(r"(?<!<!-- not run -->\n)^```(sh|python)\n(.*?)^```", re.MULTILINE | re.DOTALL)
-OUTPUT = re.compile(r"^```sh\n([^`]*)```\n\n```text\n([^`]*)```", re.MULTILINE)
+from docs.examples import EXAMPLE, PAGES, run_examples
+
 NUMBER = r"-?\d[\d,]*\.?\d*(?:e[-+]\d+)?"
-WITH_EXAMPLES = [page for page in PAGES if BLOCK.search(page.read_text())]
+WITH_EXAMPLES = [page for page in PAGES if EXAMPLE.search(page.read_text())]
 
 
 def differences(shown, printed):
     """Where two outputs differ by more than shot noise and another processor's rounding explain.
 
     That is four error bars, or 1% of a value of four digits or more. Counts of gates and
-    estimates of errors come from searches, and may differ by a factor of 1.5 or 3.
+    estimates of errors come from searches, and may differ by a factor of 1.5 or 3. Residuals are
+    rounding errors.
     """
     words = [re.sub(NUMBER, "#", text).split() for text in (shown, printed)]
     if words[0] != words[1]:
@@ -29,7 +29,8 @@ def differences(shown, printed):
         a, b = (float(text.replace(",", "")) for text in (old, new))
         digits = len(re.sub(r"e.*|\D", "", old).lstrip("0"))
         factor = 1.01 if digits >= 4 else 1.5 if a.is_integer() else 3
-        agree = abs(a - b) <= 4 * float(bar) if bar else a == b or 1 / factor <= b / a <= factor
+        close = max(abs(a), abs(b)) < 1e-8 or (a and 1 / factor <= b / a <= factor)
+        agree = abs(a - b) <= 4 * float(bar) if bar else close
         found += [(old, new)] * (not agree)
     return found
 
@@ -49,17 +50,20 @@ def test_a_changed_output_is_noticed():
 
 @pytest.mark.slow
 @pytest.mark.parametrize("page", WITH_EXAMPLES, ids=lambda page: page.name)
-def test_examples_run(page, tmp_path, monkeypatch):
+def test_examples_print_what_they_show(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    namespace, shown = {"__name__": __name__}, dict(OUTPUT.findall(page.read_text()))
-    demo = re.search(r"-m (qlgt vqe .*)", (ROOT / "Makefile").read_text())[1]
-    for language, code in BLOCK.findall(page.read_text()):
-        if language == "python":
-            exec(code, namespace)
-        for line in re.findall(r"^qlgt (.*)", re.sub(r"make demo.*", demo, code), re.MULTILINE):
-            status, out, err = command(line)
-            assert status == 0, f"{line}: {err}"
-            assert code not in shown or not differences(shown[code], out), out
+    for example, printed in run_examples(page.read_text()):
+        assert example["shown"] is None or not differences(example["shown"], printed), printed
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_every_printed_output_belongs_to_an_example_that_runs(page):
+    text = page.read_text()
+    assert sum(bool(own["shown"]) for own in EXAMPLE.finditer(text)) == text.count("```text")
+
+
+def test_the_manual_is_short():
+    assert sum(len(page.read_text().split()) for page in PAGES) < 20_000
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

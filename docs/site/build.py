@@ -15,8 +15,9 @@ REFERENCE = {  # page: its title, and the layers whose public names it holds
     "models": ("Models and bases", "model bases truncation"),
     "operators": ("Hamiltonians and qubits", "hamiltonian exact references qubits"),
     "algorithms": ("Algorithms and results", "algorithms runs"),
-    "circuits": ("Ansätze and devices", "ansatze optimisers synthesis execution"),
+    "circuits": ("Ansätze and devices", "ansatze synthesis devices mitigation routing export"),
     "studies": ("Studies and plots", "studies"),
+    "testing": ("Checks for your own parts", "testing"),
     "errors": ("Errors, limits and progress", "support"),
 }
 
@@ -27,13 +28,16 @@ def public_paths() -> list[str]:
     exports = ROOT / "qlgt" / "__init__.pyi"
     stub = griffe.visit("qlgt", exports, exports.read_text())
     paths = []
-    for path in stub.imports.values():
+    checks = [path for path in package["testing"].imports.values() if ".check_" in path]
+    for path in [*stub.imports.values(), *checks]:
         returned = getattr(package[path.removeprefix("qlgt.")], "returns", None)
         paths += [path, getattr(returned, "canonical_path", "")]
     return [
         path
         for path in dict.fromkeys(paths)
-        if path.startswith("qlgt.") and not package[path.removeprefix("qlgt.")].is_attribute
+        if path.count(".") > 1
+        and path.startswith("qlgt.")
+        and not package[path.removeprefix("qlgt.")].is_attribute
     ]
 
 

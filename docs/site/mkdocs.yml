@@ -30,6 +30,7 @@ plugins:
           options:
             docstring_style: google
             filters: ["!^_"]
+            inherited_members: true
             line_length: 80
             members_order: source
             merge_init_into_class: true
@@ -49,16 +50,21 @@ nav:
       - notebooks/4-string-breaking.ipynb
       - notebooks/5-a-hundred-qubits.ipynb
       - notebooks/6-finite-density.ipynb
-  - Manual:
-      - docs/physics.md
-      - docs/commands.md
+  - How to:
+      - docs/guide.md
+      - docs/hardware.md
       - docs/python.md
-      - docs/large.md
+  - How it works:
+      - docs/physics.md
+      - docs/ansatze.md
+      - docs/simulators.md
       - docs/references.md
       - docs/trotter.md
-      - docs/hardware.md
-      - docs/formats.md
       - docs/paper.md
+  - Look up:
+      - docs/glossary.md
+      - docs/commands.md
+      - docs/formats.md
       - docs/benchmarks.md
   - Circuit gallery: circuits/README.md
   - API reference:
@@ -67,6 +73,7 @@ nav:
       - api/algorithms.md
       - api/circuits.md
       - api/studies.md
+      - api/testing.md
       - api/errors.md
   - Development:
       - docs/architecture.md

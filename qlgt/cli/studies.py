@@ -63,9 +63,7 @@ def scan(
     out: Annotated[
         str, option("The JSON Lines file; a rerun adds missing points.", metavar="FILE", alias="-o")
     ],
-    method: Annotated[
-        Choice, option(f"{', '.join(BUILT_IN)}, vqe. By default exact.")
-    ] = "exact",
+    method: Annotated[Choice, option(f"{', '.join(BUILT_IN)}, vqe. By default exact.")] = "exact",
     reference: Annotated[
         Name, option("What VQE is compared with: auto (default), none, or a classical method.")
     ] = None,
