@@ -1,5 +1,7 @@
-"""Which ansatz fits a problem, and which is the default. Qiskit is not imported, so both come at
-once."""
+"""Which ansatz fits a problem, and which is the default.
+
+Qiskit is not imported, so that a refusal comes at once.
+"""
 
 from collections.abc import Callable
 from typing import NamedTuple

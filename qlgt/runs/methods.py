@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from qlgt.devices.names import is_simulator
+from qlgt.support.display import counted
 
 
 def where(backend: str, methods: Mapping[str, str | None]) -> str:
@@ -16,7 +17,8 @@ def run_lines(data: Mapping[str, Any]) -> list[str]:
     """How a run was made, from its JSON values."""
     methods, place = data["methods"], where(data["backend"], data["methods"])
     place = f"{data['shots']:,} shots {place}" if data["shots"] else place.removeprefix("on ")
-    size = f"{data['num_qubits']} qubits, {data['two_qubit_gates']} two-qubit gates"
+    size = f"{counted(data['num_qubits'], 'qubit')}, "
+    size += counted(data["two_qubit_gates"], "two-qubit gate")
     roles = ("ansatz", "training", "simulator", "reference")
     lines = [
         f"{size}, {place}, seed {data['seed']}",

@@ -17,6 +17,7 @@ from qlgt.support.display import (
     Tabular,
     beside_truncation_errors,
     cell,
+    counted,
     estimated,
     with_error,
 )
@@ -292,7 +293,7 @@ class QuenchResult(RunResult):
         errors = (f"{estimated(own)} in the {name}" for name, own in self.truncation_errors.items())
         parts: Parts = [
             *run_lines(self.to_dict()),
-            f"{steps} step{'s' * (steps != 1)} of order {order}, "
+            f"{counted(steps, 'step')} of order {order}, "
             f"Trotter error {cell(self.trotter_error, 2)}",
             f"truncation error at any time: {', '.join(errors)}",
         ]

@@ -55,6 +55,10 @@ def with_error(value: float, error: float) -> str:
     return f"{value:.{decimals}f} ± {error:.{decimals}f}"
 
 
+def counted(number: int, noun: str) -> str:
+    return f"{number} {noun}{'s' * (number != 1)}"
+
+
 def estimated(error: float | None) -> str:
     """An estimate of an error, to two digits."""
     return "unknown" if error is None else f"{error:.2g}"

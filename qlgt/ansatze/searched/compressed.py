@@ -9,7 +9,12 @@ from qiskit import QuantumCircuit
 
 from qlgt.ansatze.base import Trained, Training
 from qlgt.ansatze.searched.base import Searched, trained_cz
-from qlgt.ansatze.searched.real_form import Parities, has_real_form, leaving_real_form, real_form
+from qlgt.ansatze.searched.real_form import (
+    DependentQubits,
+    has_real_form,
+    leaving_real_form,
+    real_form,
+)
 from qlgt.ansatze.searched.target import solved
 from qlgt.optimisers.cz_circuit import CZCircuit
 from qlgt.optimisers.cz_edits import CZEdits
@@ -39,23 +44,23 @@ class Compressed(Searched):
         matrix = form.matrix(Observable(form.hamiltonian.terms, True))
         # Without matter the parities copy each loop onto its links, and the search stalls if it
         # has to find them itself. So that circuit is routed afterwards.
-        matter, parities = bool(ham.model.matter), Parities.of(words, form.num_qubits)
+        matter, dependent = bool(ham.model.matter), DependentQubits.of(words, form.num_qubits)
         couplers = training.pairs if form.num_qubits == encoded.num_qubits and matter else None
-        dear = len(parities.pairs) > (_FIXED_SHARE if matter else 1) * self.spare(fixed)
-        if couplers or dear or np.iscomplexobj(matrix) or not parities.free:
-            parities = Parities(form.num_qubits, tuple(range(form.num_qubits)), {})
-        kept, width = parities.words(), len(parities.free)
-        places, matrix = parities.packed(words), matrix[kept][:, kept]
+        dear = len(dependent.pairs) > (_FIXED_SHARE if matter else 1) * self.spare(fixed)
+        if couplers or dear or np.iscomplexobj(matrix) or not dependent.free:
+            dependent = DependentQubits(form.num_qubits, tuple(range(form.num_qubits)), {})
+        kept, width = dependent.words(), len(dependent.free)
+        places, matrix = dependent.packed(words), matrix[kept][:, kept]
         target = target._replace(places=places, amplitudes=target.amplitudes.astype(matrix.dtype))
         pairs = couplers or list(itertools.combinations(range(width), 2))
         infidelity = Objective.infidelity(target.amplitudes, places, len(kept))
         edits = CZEdits(infidelity, width, pairs, training.seed)
-        search = self._search(training, edits, fixed + len(parities.pairs))
+        search = self._search(training, edits, fixed + len(dependent.pairs))
         search.note(edits.product_state(int(places[abs(target.amplitudes).argmax()])), "starting")
         warm = CZCircuit.from_json(training.warm)
-        search.start_warm(warm and parities.stripped(warm))
+        search.start_warm(warm and dependent.stripped(warm))
         found, history = self._fitted(search, target, Objective.energy(matrix, places))
-        found = parities.completed(found)
+        found = dependent.completed(found)
         state = final_state(found.circuit().compose(last))  # the search's is in single precision
         history[-1] = history[-1][0], recoded.dense.expectation(Observable(ham.terms, True), state)
         return trained_cz(training, found, history, last)

@@ -89,7 +89,7 @@ def leaving_real_form(dense: ByRegister) -> QuantumCircuit:
 
 
 @dataclass(frozen=True)
-class Parities:
+class DependentQubits:
     """Qubits whose value follows from the `free` ones, as the last fermion's does from the rest.
 
     `rules` gives each such qubit its sources, and its value where those have even parity.
@@ -100,7 +100,7 @@ class Parities:
     rules: dict[int, tuple[list[int], int]]
 
     @classmethod
-    def of(cls, words: Array, width: int) -> "Parities":
+    def of(cls, words: Array, width: int) -> "DependentQubits":
         """Those that hold in all the bit strings, by Gaussian elimination modulo 2."""
         rest, rows = words ^ words[0], dict[int, int]()
         for qubit in range(width):
