@@ -104,8 +104,9 @@ def check_basis(basis: Basis, cases: Cases = CATALOGUE) -> dict[str, str]:
         for register in ham.gauge_registers:
             lowering = register.lowering(1)
             ensure(np.linalg.norm(lowering, 2) < 1 + _EQUAL, "P has a norm above 1")
-            lowered = lowering @ register.value_state(0)
-            ensure(np.vdot(lowered, register.value(1) @ lowered).real < 0, "P doesn't lower R")
+            shifted = (own @ register.value_state(0) for own in (lowering, lowering.conj().T))
+            below, above = (np.vdot(v, register.value(1) @ v) / np.vdot(v, v) for v in shifted)
+            ensure(below.real < above.real, "P doesn't lower R")
         encoded, matrix = encode(ham), ham.to_sparse().toarray()
         words, lowest = encoded.code_words(), np.linalg.eigvalsh(matrix)[0]
         on_words = encoded.to_pauli().to_matrix(sparse=True)[words][:, words]
