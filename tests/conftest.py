@@ -39,6 +39,15 @@ def stays_on_this_machine():
 
 
 @pytest.fixture
+def little_work():
+    """For a test of whether a result is right, where a search for a better one only takes time."""
+    import qlgt
+
+    with qlgt.limits(max_work=5):
+        yield
+
+
+@pytest.fixture
 def cloud(tmp_path, monkeypatch):
     """IBM's servers, played in this process. The test runs in an empty folder."""
     from mock_cloud import Cloud

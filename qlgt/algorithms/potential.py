@@ -139,8 +139,8 @@ def static_potential(
         questions = []
         for ham, value in zip([*hams.values()][1:], found.potential, strict=True):
             values = {"energy": found.vacuum_energy + value, "potential": value}
-            # For the pair's energy, and for its part of the vacuum's.
-            most = max(in_passing(ham), affordable_states(1.5 * IN_PASSING))
+            # For the pair's energy, and for its part of the vacuum's. A large run's share is split.
+            most = max(in_passing(ham) // 2, affordable_states(1.5 * IN_PASSING))
             questions.append(Question(ham, {"potential": SHARP}, most, values, vacuum=hams[0]))
         return dataclasses.replace(found, potential_truncation=same.describe()), questions
 

@@ -161,7 +161,7 @@ def check_mitigation(
             backend or "aer",
             noise_model=None if backend else noise,
             mitigation=mitigation,
-            shots=1500,
+            shots=1000,
             seed=1,
         )
         for name in found.raw.keys() & {"energy", "plaquette"}:

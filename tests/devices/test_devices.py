@@ -55,6 +55,7 @@ def run_on_device(result, state):
         ),
     ],
 )
+@pytest.mark.usefixtures("little_work")
 def test_routed_circuit_keeps_tiny_steps_and_the_phase(name, backend, dt, steps):
     qubits = encoded(name)
     result = qlgt.compile_trotter(qubits, dt, steps, backend=backend)
@@ -79,6 +80,7 @@ def test_routed_counts():
 
 
 @pytest.mark.slow
+@pytest.mark.usefixtures("little_work")
 def test_dead_and_bad_couplers_are_avoided():
     ring = GenericBackendV2(8, coupling_map=[[k, (k + 1) % 8] for k in range(8)], seed=2)
     ring.target.update_instruction_properties("cx", (2, 3), InstructionProperties(1e-7, 1.0))
@@ -135,6 +137,7 @@ def test_a_saved_circuit_is_the_same_unitary(tmp_path, suffix, encoding):
 
 
 @pytest.mark.slow
+@pytest.mark.usefixtures("little_work")
 def test_layered_ansatz_and_its_measurements_fit_boston_on_the_open_5x5():
     qubits = encode(truncate(QED(Lattice(5, 5, "open"))))
     run = qlgt.prepare_vqe(

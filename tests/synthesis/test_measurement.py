@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from helpers import each_encoding, each_model, encoded, random_state
 from mixed_basis import MIXTURES, angles, mixed
+from qiskit.quantum_info import Statevector
 
 import qlgt
 from qlgt import QED, Electric, Fermions, Lattice, Magnetic, encode, truncate
@@ -105,10 +106,19 @@ def test_shots_go_where_the_variance_is():
 def test_one_sigma_covers_the_true_value(name, mitigation):
     run = qlgt.prepare_vqe(encoded(name), shots=2000, seed=1, mitigation=mitigation)
     record, experiment = run._measurement.record(), run._measurement.experiment()
-    covered = []
+    covered, rng = [], np.random.default_rng(1)
+    chances = [
+        Statevector(circuit.remove_final_measurements(False)).probabilities(task.qubits)
+        for circuit, task in zip(experiment.circuits, experiment.tasks, strict=True)
+    ]
     for seed in range(400):
         object.__setattr__(experiment, "seed", seed)
-        (point,) = analyse(experiment, list(sample_locally(run._device, experiment)))
+        if mitigation == "none":
+            counts = list(sample_locally(run._device, experiment))
+        else:  # Aer takes minutes for so many twirls, and the other cases test its seeds
+            drawn = map(rng.multinomial, (task.shots for task in experiment.tasks), chances)
+            counts = [{int(k): int(own[k]) for k in np.flatnonzero(own)} for own in drawn]
+        (point,) = analyse(experiment, counts)
         covered.append(
             [
                 abs(value - record["noiseless"][key]) <= error

@@ -55,7 +55,8 @@ def test_each_mitigation(kind, cloud):
 @pytest.mark.slow
 @pytest.mark.parametrize("name", REFERENCES)
 def test_each_reference(name):
-    refusals = check_reference(name)
+    with qlgt.limits(max_work=3 if name == "monte-carlo" else None):  # its error bars still hold
+        refusals = check_reference(name)
     assert_remedies(refusals)
     assert set(refusals) == (WITH_MATTER if name == "monte-carlo" else set())
 
