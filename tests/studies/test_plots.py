@@ -168,3 +168,13 @@ def test_a_chain_shows_its_field_and_charge():
     (mesh,) = qlgt.plot(quench).axes[0].collections
     assert mesh.get_array()[0].tolist() == pytest.approx([0, 1, 1, 1, 0])
     assert mesh.get_array()[:, 2].tolist() == list(quench.curves["field[2,x]"].value)
+
+
+def test_a_broken_string_is_not_drawn_as_a_whole_one():
+    lattice, static = qlgt.Lattice(3, 2, "open"), [(0, 0, -1), (2, 1, 1)]
+    widest = []
+    for beta in (1, 0.2):
+        model = qlgt.QED(lattice, beta, matter=qlgt.Fermions(2), static=static)
+        axes = qlgt.plot(qlgt.ground_state(qlgt.truncate(model, qlgt.Electric(1)))).axes[0]
+        widest.append(max(axes.collections[0].get_linewidths()))
+    assert widest[1] < widest[0] / 3

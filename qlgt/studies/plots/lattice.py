@@ -50,6 +50,8 @@ def flux_figure(history: Mapping[float, FluxMap], registers: Sequence[str] = ())
     width, height = columns * inches * room[0] + 1, rows * (inches * room[1] + 0.3) + 0.5
     figure = Figure(figsize=(max(4.2, width), height), layout="constrained")
     strongest = max(abs(flux.fields).max() for flux in shown.values())
+    if first.static and strongest:  # what is left of a broken string should look faint
+        strongest = max(strongest, 0.5)
     for number, (time, flux) in enumerate(shown.items(), 1):
         title = f"$t$ = {time:.4g}" * (len(shown) > 1)
         view = {"projection": "3d", "computed_zorder": False} if dimension == 3 else {}
