@@ -176,5 +176,5 @@ def test_a_broken_string_is_not_drawn_as_a_whole_one():
     for beta in (1, 0.2):
         model = qlgt.QED(lattice, beta, matter=qlgt.Fermions(2), static=static)
         axes = qlgt.plot(qlgt.ground_state(qlgt.truncate(model, qlgt.Electric(1)))).axes[0]
-        widest.append(max(axes.collections[0].get_linewidths()))
+        widest.append(max(max(own.get_linewidths()) for own in axes.collections))
     assert widest[1] < widest[0] / 3
